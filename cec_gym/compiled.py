@@ -1,0 +1,78 @@
+"""The decorator that turns a function into a cached Numba kernel."""
+
+import functools
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import cpu, event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Counting references to every array of a tuple at every call costs more than a routing round.
+# The switch is private to Numba, so kernels must also be correct without it.
+_NO_COUNTING = {"_nrt": False} if hasattr(cpu.CPUTargetOptions, "_nrt") else {}
+
+
+@functools.cache
+def _source_stamp(folder: Path) -> str:
+    """A checksum of every file below `folder` that holds kernels or the tuples they read."""
+    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    compiled = b"".join(text for text in sources if b"kernel" in text or b"NamedTuple" in text)
+    return f"{zlib.crc32(compiled):08x}"
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba notices a change only in a kernel's own file, not in those it calls, and knows
+    # nothing of bounds checks. Its cache is filed by qualified name, so that carries both.
+    stamp = _source_stamp(Path(__file__).parent)
+    function.__qualname__ += f"_{stamp}{'_checked' if numba.config.BOUNDSCHECK else ''}"
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable: compile in every process
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing."""
+    return _compile(function, **_NO_COUNTING)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Like `kernel`, but callable from kernels only, which halves the time to compile it."""
+    return _compile(function, no_cpython_wrapper=True, **_NO_COUNTING)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that creates or stores arrays."""
+    return _compile(function)
+
+
+def without_dispatch(function: Function, *example: Any) -> Function:
+    """The machine code of a kernel for arguments typed like `example`, with no type check."""
+    dispatcher: Any = function
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, dispatcher.compile(tuple(numba.typeof(value) for value in example)))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause on a first run. Numba sends this event only on a cache miss."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        module = happening.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith(("cec_gym", "cec_agents")):
+            self.said = True
+            print("cec-gym: compiling kernels; later runs load them from disk.", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

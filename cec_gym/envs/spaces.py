@@ -1,0 +1,49 @@
+"""The spaces of the allocation task, and the check on its actions."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ..arrays import Floats
+from ..checks import show
+from ..config import Config
+from ..errors import InputError, warn
+from ..limits import OBSERVATION_BOUND
+
+
+def allocation_spaces(config: Config) -> tuple[Box, Box]:
+    """The action space and the observation space."""
+    versions = config.versions
+    measurements = versions + 1 if config.feedback == "per_version" else 0
+    bound = OBSERVATION_BOUND
+    low = np.array([0.0] * versions + [-bound, 0.0] + [-bound] * measurements, np.float32)
+    high = np.array([1.0] * versions + [bound] * (2 + measurements), np.float32)
+    return Box(-1.0, 1.0, (versions,), np.float32), Box(low, high, dtype=np.float32)
+
+
+def as_numbers(action: Any, shape: tuple[int, ...]) -> Floats:
+    try:
+        numbers = np.asarray(action, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"an action must be an array of numbers, got {show.repr(action)}") from None
+    if numbers.shape != shape:
+        raise InputError(f"the action has the wrong length: shape {numbers.shape}, not {shape}")
+    return numbers
+
+
+def refuse_nan(action: Floats) -> None:
+    if np.isnan(action).any():
+        raise InputError("the action contains NaN")
+
+
+class OutsideBox:
+    """Deals with an action that is not inside [−1, 1], warning only the first time."""
+
+    warned = False
+
+    def __call__(self, action: Floats) -> None:
+        refuse_nan(action)
+        if not self.warned:
+            warn("the action was clipped to [-1, 1]: actions are shares of the total rate, not rates")
+            self.warned = True

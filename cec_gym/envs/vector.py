@@ -1,0 +1,117 @@
+"""The native vector environment behind `gym.make_vec`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from .. import checks
+from ..arrays import Flags, Floats, Floats32
+from ..config import make_config
+from ..errors import InputError
+from ..simulation import record
+from ..simulation.batch import Simulation
+from ..simulation.threads import usable_cores
+from .spaces import OutsideBox, allocation_spaces, as_numbers
+
+# Waking a thread takes about as long as stepping this many devices.
+_DEVICES_PER_THREAD = 500
+
+
+class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
+    """`num_envs` allocation environments, stepped in compiled code on `threads` threads.
+
+    Gives exactly what as many single environments would, for any number of threads. Takes their
+    arguments, and any of Gymnasium's three autoreset modes. `reset(seed=s)` seeds s, s + 1, ...
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        render_mode: str | None = None,
+        defaults: Mapping[str, Any] | None = None,
+        **arguments: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError('to render many environments, pass vectorization_mode="sync"')
+        self.config = make_config(arguments, defaults)
+        self.num_envs = checks.integer("num_envs", num_envs, 1, 2**16)
+        if isinstance(autoreset_mode, str):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self._mode}
+        self._horizon = np.inf
+        if max_episode_steps not in (None, -1):
+            self._horizon = checks.integer("max_episode_steps", max_episode_steps, 1)
+        if threads is None:
+            devices = self.num_envs * len(self.config.topology.devices)
+            threads = min(usable_cores(), max(devices // _DEVICES_PER_THREAD, 1))
+        threads = min(checks.integer("threads", threads, 1), self.num_envs)
+        self.single_action_space, self.single_observation_space = allocation_spaces(self.config)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._simulation = Simulation(self.config, self.num_envs, threads)
+        self._outside_box = OutsideBox()
+        self._ended = np.zeros(self.num_envs, np.bool_)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Floats32, dict[str, Any]]:
+        given: Any = seed
+        if given is None:
+            given = [None] * self.num_envs
+        elif not checks.is_sequence(given):
+            given = range(checks.integer("seed", given, 0, 2**128), int(given) + self.num_envs)
+        chosen = np.array((options or {}).get("reset_mask", [True] * self.num_envs), np.bool_)
+        if len(given) != self.num_envs or chosen.shape != (self.num_envs,):
+            raise InputError(f"seed and reset_mask need one entry for each of {self.num_envs} envs")
+        seeds = [None if one is None else checks.integer("seed", one, 0, 2**128) for one in given]
+        super().reset(seed=seeds[0])
+        for index in np.flatnonzero(chosen).tolist():
+            self._simulation.reset(index, seeds[index], self.np_random)
+        self._ended = self._ended & ~chosen
+        return self._simulation.observations.copy(), self._info(chosen)
+
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
+        simulation = self._simulation
+        numbers = as_numbers(actions, simulation.actions.shape)
+        if not np.abs(numbers).max() <= 1.0:
+            self._outside_box(numbers)
+        if self._mode == AutoresetMode.DISABLED and self._ended.any():
+            raise InputError("autoreset is disabled: reset the environments that have ended")
+        simulation.actions[:] = numbers
+        simulation.step_all(skip=self._ended)
+        rewards = np.where(self._ended, 0.0, simulation.records[:, record.REWARD])
+        self._restart(self._ended)
+        truncated = simulation.records[:, record.STEP] >= self._horizon
+        final = {}
+        if self._mode != AutoresetMode.SAME_STEP:
+            self._ended = truncated.copy()
+        elif truncated.any():
+            last = np.full(self.num_envs, None, object)
+            for index in np.flatnonzero(truncated):
+                last[index] = simulation.observations[index].copy()
+            final = {"final_obs": last, "final_info": self._info(truncated)}
+            final |= {f"_{key}": truncated.copy() for key in final}
+            self._restart(truncated)
+        never = np.zeros(self.num_envs, np.bool_)
+        return simulation.observations.copy(), rewards, never, truncated, self._info(~never) | final
+
+    def _restart(self, chosen: Flags) -> None:
+        for index in np.flatnonzero(chosen).tolist():
+            self._simulation.reset(index, None, self.np_random)
+
+    def _info(self, present: Flags) -> dict[str, Any]:
+        info = self._simulation.info.many(self._simulation.records)
+        if not present.all():
+            for values in info.values():
+                values[~present] = 0
+        return info | {f"_{key}": present.copy() for key in info}

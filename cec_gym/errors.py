@@ -1,0 +1,40 @@
+"""The errors and the warning that this project raises on purpose."""
+
+import importlib
+import warnings
+from typing import Any
+
+
+class CECError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+
+class InputError(CECError, ValueError):
+    """An argument, action or file cannot be used."""
+
+
+class SolverError(CECError, RuntimeError):
+    """The exact router could not certify its answer."""
+
+
+class MissingExtraError(CECError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class CECWarning(UserWarning):
+    """Input was usable, but only after a guess or a correction."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CECWarning, stacklevel=3)
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{module} is needed for this ({error}). In the cec-gym folder, run: "
+            f'pip install -c constraints.txt ".[{extra}]"'
+        ) from error

@@ -1,0 +1,66 @@
+"""A column of numbers, with a decimal point or a decimal comma."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import show
+from .tables import Table
+
+_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_SPELLED = {
+    point: re.compile(
+        rf"[-+]?(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+|(?=\{point}\d))"
+        rf"(?:\{point}\d*)?(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for point, group in (".,", ",.")
+}
+
+
+def is_number(cell: str) -> bool:
+    cell = _GROUP_SPACE.sub("", cell)
+    return any(pattern.fullmatch(cell) for pattern in _SPELLED.values())
+
+
+def parse_numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
+    """NaN for an empty cell. Raises where a separator could mean decimals or thousands."""
+    cells = table.columns[column]
+    plain = {cell: _GROUP_SPACE.sub("", cell) for cell in dict.fromkeys(cells) if cell}
+    for cell, bare in plain.items():
+        if not (_SPELLED["."].fullmatch(bare) or _SPELLED[","].fullmatch(bare)):
+            raise table.error(cells.index(cell), f"{show.repr(cell)} is not a number")
+    point = decimal or _decimal_mark(table, cells, plain)
+    group = "," if point == "." else "."
+    values = {"": np.nan}
+    for cell, bare in plain.items():
+        if not _SPELLED[point].fullmatch(bare):
+            cause = f"{show.repr(cell)} does not fit the column's decimal mark {point!r}"
+            raise table.error(cells.index(cell), cause)
+        values[cell] = float(bare.replace(group, "").replace(",", "."))
+    return np.array([values[cell] for cell in cells])
+
+
+def _decimal_mark(table: Table, cells: list[str], plain: dict[str, str]) -> str:
+    undecided = None
+    for cell, bare in plain.items():
+        if "." in bare or "," in bare:
+            fits = [point for point, pattern in _SPELLED.items() if pattern.fullmatch(bare)]
+            if len(fits) == 1:
+                return fits[0]
+            undecided = undecided or cell
+    if undecided is None:
+        return "."
+    mark = "." if "." in undecided else ","
+    # Semicolons go with decimal commas and other delimiters with points. But among whole
+    # numbers, 1,234 may well be a count.
+    if mark == "." and table.delimiter != ";":
+        return "."
+    if mark == "," and table.delimiter == ";" and all("," in bare for bare in plain.values()):
+        return ","
+    raise table.error(
+        cells.index(undecided),
+        f"{undecided!r} is ambiguous: {mark!r} may mark decimals or thousands. Write it without "
+        "a thousands mark or with a fourth decimal; a trace also takes the option decimal",
+    )

@@ -1,0 +1,103 @@
+"""CSV files: finding the delimiter and the header under whatever stands above it."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+
+_DELIMITERS = "\t;|,"
+_NO_DELIMITER = "\0"  # the text has none, so each line is one cell
+_SEARCHED_ROWS = 60
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Any
+    delimiter: str
+    header: Row | None
+    columns: list[list[str]]
+    lines: list[int]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+
+def words(name: str) -> list[str]:
+    """A header's words, whatever its case, spaces and punctuation."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def read_table(
+    path: Any, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
+) -> Table:
+    """`is_header` judges a row with the one below it. `is_data` is the fallback, for a file
+    whose header is unknown or missing."""
+    samples = {
+        delimiter: list(itertools.islice(_rows(path, text[:2**16], delimiter, False), _SEARCHED_ROWS))
+        for delimiter in _DELIMITERS + _NO_DELIMITER
+    }
+    headers = [
+        (line, -len(row), delimiter == _NO_DELIMITER, delimiter, row)
+        for delimiter, rows in samples.items()
+        for (line, row), (_, below) in itertools.pairwise(rows)
+        if (len(row) > 1 or delimiter == _NO_DELIMITER) and is_header(row, below)
+    ]
+    if headers:
+        line, _, _, delimiter, header = min(headers)
+        return _collect(path, text, delimiter, header, line + 1)
+    for delimiter, rows in samples.items():
+        for index, (line, row) in enumerate(rows):
+            if (len(row) > 1 or delimiter == _NO_DELIMITER) and is_data(row):
+                above = rows[index - 1][1] if index else []
+                return _collect(path, text, delimiter, above if len(above) >= len(row) else None, line)
+    raise InputError(f"{path}: found no header and no data in its first {_SEARCHED_ROWS} rows")
+
+
+def _rows(path: Any, text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, Row]]:
+    """Rows that are not blank, without their trailing empty cells."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
+    line = 0
+    try:
+        for cells in reader:
+            if strict and reader.line_num > line + 20:
+                raise csv.Error("a quote is never closed")
+            line = reader.line_num
+            row = [cell.strip() for cell in cells]
+            while row and not row[-1]:
+                row.pop()
+            if row and (len(row) > 1 or row[0].strip(_DELIMITERS)):
+                yield line, row
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"{path}, line {line + 1}: {error}") from None
+
+
+def _collect(path: Any, text: str, delimiter: str, header: Row | None, first_line: int) -> Table:
+    columns: list[list[str]] = [[] for _ in header or ()]
+    lines = []
+    for line, row in _rows(path, text, delimiter, True):
+        if line < first_line or row == header:  # joined files repeat their header
+            continue
+        if len(row) != len(columns):
+            if row[0].startswith("#") and len(row) == 1:
+                continue
+            if header is None:
+                columns += [[""] * len(lines) for _ in range(len(row) - len(columns))]
+            elif len(row) > len(columns):
+                raise InputError(
+                    f"{path}, line {line}: {len(row)} cells under a header of {len(columns)}; "
+                    f"quote any cell that contains {delimiter!r}"
+                )
+            row += [""] * (len(columns) - len(row))
+        lines.append(line)
+        for column, cell in zip(columns, row, strict=True):
+            column.append(cell)
+    if not lines:
+        raise InputError(f"{path} has a header but no rows")
+    return Table(path, delimiter, header, columns, lines)

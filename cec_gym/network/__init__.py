@@ -1,0 +1,1 @@
+"""Devices and links: generators, named networks, file readers and their array form."""

@@ -1,0 +1,43 @@
+"""Turning the `topology` argument into a Topology, whatever form it has."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..errors import InputError
+from .generators import GENERATORS
+from .named import MEAN_CAPACITY, named_topology
+from .topology import Topology
+
+FILE_SUFFIXES = (".graphml", ".xml", ".gml", ".json", ".csv", ".tsv", ".txt")
+TOPOHUB_GROUPS = ("topozoo", "sndlib", "backbone", "caida", "gabriel")
+
+
+def names_a_file(topology: Any) -> bool:
+    return isinstance(topology, os.PathLike) or (
+        isinstance(topology, str) and topology.lower().endswith(FILE_SUFFIXES)
+    )
+
+
+def fixed_topology(topology: Any, mean_capacity: float, request_bits: float | None) -> Topology:
+    """Any topology but a generated one. networkx is slow to import, so only those that need it do."""
+    if isinstance(topology, str) and not names_a_file(topology):
+        if topology in MEAN_CAPACITY:
+            return named_topology(topology)
+        if topology.split("/")[0] not in TOPOHUB_GROUPS and not Path(topology).suffix:
+            known = [*GENERATORS, *MEAN_CAPACITY, *(f"{group}/NAME" for group in TOPOHUB_GROUPS)]
+            checks.choice("topology", topology, known)
+    import networkx as nx
+
+    from .graphs import topology_from_graph
+    from .readers import read_topology
+
+    if isinstance(topology, nx.Graph):
+        return topology_from_graph(topology)
+    if isinstance(topology, str | os.PathLike | Mapping):
+        return read_topology(topology, mean_capacity, request_bits)
+    raise InputError(
+        f"topology must be a name, a file or a networkx graph, got {checks.show.repr(topology)}"
+    )

@@ -1,0 +1,35 @@
+"""The environment ids. Their dynamics and spaces are fixed: a change gets a new version."""
+
+from typing import Any
+
+import gymnasium as gym
+
+ALLOCATION_IDS: dict[str, dict[str, Any]] = {
+    "CEC-v0": {},
+    "CECDynamic-v0": {
+        "events": [
+            {"kind": "link_failure", "rate": 0.02, "duration": 50},
+            {"kind": "device_failure", "rate": 0.005, "duration": 50},
+            {"kind": "capacity_fluctuation", "sigma": 0.1, "every": 10, "memory": 100},
+            {"kind": "utility_drift", "sigma": 0.25, "every": 10, "memory": 300},
+            {"kind": "daily_cycle", "period": 300, "amplitude": 0.25},
+            {"kind": "burst", "rate": 0.005, "factor": 1.5, "duration": 20},
+        ]
+    },
+    "CECGeant-v0": {"topology": "geant", "models": "yolov5"},
+    "CECLarge-v0": {"nodes": 250, "edge_probability": 4 / 249, "versions": 8, "total_rate": 600},
+}
+ROUTING_ID = "CECRouting-v0"
+
+
+def register() -> None:
+    for env_id, defaults in ALLOCATION_IDS.items():
+        gym.register(
+            env_id,
+            entry_point="cec_gym.envs.allocation:CECEnv",
+            vector_entry_point="cec_gym.envs.vector:CECVectorEnv",
+            max_episode_steps=300,
+            # Apart from the arguments, so that a scenario file can override them.
+            kwargs={"defaults": defaults} if defaults else {},
+        )
+    gym.register(ROUTING_ID, entry_point="cec_gym.envs.routing:CECRoutingEnv", max_episode_steps=100)

@@ -1,0 +1,1 @@
+"""Routers: the exact one with its certificate, OMD-RT and SGP."""

@@ -1,0 +1,220 @@
+"""The set of paths that the exact router keeps between solves, and the search that extends it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Indices, Integers
+from ..compiled import inner_kernel, kernel
+from ..costs import LINEAR
+from ..network.network import Network
+
+
+class Paths(NamedTuple):
+    """Paths from the source to the sink, with a flow on each.
+
+    A commodity is a set of paths whose flows have a fixed sum. For routing, each version is
+    one. For the joint optimum all paths form one, and each ends on an extra link, numbered
+    after the real ones, whose cost is minus its version's utility.
+    """
+
+    joint: bool
+    count: Integers  # one number, in an array so that kernels can change it
+    start: Indices  # path p is links[start[p]:start[p + 1]]
+    links: Indices
+    version: Indices
+    commodity: Indices
+    flow: Floats  # a commodity without demand keeps its last flows, as a later warm start
+    demand: Floats  # by commodity
+
+
+class Workspace(NamedTuple):
+    """Scratch arrays of the exact router. After a solve, `link_flow` holds the answer."""
+
+    link_flow: Floats
+    slope: Floats
+    curvature: Floats
+    link_scratch: Floats
+    path_cost: Floats  # marginal cost, less the commodity's `level`
+    step: Floats
+    path_scratch: Floats
+    free: Indices
+    level: Floats  # a commodity's mean marginal cost
+    commodity_scratch: Floats
+    hessian: Floats
+    distance: Floats
+    next_link: Indices
+    queue: Indices
+    queued: Flags
+    cheapest_known: Floats  # by entry link
+
+
+def empty_paths(network: Network, joint: bool, room: int) -> Paths:
+    return Paths(
+        joint=joint,
+        count=np.zeros(1, np.int64),
+        start=np.zeros(room + 1, np.uint32),
+        links=np.zeros(8 * room, np.uint32),
+        version=np.zeros(room, np.uint32),
+        commodity=np.zeros(room, np.uint32),
+        flow=np.zeros(room),
+        demand=np.zeros(1 if joint else len(network.reached)),
+    )
+
+
+def enlarged(network: Network, paths: Paths, room: int) -> Paths:
+    """The same paths with room for more."""
+    larger = empty_paths(network, paths.joint, room)
+    for old, new in zip(paths[1:], larger[1:], strict=True):
+        new[: len(old)] = old
+    return larger
+
+
+def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
+    versions, nodes = network.hops.shape
+    links = len(network.tail) + versions
+    return Workspace(
+        link_flow=np.zeros(links),
+        slope=np.zeros(links),
+        curvature=np.zeros(links),
+        link_scratch=np.zeros(links),
+        path_cost=np.zeros(room),
+        step=np.zeros(room),
+        path_scratch=np.zeros((7, room)),
+        free=np.zeros((2, room), np.uint32),
+        level=np.zeros(versions),
+        commodity_scratch=np.zeros((3, versions)),
+        hessian=np.zeros((dense_size, dense_size)),
+        distance=np.zeros(nodes),
+        next_link=np.zeros(nodes, np.uint32),
+        queue=np.zeros(nodes, np.uint32),
+        queued=np.zeros(nodes, np.bool_),
+        cheapest_known=np.zeros(nodes),
+    )
+
+
+@inner_kernel
+def _keep_only(paths: Paths, keep: Floats) -> None:
+    kept, end = 0, 0
+    begin = int(paths.start[0])
+    for path in range(paths.count[0]):
+        stop = int(paths.start[path + 1])
+        if keep[path]:
+            for position in range(begin, stop):
+                paths.links[end] = paths.links[position]
+                end += 1
+            paths.version[kept] = paths.version[path]
+            paths.commodity[kept] = paths.commodity[path]
+            paths.flow[kept] = paths.flow[path]
+            kept += 1
+            paths.start[kept] = end
+        begin = stop
+    paths.count[0] = kept
+
+
+@inner_kernel
+def drop_idle(paths: Paths, work: Workspace) -> None:
+    """Forget unused paths once they are many. A few are kept, as they often come back."""
+    keep = work.path_scratch[0]
+    used = 0
+    for path in range(paths.count[0]):
+        keep[path] = paths.flow[path] > 0.0
+        used += paths.flow[path] > 0.0
+    if paths.count[0] > used + used // 2 + 24:
+        _keep_only(paths, keep)
+
+
+@kernel
+def drop_broken(network: Network, paths: Paths, work: Workspace) -> None:
+    """Forget the paths over links that are down."""
+    keep = work.path_scratch[0]
+    for path in range(paths.count[0]):
+        keep[path] = True
+        for position in range(paths.start[path], paths.start[path + 1] - paths.joint):
+            if network.capacity[paths.links[position]] == 0.0:
+                keep[path] = False
+    _keep_only(paths, keep)
+
+
+@inner_kernel
+def shortest_paths(network: Network, work: Workspace, version: int) -> None:
+    """Each node's least marginal cost to the sink, and the link that starts that route.
+
+    Label correcting with a queue: routes are a few hops long, where it beats a heap.
+    """
+    distance, queue, queued = work.distance, work.queue, work.queued
+    usable, sink = network.usable[version], network.source + 1
+    distance[:] = np.inf
+    distance[sink] = 0.0
+    queue[0] = sink
+    front, back = 0, 1
+    while front != back:
+        node = queue[front]
+        front = front + 1 if front + 1 < len(queue) else 0
+        queued[node] = False
+        onward = distance[node]
+        for position in range(network.first_in[node], network.first_in[node + 1]):
+            link = network.incoming[position]
+            sender = network.tail[link]
+            through = work.slope[link] + onward
+            if usable[link] & (through < distance[sender]):
+                distance[sender] = through
+                work.next_link[sender] = link
+                if not queued[sender]:
+                    queued[sender] = True
+                    queue[back] = sender
+                    back = back + 1 if back + 1 < len(queue) else 0
+
+
+@inner_kernel
+def add_paths(network: Network, paths: Paths, work: Workspace, version: int, under: float) -> bool:
+    """Add the shortest path over each entry link, if it is new and costs less than `under`.
+
+    Follows `shortest_paths`. New paths carry no flow. Returns False if room runs out.
+    """
+    source = network.source
+    first_entry = network.first_out[source]
+    known = work.cheapest_known
+    known[:] = np.inf
+    for path in range(paths.count[0]):
+        if paths.version[path] == version:
+            cost = 0.0
+            for position in range(paths.start[path], paths.start[path + 1] - paths.joint):
+                cost += work.slope[paths.links[position]]
+            entry = paths.links[paths.start[path]] - first_entry
+            known[entry] = min(known[entry], cost)
+    for link in range(first_entry, network.first_out[source + 1]):
+        if network.cost_kind == LINEAR and link != work.next_link[source]:
+            continue  # without congestion one path is enough
+        cost = work.slope[link] + work.distance[network.head[link]]
+        wanted = network.usable[version, link] and cost < under
+        if wanted and cost < known[link - first_entry] * (1.0 - 1e-13):
+            if not _append(network, paths, work, version, link):
+                return False
+            work.path_cost[paths.count[0] - 1] = cost - under
+    return True
+
+
+@inner_kernel
+def _append(network: Network, paths: Paths, work: Workspace, version: int, link: int) -> bool:
+    path = paths.count[0]
+    if path == len(paths.flow):
+        return False
+    end = int(paths.start[path])
+    while True:
+        if end + 2 > len(paths.links):
+            return False
+        paths.links[end] = link
+        end += 1
+        if network.head[link] > network.source:
+            break
+        link = int(work.next_link[network.head[link]])
+    if paths.joint:
+        paths.links[end] = len(network.tail) + version
+        end += 1
+    paths.start[path + 1] = end
+    paths.version[path] = version
+    paths.commodity[path] = 0 if paths.joint else version
+    paths.flow[path] = 0.0
+    paths.count[0] += 1
+    return True

@@ -1,0 +1,217 @@
+"""Scaled gradient projection (Xi and Yeh, 2008), the router that the paper compares with.
+
+Each device steps against its marginal costs, scaled by a diagonal matrix M, and projects back
+on its simplex in the M-norm. Routing starts without loops, and blocked sets keep it so.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Indices, Integers
+from ..compiled import inner_kernel, kernel
+from ..costs import curvature_bound
+from ..network.network import Network
+from .flows import Forwarding
+from .omd_rt import adapted_step
+
+SCALINGS = ("current", "bound")
+
+
+class Downstream(NamedTuple):
+    """What SGP's messages tell a device about the routes behind each neighbour."""
+
+    order: Indices  # every node comes after all that it sends to
+    waiting: Integers
+    longest: Integers  # h: the most hops to the sink
+    curvature: Floats  # bounds the second derivative of the cost by the node's rate
+    improper: Flags  # some link downstream leads to a higher marginal cost
+    scaling: Floats  # by link: the diagonal of M; 0 where blocked
+
+
+def new_downstream(network: Network, needed: bool = True) -> Downstream:
+    nodes, links = (network.source + 2, len(network.tail)) if needed else (0, 0)
+    return Downstream(
+        order=np.zeros(nodes, np.uint32),
+        waiting=np.zeros(nodes, np.int64),
+        longest=np.zeros(nodes, np.int64),
+        curvature=np.zeros(nodes),
+        improper=np.zeros(nodes, np.bool_),
+        scaling=np.zeros(links),
+    )
+
+
+@kernel
+def sgp_round(
+    network: Network,
+    forwarding: Forwarding,
+    downstream: Downstream,
+    allocation: Floats,
+    cost_above_idle: float,
+    published_bound: bool,
+) -> None:
+    """One step of every device.
+
+    With `published_bound`, M_jj = (t_i / 2)·(A_ij + n_i·h_j·A), where A_ij bounds the link's
+    curvature at the highest cost seen and A is the largest A_ij. Otherwise M_jj is t_i times
+    the curvature of the routes over j at the current flows, over an adaptive step.
+    """
+    forwarding.highest_cost[0] = max(forwarding.highest_cost[0], cost_above_idle)
+    bound = curvature_bound(network.cost_kind, forwarding.highest_cost[0])
+    thinnest = math.inf
+    for capacity in network.capacity:
+        if capacity > 0.0:
+            thinnest = min(thinnest, capacity)
+    scaling = downstream.scaling
+    for version in range(len(allocation)):
+        _gather_downstream(network, forwarding, downstream, version)
+        fraction, marginal = forwarding.fraction[version], forwarding.link_marginal[version]
+        for node in network.order[version, : network.reached[version]]:
+            if network.hops[version, node] == 1:
+                continue
+            low, high = network.first_out[node], network.first_out[node + 1]
+            rate = allocation[version] * forwarding.visits[version, node]
+            choices = _mark_unblocked(network, forwarding, downstream, version, node)
+            step = 1.0 if published_bound else _adapt(forwarding, scaling, version, node, low, high)
+            for link in range(low, high):
+                if scaling[link] > 0.0:
+                    head = network.head[link]
+                    if published_bound:
+                        onward = choices * downstream.longest[head] / thinnest**2
+                        curvature = 0.5 * bound * (1.0 / network.capacity[link] ** 2 + onward)
+                    else:
+                        curvature = forwarding.curvature[link] + downstream.curvature[head]
+                    # Without traffic or curvature, this floor makes it a jump to the best link.
+                    scaling[link] = max(rate * curvature / step, 1e-9 * marginal[link])
+            _project(fraction[low:high], marginal[low:high], scaling[low:high])
+
+
+@inner_kernel
+def _gather_downstream(
+    network: Network, forwarding: Forwarding, downstream: Downstream, version: int
+) -> None:
+    fraction, marginal = forwarding.fraction[version], forwarding.node_marginal[version]
+    order, waiting = downstream.order, downstream.waiting
+    waiting[:] = 0
+    for link in range(len(fraction)):
+        waiting[network.tail[link]] += fraction[link] > 0.0
+    order[0] = network.source + 1
+    done, found = 0, 1
+    while done < found:
+        node = order[done]
+        done += 1
+        longest, own, onward, improper = 0, 0.0, 0.0, False
+        for link in range(network.first_out[node], network.first_out[node + 1]):
+            if fraction[link] > 0.0:
+                head = network.head[link]
+                longest = max(longest, downstream.longest[head] + 1)
+                # Bertsekas, Gafni and Gallager's bound, which allows for routes that meet again.
+                own += fraction[link] ** 2 * forwarding.curvature[link]
+                onward += fraction[link] * math.sqrt(downstream.curvature[head])
+                improper |= downstream.improper[head] or marginal[head] >= marginal[node]
+        downstream.longest[node] = longest
+        downstream.curvature[node] = own + onward**2
+        downstream.improper[node] = improper
+        for position in range(network.first_in[node], network.first_in[node + 1]):
+            link = network.incoming[position]
+            if fraction[link] > 0.0:
+                waiting[network.tail[link]] -= 1
+                if waiting[network.tail[link]] == 0:
+                    order[found] = network.tail[link]
+                    found += 1
+
+
+@inner_kernel
+def _mark_unblocked(
+    network: Network, forwarding: Forwarding, downstream: Downstream, version: int, node: int
+) -> int:
+    """A link may start to carry traffic only downhill, and with nothing improper behind it."""
+    marginal, choices = forwarding.node_marginal[version], 0
+    for link in range(network.first_out[node], network.first_out[node + 1]):
+        head = network.head[link]
+        safe = marginal[head] < marginal[node] and not downstream.improper[head]
+        is_open = network.usable[version, link] and (
+            forwarding.fraction[version, link] > 0.0 or safe or node == network.source
+        )
+        downstream.scaling[link] = is_open
+        choices += is_open
+    return choices
+
+
+@inner_kernel
+def _adapt(
+    forwarding: Forwarding, unblocked: Floats, version: int, node: int, low: int, high: int
+) -> float:
+    """Devices and versions step at once and can overshoot together, so damp as OMD-RT does."""
+    agreement = 0.0
+    for link in range(low, high):
+        relative = forwarding.link_marginal[version, link] / forwarding.node_marginal[version, node]
+        signal = min(relative - 1.0, 2.0) if unblocked[link] > 0.0 else 0.0
+        agreement += forwarding.fraction[version, link] * signal * forwarding.last_signal[version, link]
+        forwarding.last_signal[version, link] = signal
+    forwarding.step[version, node] = adapted_step(forwarding.step[version, node], agreement, 2.0)
+    return float(forwarding.step[version, node])
+
+
+@inner_kernel
+def _project(fraction: Floats, marginal: Floats, scaling: Floats) -> None:
+    """Minimise marginal·d + ½·d·M·d over the simplex, exactly, by ruling links out in turn."""
+    least = math.inf
+    for link in range(len(fraction)):
+        if scaling[link] > 0.0:
+            least = min(least, marginal[link])
+    level = math.inf
+    for _ in range(len(fraction)):
+        surplus, weight = -1.0, 0.0
+        for link in range(len(fraction)):
+            excess = marginal[link] - least
+            if scaling[link] > 0.0 and fraction[link] + (level - excess) / scaling[link] > 0.0:
+                surplus += fraction[link] - excess / scaling[link]
+                weight += 1.0 / scaling[link]
+        if not -surplus / weight < level:
+            break
+        level = -surplus / weight
+    total = 0.0
+    for link in range(len(fraction)):
+        if scaling[link] > 0.0:
+            moved = fraction[link] + (level - (marginal[link] - least)) / scaling[link]
+            fraction[link] = max(moved, 0.0)
+            total += fraction[link]
+    for link in range(len(fraction)):
+        fraction[link] /= total
+
+
+@kernel
+def start_without_loops(network: Network, forwarding: Forwarding, downstream: Downstream) -> None:
+    """Keep the fractions of devices whose routes are whole. The rest start again, splitting
+    evenly among the neighbours that are fewer hops from a host."""
+    for version in range(len(network.reached)):
+        fraction, hops = forwarding.fraction[version], network.hops[version]
+        usable, whole = network.usable[version], downstream.waiting
+        for node in range(network.source + 1):
+            total = 0.0
+            for link in range(network.first_out[node], network.first_out[node + 1]):
+                fraction[link] *= usable[link]
+                total += fraction[link]
+            whole[node] = total > 1.0 - 1e-9
+        whole[network.source + 1] = True
+        spreading = True
+        while spreading:
+            spreading = False
+            for link in range(len(fraction)):
+                broken = fraction[link] > 0.0 and not whole[network.head[link]]
+                if broken and whole[network.tail[link]]:
+                    whole[network.tail[link]] = False
+                    spreading = True
+        for node in range(network.source + 1):
+            links = range(network.first_out[node], network.first_out[node + 1])
+            total = 0.0
+            for link in links:
+                if not whole[node]:
+                    # Nothing sends to the source, so it can use every entry link.
+                    nearer = node == network.source or hops[network.head[link]] < hops[node]
+                    fraction[link] = usable[link] and nearer
+                total += fraction[link]
+            for link in links:
+                fraction[link] /= max(total, 0.5)

@@ -1,0 +1,1 @@
+"""The simulation that every environment steps."""

@@ -1,0 +1,87 @@
+"""An independent CVXPY formulation, in link flows, built only from the public graph."""
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+
+
+def listed(value):
+    return [] if value is None else value if isinstance(value, list) else [value]
+
+
+def link_costs(load, kind):
+    """Total cost above idle. Past the knee each cost is its Taylor polynomial."""
+    if kind == "linear":
+        return cp.sum(load), []
+    inside, past = cp.Variable(load.shape), cp.Variable(load.shape, nonneg=True)
+    if kind == "exp":
+        knee, base, slope, curvature = 10, cp.exp(inside) - 1, np.exp(10), np.exp(10)
+    else:
+        knee, base, slope, curvature = 0.99, cp.inv_pos(1 - inside) - 1, 1e4, 2e6
+    total = cp.sum(base) + slope * cp.sum(past) + curvature / 2 * cp.sum_squares(past)
+    return total, [inside + past == load, inside <= knee]
+
+
+def flow_model(graph, allocation, kind, overload=False):
+    """Cost above idle, the constraints that carry `allocation`, and the number of links."""
+    index = {node: place for place, node in enumerate(graph)}
+    source, sink = len(index), len(index) + 1
+    links = [(index[u], index[v], c, None) for u, v, c in graph.edges(data="capacity")]
+    for node, data in graph.nodes(data=True):
+        if "ingress" in data:
+            links.append((source, index[node], data["ingress"], None))
+        for version, c in zip(listed(data["version"]), listed(data.get("capacity")), strict=True):
+            links.append((index[node], sink, c, version))
+    total, constraints = 0, []
+    for version in range(allocation.shape[0]):
+        hosts = {tail for tail, _, _, serves in links if serves == version}
+        allowed = [
+            place
+            for place, (tail, _, _, serves) in enumerate(links)
+            if serves == version or (serves is None and tail not in hosts)
+        ]
+        flow, columns = cp.Variable(len(allowed), nonneg=True), np.arange(len(allowed))
+        tails, heads = (np.array([links[place][end] for place in allowed]) for end in (0, 1))
+
+        def ones(rows, height, columns=columns):
+            return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (height, len(rows)))
+
+        leaving = (ones(tails, sink + 1) - ones(heads, sink + 1)) @ flow
+        constraints += [leaving[:source] == 0, leaving[source] == allocation[version]]
+        total = total + ones(allowed, len(links)) @ flow
+    load = cp.multiply(total, 1 / np.array([link[2] for link in links]))
+    if overload or kind == "linear":
+        cost, more = link_costs(load, kind)
+    else:
+        cost, more = cp.sum((cp.exp(load) if kind == "exp" else cp.inv_pos(1 - load)) - 1), []
+    return cost, constraints + more, len(links)
+
+
+def solve(problem):
+    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+    assert problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+    return problem.value
+
+
+def routing_cost(graph, allocation, kind="exp", overload=False):
+    cost, constraints, links = flow_model(graph, np.asarray(allocation), kind, overload)
+    return solve(cp.Problem(cp.Minimize(cost), constraints)) + links * (kind == "exp")
+
+
+def utility_of(spec, rate):
+    if callable(spec):
+        return spec(rate)
+    a, b = spec["a"], spec.get("b")
+    if spec["kind"] == "log":
+        return a * cp.log(1 + b * rate)
+    if spec["kind"] == "sqrt":
+        return a * (cp.sqrt(rate + b) - np.sqrt(b))
+    return a * rate if spec["kind"] == "linear" else b * rate - a * cp.square(rate)
+
+
+def joint_optimum(graph, utilities, total_rate, kind="exp", overload=False):
+    allocation = cp.Variable(len(utilities), nonneg=True)
+    cost, constraints, links = flow_model(graph, allocation, kind, overload)
+    task = sum(utility_of(spec, allocation[w]) for w, spec in enumerate(utilities))
+    problem = cp.Problem(cp.Maximize(task - cost), [*constraints, cp.sum(allocation) == total_rate])
+    return solve(problem) - links * (kind == "exp")
