@@ -1,6 +1,7 @@
 """The decorator that turns a function into a cached Numba kernel."""
 
 import functools
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -15,20 +16,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Counting references to every array of a tuple at every call costs more than a routing round.
 # The switch is private to Numba, so kernels must also be correct without it.
 _NO_COUNTING = {"_nrt": False} if hasattr(cpu.CPUTargetOptions, "_nrt") else {}
+_COMPILED = re.compile(rb"@\w*kernel|\(NamedTuple\)|Kernels read these")
 
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
-    """A checksum of every file below `folder` that holds kernels or the tuples they read."""
+    """A checksum of every file below `folder` that holds kernels or what they read."""
     sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    compiled = b"".join(text for text in sources if b"kernel" in text or b"NamedTuple" in text)
+    compiled = b"".join(text for text in sources if _COMPILED.search(text))
     return f"{zlib.crc32(compiled):08x}"
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Numba notices a change only in a kernel's own file, not in those it calls, and knows
     # nothing of bounds checks. Its cache is filed by qualified name, so that carries both.
-    stamp = _source_stamp(Path(__file__).parent)
+    package = sys.modules[function.__module__.partition(".")[0]]
+    folders = sorted({Path(__file__).parent, Path(package.__file__ or "").parent})
+    stamp = "".join(map(_source_stamp, folders))
     function.__qualname__ += f"_{stamp}{'_checked' if numba.config.BOUNDSCHECK else ''}"
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:

@@ -1,4 +1,7 @@
-"""Bounds on input, far above real use, so that a mistake is refused before it fills memory."""
+"""Bounds on input, far above real use, so that a mistake is refused before it fills memory.
+
+Kernels read these.
+"""
 
 MAX_DEVICES = 20_000
 MAX_LINKS = 400_000  # directed

@@ -1,0 +1,1 @@
+"""Agents that need no training, one algorithm to a file."""

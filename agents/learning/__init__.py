@@ -1,0 +1,1 @@
+"""Features, training with Stable-Baselines3, and saved policies."""

@@ -1,0 +1,1 @@
+"""Comparing agents: episodes, statistics, reports, tuning and benchmarks."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..arrays import Floats32
+from ..arrays import Floats, Floats32
 from ..config import make_config
 from ..simulation import record
 from ..utilities import describe_utilities
@@ -80,6 +80,10 @@ class CECEnv(SimulatedEnv):
     def _observe(self) -> tuple[Floats32, dict[str, Any]]:
         simulation = self._simulation
         return simulation.observations[0].copy(), simulation.info.one(simulation.records[0])
+
+    def next_optimal_allocation(self) -> Floats:
+        """The best rates for the coming step, its events included. Only an oracle may ask."""
+        return self._simulation.next_optimal_allocation(0)
 
     @property
     def utilities(self) -> list[Any]:

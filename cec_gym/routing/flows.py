@@ -15,7 +15,7 @@ from ..compiled import inner_kernel, kernel
 from ..costs import link_cost
 from ..network.network import Network
 
-DENSE_NODES = 64
+DENSE_NODES = 128
 # A request that would need more hops than this, on average, counts as trapped.
 MAX_HOPS = 1000.0
 _MAX_SWEEPS = 60_000

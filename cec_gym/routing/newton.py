@@ -17,7 +17,7 @@ from .paths import Paths, Workspace
 
 
 @inner_kernel
-def newton_step(paths: Paths, work: Workspace, accuracy: float, patience: int) -> None:
+def newton_step(paths: Paths, work: Workspace, patience: int, dense_size: int) -> None:
     """Set `work.step` to a feasible step that lowers the quadratic model of the cost.
 
     Solves on the free paths, walks towards that solution, fixes the paths that ran dry,
@@ -29,12 +29,12 @@ def newton_step(paths: Paths, work: Workspace, accuracy: float, patience: int) -
     for index in range(len(moving)):
         free[index] = moving[index]
     model, walks = 0.0, 0
-    for _ in range(len(moving)):
-        dense = len(free) <= len(work.hessian)
+    for solves in range(len(moving)):
+        dense = len(free) <= dense_size
         if dense:
             solve_by_cholesky(paths, work, free)
         else:
-            solve_by_conjugate_gradients(paths, work, free, accuracy, 20 * patience)
+            solve_by_conjugate_gradients(paths, work, free, 0.03, 20 * patience)
         reach = 1.0  # how far along the move the first path runs dry
         for path in free:
             if move[path] < 0.0:
@@ -45,7 +45,7 @@ def newton_step(paths: Paths, work: Workspace, accuracy: float, patience: int) -
             return
         model = _walk(paths, work, moving, free, max(reach, 0.0), model)
         walks += model < 0.0
-        if walks >= (20 if dense else patience):
+        if walks >= 20 or (not dense and (walks >= patience or solves >= 4 * patience)):
             return
         kept = 0
         for path in free:

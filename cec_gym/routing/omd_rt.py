@@ -10,7 +10,7 @@ from .flows import Forwarding
 ADAPTIVE = 0.0  # in place of a fixed step
 # No fraction falls below this, so that a link can win traffic back.
 SMALLEST_FRACTION = 1e-8
-_SHRINK, _GROW = 0.6, 1.2
+_SHRINK, _GROW = 0.6, 1.1
 _SMALLEST_STEP, _LARGEST_STEP = 1e-3, 10.0
 
 
@@ -42,7 +42,7 @@ def mirror_step(
     for link in range(len(fraction)):
         if marginal[link] > 0.0:
             if fixed_step == ADAPTIVE:
-                exponent = min(max(-step * last_signal[link], -3.0), 1.5)
+                exponent = min(max(-step * last_signal[link], -1.0), 1.0)
             else:
                 exponent = -fixed_step * (marginal[link] - least)
             if exponent > 0.0 or fraction[link] > SMALLEST_FRACTION:

@@ -13,12 +13,15 @@ from ..utility_kernels import TABULATED, Utilities, utility
 from .newton import newton_step
 from .paths import Paths, Workspace, add_paths, drop_idle, shortest_paths
 
-SOLVED, OUT_OF_ROOM, STALLED = range(3)
+SOLVED, OUT_OF_ROOM, NEEDS_DENSE, STALLED = range(4)
 # A solve is certified when the gap is this small a part of the cost above idle.
 ROUTING_TOLERANCE = 1e-6
 JOINT_TOLERANCE = 1e-7
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 500
 DENSE_SIZE = 48  # up to this many paths, Cholesky beats conjugate gradients
+# After this many iterations the problem counts as ill-conditioned, and Cholesky takes on more.
+_STRUGGLING = 20
+LARGEST_DENSE_SIZE = 1024
 
 
 @kernel
@@ -43,7 +46,10 @@ def solve(
             if gap <= allowed:
                 return SOLVED, cost, gap
             search_under = 0.3 * gap if paths.count[0] > known else 0.0
-        newton_step(paths, work, 0.03, 2 + iteration // 8)
+        dense_size = DENSE_SIZE if iteration < _STRUGGLING else len(work.hessian)
+        if iteration == _STRUGGLING and dense_size < min(paths.count[0], LARGEST_DENSE_SIZE):
+            return NEEDS_DENSE, cost, gap
+        newton_step(paths, work, 2 + iteration // 8, dense_size)
         cost, objective, allowed = _line_search(network, utilities, paths, work, objective)
     return STALLED, cost, gap
 

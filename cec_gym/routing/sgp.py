@@ -73,7 +73,7 @@ def sgp_round(
             low, high = network.first_out[node], network.first_out[node + 1]
             rate = allocation[version] * forwarding.visits[version, node]
             choices = _mark_unblocked(network, forwarding, downstream, version, node)
-            step = 1.0 if published_bound else _adapt(forwarding, scaling, version, node, low, high)
+            step = 1.0 if published_bound else _adapt(forwarding, version, node, low, high)
             for link in range(low, high):
                 if scaling[link] > 0.0:
                     head = network.head[link]
@@ -82,8 +82,9 @@ def sgp_round(
                         curvature = 0.5 * bound * (1.0 / network.capacity[link] ** 2 + onward)
                     else:
                         curvature = forwarding.curvature[link] + downstream.curvature[head]
-                    # Without traffic or curvature, this floor makes it a jump to the best link.
-                    scaling[link] = max(rate * curvature / step, 1e-9 * marginal[link])
+                    # The floor bounds the move of a device without traffic or curvature.
+                    least = (1e-9 if published_bound else 0.01) * marginal[link]
+                    scaling[link] = max(rate * curvature, least) / step
             _project(fraction[low:high], marginal[low:high], scaling[low:high])
 
 
@@ -141,15 +142,16 @@ def _mark_unblocked(
 
 @inner_kernel
 def _adapt(
-    forwarding: Forwarding, unblocked: Floats, version: int, node: int, low: int, high: int
+    forwarding: Forwarding, version: int, node: int, low: int, high: int
 ) -> float:
     """Devices and versions step at once and can overshoot together, so damp as OMD-RT does."""
+    fraction, before = forwarding.fraction[version], forwarding.last_signal[version]
     agreement = 0.0
     for link in range(low, high):
-        relative = forwarding.link_marginal[version, link] / forwarding.node_marginal[version, node]
-        signal = min(relative - 1.0, 2.0) if unblocked[link] > 0.0 else 0.0
-        agreement += forwarding.fraction[version, link] * signal * forwarding.last_signal[version, link]
-        forwarding.last_signal[version, link] = signal
+        if forwarding.link_marginal[version, link] > 0.0:
+            relative = forwarding.link_marginal[version, link] / forwarding.node_marginal[version, node]
+            agreement += (before[link] - fraction[link]) * (relative - 1.0)
+        before[link] = fraction[link]
     forwarding.step[version, node] = adapted_step(forwarding.step[version, node], agreement, 2.0)
     return float(forwarding.step[version, node])
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..arrays import Flags
+from ..arrays import Flags, Floats
 from ..compiled import without_dispatch
 from ..config import Config
 from ..routing.optimal import SOLVED
@@ -64,6 +64,18 @@ class Simulation:
         if episode.world is not world:
             self._install(index, episode.world)
 
+    def next_optimal_allocation(self, index: int) -> Floats:
+        self.apply_events(index)
+        self._update_optimum(index)
+        return self.records[index, r.vector(r.OPTIMAL_ALLOCATION, self.config.versions)].copy()
+
+    def _update_optimum(self, index: int) -> None:
+        episode = self._episodes[index]
+        world = episode.world
+        callables.update_optimum(self._functions, episode, self.records[index])
+        if episode.world is not world:
+            self._install(index, episode.world)
+
     def step_one(self) -> None:
         """The short way for a batch of one."""
         if self.records[0, r.STEP] >= self._attention[0]:
@@ -100,10 +112,7 @@ class Simulation:
         episode, record, versions = self._episodes[index], self.records[index], self.config.versions
         record[r.STATUS] = SOLVED
         if self._functions and self.config.optimum:
-            world = episode.world
-            callables.update_optimum(self._functions, episode, record)
-            if episode.world is not world:
-                self._install(index, episode.world)
+            self._update_optimum(index)
         while self._run(index, index + 1, ROUTE | at_reset):
             episode.help_solver(record[r.STATUS])
             self._install(index, episode.world)

@@ -46,7 +46,7 @@ def update_optimum(functions: Functions, episode: Episode, record: Floats) -> No
             _tabulate(table, function, version, float(allocation[version]), span)
         while (status := solve_optimum(episode.world, record, rate)) != SOLVED:
             episode.help_solver(status)
-        if np.abs(allocation - before).max() <= span * _LADDER[-1]:
+        if not functions or np.abs(allocation - before).max() <= span * _LADDER[-1]:
             break
     record[r.OPTIMAL_UTILITY] += sum(evaluate(functions, episode, allocation))
 

@@ -11,7 +11,7 @@ from ..network.instances import carry_over, draw_network
 from ..network.network import Network, survey
 from ..routing.flows import follow_fractions, new_forwarding
 from ..routing.omd_rt import ADAPTIVE, spread_evenly
-from ..routing.optimal import DENSE_SIZE, OUT_OF_ROOM
+from ..routing.optimal import DENSE_SIZE, LARGEST_DENSE_SIZE, NEEDS_DENSE, OUT_OF_ROOM
 from ..routing.paths import drop_broken, empty_paths, enlarged, new_workspace
 from ..routing.sgp import new_downstream, start_without_loops
 from ..utilities import draw_utilities
@@ -22,7 +22,6 @@ from .load import Load, varies
 from .timeline import NEVER, Timeline, has_changes
 
 _INSTANCE, _NOISE, _EVENTS, _LOAD, _VERSION_NOISE = range(5)
-_LARGEST_DENSE_SIZE = 3072
 
 
 def _stream(seed: int, episode: int, purpose: int) -> np.random.Generator:
@@ -96,8 +95,8 @@ class Episode:
         room, dense_size = len(world.best.flow), len(world.work.hessian)
         if status == OUT_OF_ROOM:
             room *= 2
-        elif dense_size < _LARGEST_DENSE_SIZE and dense_size < 4 * room:
-            dense_size *= 4
+        elif status == NEEDS_DENSE:
+            dense_size = min(room, LARGEST_DENSE_SIZE)
         else:
             raise SolverError(
                 "the exact router did not converge: it could not certify its duality gap on this "

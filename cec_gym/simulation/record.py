@@ -1,4 +1,7 @@
-"""The row of numbers that holds one instance's counters and its latest step, and its `info`."""
+"""The row of numbers that holds one instance's counters and its latest step, and its `info`.
+
+Kernels read these.
+"""
 
 from typing import Any
 

@@ -1,0 +1,78 @@
+"""The base of the shipped agents, and what they may know about an environment."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from cec_gym import InputError
+from cec_gym.arrays import Floats32
+
+Env = Any  # a Gymnasium environment, wrapped or not
+ONE_OMD_RT_ROUND = {"routing": "omd-rt", "routing_rounds": 1}
+
+
+class Acts(Protocol):
+    """All that a comparison needs of an agent."""
+
+    def act(self, observation: Any, /) -> Any: ...
+
+
+class Agent:
+    """Acts step by step on the plain environment's observations."""
+
+    # The `gym.make` arguments of the routing that the algorithm is defined with.
+    routing: ClassVar[Mapping[str, Any]] = {}
+    # The attributes that change as it acts, which a controller saves. None: all plain data.
+    memory: ClassVar[tuple[str, ...] | None] = None
+
+    def __init__(self, env: Env) -> None:
+        self.versions = int(env.action_space.shape[0])
+        self.rng = np.random.default_rng()
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget the episode. A seed restarts the agent's own randomness."""
+        if seed is not None:
+            self.rng = np.random.default_rng(seed)
+
+    def act(self, observation: Floats32) -> Floats32:
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        """SB3's interface, for `evaluate_policy`. The state is one copy of the agent per env.
+
+        `deterministic` changes nothing: for these agents, randomness is how they probe.
+        """
+        observation = np.asarray(observation)
+        if observation.ndim == 1:
+            if episode_start is not None and np.any(episode_start):
+                self.reset()
+            return self.act(observation), state
+        starts = [False] * len(observation) if episode_start is None else episode_start
+        if state is None:
+            state, starts = [copy.deepcopy(self) for _ in observation], [True] * len(observation)
+        for twin, start in zip(state, starts, strict=True):
+            if start:
+                twin.reset(seed=int(self.rng.integers(2**63)))
+        return np.array([twin.act(row) for twin, row in zip(state, observation, strict=True)]), state
+
+
+def setting(env: Env, name: str, default: Any) -> Any:
+    """A public setting of the environment, such as `noise` or `total_rate`."""
+    return getattr(getattr(getattr(env, "unwrapped", env), "config", None), name, default)
+
+
+def is_routing_task(env: Env) -> bool:
+    return hasattr(getattr(env, "unwrapped", env), "slots")
+
+
+def require_allocation_task(env: Env, agent: object) -> None:
+    if is_routing_task(env):
+        raise InputError(f"{type(agent).__name__} allocates, so it cannot act in the routing task")

@@ -1,0 +1,31 @@
+"""The best allocation that never changes."""
+
+import numpy as np
+
+from cec_gym import InputError, checks
+from cec_gym.arrays import Floats32
+
+from ..agent import Agent, Env, require_allocation_task
+from .defaults import tuned
+
+
+class BestFixed(Agent):
+    """The `shares` with the least regret over a scenario's instances: all that can be gained
+    without feedback."""
+
+    name = "best-fixed"
+    memory = ()
+
+    def __init__(self, env: Env, **settings: list[float]) -> None:
+        require_allocation_task(env, self)
+        super().__init__(env)
+        shares = tuned(self.name, env, settings)["shares"]
+        if not checks.is_sequence(shares) or len(shares) != self.versions:
+            raise InputError(
+                f"best-fixed needs {self.versions} shares here, and has {checks.show.repr(shares)}: "
+                "run `cec tune best-fixed` on this scenario, or pass shares"
+            )
+        self._shares = np.array([checks.number("a share", x, 0, 1) for x in shares], np.float32)
+
+    def act(self, observation: Floats32) -> Floats32:
+        return self._shares.copy()

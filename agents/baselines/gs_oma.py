@@ -1,0 +1,113 @@
+"""GS-OMA, the paper's Algorithm 1: gradient sampling, then online mirror ascent."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cec_gym import checks
+from cec_gym.arrays import Floats, Floats32
+from cec_gym.simplex import project
+
+from ..agent import Agent, Env, require_allocation_task, setting
+from .defaults import tuned
+
+
+class GSOMA(Agent):
+    """Probes each version's rate up and down, then takes one exponentiated-gradient step.
+
+    The tuned settings count in even shares (total rate / W), so they scale with the rate:
+    `probe` is δ, `step` is η, and `max_move` caps the change of a share's logarithm.
+
+    Args:
+        delta: δ in requests per second, as the paper has it, in place of `probe`.
+        eta: η per unit of ∂U/∂λ, as the paper has it, in place of `step`.
+        hold: steps to stay on each probe. On an iterative router this is the nested loop.
+        tolerance: stop probing once no share moves by more than this in an iteration.
+    """
+
+    name: ClassVar[str] = "gs-oma"
+    routing = {"routing": "optimal"}  # noqa: RUF012 (a ClassVar in the base)
+    memory = ("rng", "shares", "iteration", "directions", "measured", "waited", "last_move", "gain")
+    # What `cec tune` searches: low, high, and whether on a log scale.
+    search: ClassVar[dict[str, tuple[float, float, bool]]] = {
+        "probe": (0.01, 0.5, True),
+        "step": (0.001, 0.2, True),
+        "max_move": (0.03, 2.0, True),
+    }
+
+    def __init__(
+        self,
+        env: Env,
+        delta: float | None = None,
+        eta: float | None = None,
+        hold: int = 1,
+        tolerance: float | None = None,
+        **settings: float,
+    ) -> None:
+        require_allocation_task(env, self)
+        super().__init__(env)
+        settings = tuned(self.name, env, settings)
+        even_rate = setting(env, "total_rate", 60.0) / self.versions
+        if delta is not None:
+            settings["probe"] = checks.number("delta", delta, 1e-9, even_rate) / even_rate
+        if eta is not None:
+            settings["step"] = checks.positive("eta", eta) / even_rate
+        self.settings: dict[str, Any] = {
+            name: checks.number(name, value) for name, value in settings.items()
+        }
+        checks.number("probe", settings["probe"], 1e-12, 1.0)
+        self.hold = checks.integer("hold", hold, 1)
+        self.tolerance = -1.0 if tolerance is None else checks.number("tolerance", tolerance)
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        self.shares: Floats = np.full(self.versions, 1.0 / self.versions)
+        self.iteration = 0
+        self.directions = self.choose_directions()
+        self.measured: list[float] = []
+        self.waited = 0
+        self.last_move: Floats = np.zeros(self.versions)
+        self.gain = 1.0
+
+    def act(self, observation: Floats32) -> Floats32:
+        if self.waited == self.hold:
+            self.measured.append(float(observation[self.versions]))
+            self.waited = 0
+            if len(self.measured) == 2 * len(self.directions):
+                self._ascend()
+        if self.gain == 0.0:
+            return self.shares.astype(np.float32)
+        self.waited += 1
+        direction, second = divmod(len(self.measured), 2)
+        offset = (-1.0 if second else 1.0) * self._size("probe") / self.versions
+        return (self.shares + offset * self.directions[direction]).astype(np.float32)
+
+    def choose_directions(self) -> Floats:
+        """e_w − 1/W keeps the total rate. It measures the gradient less its mean, and the update
+        ignores a common shift. The sign alternates, so that a trend in the utility cancels."""
+        sign = -1.0 if self.iteration % 2 else 1.0
+        return sign * (np.eye(self.versions) - 1.0 / self.versions)
+
+    def _size(self, name: str) -> float:
+        decay = self.settings.get(f"{name}_decay", 0.0)
+        return float(self.settings[name] / (1.0 + self.iteration) ** decay)
+
+    def _ascend(self) -> None:
+        up, down = np.array(self.measured).reshape(-1, 2).T
+        gradient = (up - down) / (2.0 * self._size("probe")) @ self.directions
+        move = self._size("step") * gradient
+        # On an overloaded network no constant η is stable, so a capped step that turns round
+        # is halved, and any other recovers.
+        excess = np.abs(move).max() / max(self.settings["max_move"], 1e-12)
+        overshot = excess > 1.0 and move @ self.last_move < 0.0
+        self.gain = max(0.5 * self.gain, 1e-3) if overshot else min(1.3 * self.gain, 1.0)
+        self.last_move = move * self.gain / max(excess, 1.0)
+        before = self.shares
+        weights = before * np.exp(self.last_move - self.last_move.max())
+        self.shares = weights / weights.sum()
+        self.iteration += 1
+        project(self.shares, self._size("probe") / self.versions)
+        if np.abs(self.shares - before).max() <= self.tolerance:
+            self.gain = 0.0
+        self.directions, self.measured = self.choose_directions(), []

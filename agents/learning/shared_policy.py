@@ -1,0 +1,86 @@
+"""An SB3 actor-critic whose weights are shared across versions, so that it serves any W."""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import nn
+
+from .array_policy import LOG_STD_START, MEAN_SCALE
+
+HIDDEN = 48
+
+
+class _SetNetwork(nn.Module):
+    """Each version's features, then the same with the mean over versions added in."""
+
+    def __init__(self, width: int, outputs: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(width, HIDDEN)
+        self.second = nn.Linear(HIDDEN, HIDDEN)
+        self.pooled = nn.Linear(HIDDEN, HIDDEN, bias=False)
+        self.last = nn.Linear(HIDDEN, outputs)
+        self.direct = nn.Linear(width, outputs, bias=False)
+        for layer in (self.last, self.direct):
+            for parameter in layer.parameters():
+                nn.init.zeros_(parameter)
+
+    def forward(self, rows: torch.Tensor, owner: torch.Tensor, counts: torch.Tensor) -> torch.Tensor:
+        hidden = torch.relu(self.first(rows))
+        mean = hidden.new_zeros(len(counts), HIDDEN).index_add_(0, owner, hidden) / counts[:, None]
+        hidden = torch.relu(self.second(hidden) + self.pooled(mean).index_select(0, owner))
+        outputs: torch.Tensor = self.last(hidden) + self.direct(rows)
+        return outputs
+
+
+class SharedPolicy(ActorCriticPolicy):
+    """The spread of the actions depends on the state, as sampling is how the policy probes.
+
+    Saved models name this class, so it keeps its module and name.
+    """
+
+    def _build(self, lr_schedule: Any) -> None:
+        actions, seen = (space.shape[0] for space in (self.action_space, self.observation_space))  # type: ignore[index]
+        self._groups, self._width = actions, seen // actions
+        self.actor, self.critic = _SetNetwork(self._width, 2), _SetNetwork(self._width, 1)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def _rows(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:
+        """The versions that are not padding, their places, their samples, and each sample's count."""
+        rows = observations.reshape(-1, self._width)
+        places = rows[:, -1].nonzero()[:, 0]
+        counts = rows[:, -1].reshape(-1, self._groups).sum(1)
+        return rows.index_select(0, places), places, places // self._groups, counts
+
+    def _distribution(self, rows: Any, places: Any, owner: Any, counts: Any) -> Distribution:
+        outputs = self.actor(rows, owner, counts)
+        padded = outputs.new_zeros(len(counts) * self._groups, 2).index_copy(0, places, outputs)
+        mean, log_std = padded.reshape(-1, self._groups, 2).unbind(2)
+        log_std = (log_std + LOG_STD_START).clamp(-6.0, 0.0)
+        return self.action_dist.proba_distribution(MEAN_SCALE * mean, log_std)
+
+    def _values(self, rows: Any, _: Any, owner: Any, counts: Any) -> torch.Tensor:
+        each = self.critic(rows, owner, counts)
+        values: torch.Tensor = each.new_zeros(len(counts), 1).index_add(0, owner, each)
+        return values / counts[:, None]  # type: ignore[no-any-return]
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        return self._distribution(*self._rows(obs))
+
+    def predict_values(self, obs: Any) -> torch.Tensor:
+        return self._values(*self._rows(obs))
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
+        rows = self._rows(obs)
+        distribution = self._distribution(*rows)
+        actions = distribution.get_actions(deterministic=deterministic)
+        return actions, self._values(*rows), distribution.log_prob(actions)
+
+    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[Any, Any, Any]:
+        rows = self._rows(obs)
+        distribution = self._distribution(*rows)
+        return self._values(*rows), distribution.log_prob(actions), distribution.entropy()
+
+    def actor_arrays(self) -> dict[str, Any]:
+        return {name: value.cpu().numpy() for name, value in self.actor.state_dict().items()}
