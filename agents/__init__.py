@@ -1,0 +1,38 @@
+"""Agents for cec-gym, and the means to compare them. Importing this imports no torch."""
+
+from typing import Any
+
+from cec_gym.errors import require
+
+from .agent import Agent
+from .baselines.device_omd_rt import DeviceOMDRT
+from .baselines.gs_oma import GSOMA
+from .baselines.omad import OMAD
+from .baselines.routers import OMDRT
+from .controller import Controller
+from .learning.wrappers import FeatureWrapper, VectorFeatureWrapper
+from .registry import make
+from .studies.comparison import Comparison, compare
+
+__all__ = [
+    "GSOMA",
+    "OMAD",
+    "OMDRT",
+    "Agent",
+    "Comparison",
+    "Controller",
+    "DeviceOMDRT",
+    "FeatureWrapper",
+    "VectorFeatureWrapper",
+    "compare",
+    "make",
+    "to_sb3",
+]
+
+
+def to_sb3(env: Any) -> Any:
+    """A Gymnasium vector environment, such as `gym.make_vec` gives, as an SB3 VecEnv."""
+    require("stable_baselines3", "train")
+    from .learning.sb3_vec_env import SB3VecEnv
+
+    return SB3VecEnv(env)

@@ -73,6 +73,6 @@ def is_routing_task(env: Env) -> bool:
     return hasattr(getattr(env, "unwrapped", env), "slots")
 
 
-def require_allocation_task(env: Env, agent: object) -> None:
+def require_allocation_task(env: Env, agent: str) -> None:
     if is_routing_task(env):
-        raise InputError(f"{type(agent).__name__} allocates, so it cannot act in the routing task")
+        raise InputError(f"{agent} allocates, so it cannot act in the routing task")

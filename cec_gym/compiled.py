@@ -34,7 +34,11 @@ def _compile(function: Function, **options: Any) -> Function:
     folders = sorted({Path(__file__).parent, Path(package.__file__ or "").parent})
     stamp = "".join(map(_source_stamp, folders))
     function.__qualname__ += f"_{stamp}{'_checked' if numba.config.BOUNDSCHECK else ''}"
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    # Sums may be reordered, which vector instructions need. Infinities and NaN keep their meaning.
+    options.update(
+        nogil=True, error_model="numpy", fastmath={"contract", "reassoc"}, no_cfunc_wrapper=True
+    )
+    options.update(_NO_COUNTING)
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable: compile in every process
@@ -42,25 +46,18 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing."""
-    return _compile(function, **_NO_COUNTING)
+    """Compile a function. It may allocate nothing, and return no array."""
+    return _compile(function)
 
 
 def inner_kernel(function: Function) -> Function:
     """Like `kernel`, but callable from kernels only, which halves the time to compile it."""
-    return _compile(function, no_cpython_wrapper=True, **_NO_COUNTING)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that creates or stores arrays."""
-    return _compile(function)
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def without_dispatch(function: Function, *example: Any) -> Function:
     """The machine code of a kernel for arguments typed like `example`, with no type check."""
     dispatcher: Any = function
-    if numba.config.DISABLE_JIT:
-        return function
     return cast(Function, dispatcher.compile(tuple(numba.typeof(value) for value in example)))
 
 

@@ -69,6 +69,7 @@ class Config:
     trace: Trace | None
     events: tuple[Event, ...]
     arguments: Mapping[str, Any]  # every argument, with scenario and defaults filled in
+    agent_routes: bool = False  # the routing task
 
 
 def given_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:

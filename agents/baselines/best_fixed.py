@@ -17,7 +17,7 @@ class BestFixed(Agent):
     memory = ()
 
     def __init__(self, env: Env, **settings: list[float]) -> None:
-        require_allocation_task(env, self)
+        require_allocation_task(env, self.name)
         super().__init__(env)
         shares = tuned(self.name, env, settings)["shares"]
         if not checks.is_sequence(shares) or len(shares) != self.versions:

@@ -10,8 +10,6 @@ from cec_gym import checks
 
 from ..agent import Env, setting
 
-FORMAT_VERSION = 1
-
 
 @functools.cache
 def _shipped() -> Any:
@@ -22,7 +20,7 @@ def tuned(agent: str, env: Env, given: Mapping[str, Any]) -> dict[str, Any]:
     """The agent's defaults for the scenario nearest to `env`, with `given` on top."""
     scenario = getattr(getattr(getattr(env, "unwrapped", env), "spec", None), "id", None)
     if scenario not in _shipped() or scenario == "CEC-v0":
-        changing = setting(env, "events", ()) or setting(env, "trace", None)
+        changing = any(setting(env, name, None) for name in ("events", "trace", "changing"))
         scenario = "CECDynamic-v0" if changing else "CEC-v0"
     defaults = _shipped()[scenario][agent]["settings"]
     return {**defaults, **checks.mapping(f"the settings of {agent}", given, defaults)}

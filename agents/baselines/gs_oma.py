@@ -44,7 +44,7 @@ class GSOMA(Agent):
         tolerance: float | None = None,
         **settings: float,
     ) -> None:
-        require_allocation_task(env, self)
+        require_allocation_task(env, self.name)
         super().__init__(env)
         settings = tuned(self.name, env, settings)
         even_rate = setting(env, "total_rate", 60.0) / self.versions

@@ -16,7 +16,7 @@ class Oracle(Agent):
     label = "oracle (told the optimum)"
 
     def __init__(self, env: Env) -> None:
-        require_allocation_task(env, self)
+        require_allocation_task(env, "oracle")
         super().__init__(env)
         if not setting(env, "optimum", False):
             raise InputError("the oracle needs a simulated environment with optimum=True")

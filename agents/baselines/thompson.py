@@ -31,7 +31,7 @@ class Thompson(Agent):
     }
 
     def __init__(self, env: Env, **settings: float) -> None:
-        require_allocation_task(env, self)
+        require_allocation_task(env, self.name)
         super().__init__(env)
         self.settings = {
             name: checks.number(name, value, 1e-12, 1.0 if name in ("hazard", "blame") else 1e6)

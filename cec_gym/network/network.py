@@ -26,10 +26,13 @@ class Network(NamedTuple):
     first_out: Indices  # node i sends over links first_out[i] to first_out[i + 1] − 1
     first_in: Indices  # the same for `incoming`
     incoming: Indices  # links sorted by head
-    hops: Integers  # [version, node]: fewest links to the sink; 1 at a host
+    hops: Integers  # [version, node]: fewest links to the sink, 1 at a host; −1 if on no route
     order: Indices  # [version]: nodes by rising hops, the first `reached` of them
     reached: Integers
-    usable: Flags  # [version, link]: the version may take the link and still be served
+    usable: Flags  # [version, link]: the version can get to the link, take it and be served
+    routes: Indices  # [version]: the usable links, the first `route_count` of them
+    route_count: Integers
+    scratch: Indices
 
 
 def build_network(
@@ -59,6 +62,9 @@ def build_network(
         order=np.zeros((versions, devices + 2), np.uint32),
         reached=np.empty(versions, np.int64),
         usable=np.empty((versions, len(tail)), np.bool_),
+        routes=np.zeros((versions, len(tail)), np.uint32),
+        route_count=np.empty(versions, np.int64),
+        scratch=np.zeros((2, devices + 2), np.uint32),
     )
     survey(network)
     return network
@@ -69,6 +75,7 @@ def survey(network: Network) -> None:
     """Work out who can reach a host of each version. Call it when links fail or return."""
     for version in range(len(network.reached)):
         _search_from_hosts(network, version)
+        _keep_what_traffic_reaches(network, version)
 
 
 @inner_kernel
@@ -97,3 +104,31 @@ def _search_from_hosts(network: Network, version: int) -> None:
         node = int(order[done])
         done += 1
     network.reached[version] = found
+
+
+@inner_kernel
+def _keep_what_traffic_reaches(network: Network, version: int) -> None:
+    """Hosts can shield whole regions. By default version 0 gets no further than the entries."""
+    usable, queue, visited = network.usable[version], network.scratch[0], network.scratch[1]
+    visited[:] = False
+    queue[0], visited[network.source] = network.source, True
+    done, found = 0, 1
+    while done < found:
+        for link in range(network.first_out[queue[done]], network.first_out[queue[done] + 1]):
+            if usable[link] and not visited[network.head[link]]:
+                queue[found], visited[network.head[link]] = network.head[link], True
+                found += 1
+        done += 1
+    kept = 0
+    for node in network.order[version, : network.reached[version]]:
+        if visited[node]:
+            network.order[version, kept] = node
+            kept += 1
+        else:
+            network.hops[version, node] = UNREACHABLE
+    network.reached[version], kept = kept, 0
+    for link in range(len(usable)):
+        usable[link] = usable[link] and visited[network.tail[link]] > 0
+        network.routes[version, kept] = link
+        kept += usable[link]
+    network.route_count[version] = kept

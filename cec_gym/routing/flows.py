@@ -12,8 +12,9 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Indices
 from ..compiled import inner_kernel, kernel
-from ..costs import link_cost
+from ..costs import evaluate_links
 from ..network.network import Network
+from .chains import eliminate, solve_backwards, solve_forwards
 
 DENSE_NODES = 128
 # A request that would need more hops than this, on average, counts as trapped.
@@ -37,8 +38,9 @@ class Forwarding(NamedTuple):
     last_signal: Floats  # [version, link]: what they compare with to notice an oscillation
     highest_cost: Floats  # one number: the starting cost of SGP's bound
     factors: Floats  # [version]: the eliminated chain; empty on a large network
-    rank: Indices  # [version, node]: the place in Network.order
+    rank: Indices  # [version, node]: the node's state in that chain
     node_scratch: Floats
+    link_scratch: Floats
 
 
 def new_forwarding(network: Network, needed: bool = True) -> Forwarding:
@@ -59,7 +61,8 @@ def new_forwarding(network: Network, needed: bool = True) -> Forwarding:
         highest_cost=np.zeros(1),
         factors=np.zeros((versions, dense, dense)),
         rank=np.zeros((versions, nodes), np.uint32),
-        node_scratch=np.zeros((5, nodes)),
+        node_scratch=np.zeros((3, nodes)),
+        link_scratch=np.zeros(links),
     )
 
 
@@ -82,35 +85,51 @@ def follow_fractions(network: Network, forwarding: Forwarding) -> None:
 @kernel
 def carry(network: Network, forwarding: Forwarding, allocation: Floats) -> float:
     """Load the links with an allocation, and return the cost above idle."""
-    flow = forwarding.link_flow
+    flow, tail = forwarding.link_flow, network.tail
     flow[:] = 0.0
     for version in range(len(allocation)):
         visits, fraction = forwarding.visits[version], forwarding.fraction[version]
-        for link in range(len(flow)):
-            flow[link] += allocation[version] * visits[network.tail[link]] * fraction[link]
-    total = 0.0
-    for link in range(len(flow)):
-        per_unit = 1.0 / network.capacity[link] if network.capacity[link] > 0.0 else 0.0
-        value, slope, curvature = link_cost(network.cost_kind, flow[link] * per_unit)
-        total += value
-        forwarding.slope[link] = slope * per_unit
-        forwarding.curvature[link] = curvature * per_unit * per_unit
-    return total
+        rate, routes = allocation[version], network.routes[version]
+        for index in range(network.route_count[version]):
+            link = routes[index]
+            flow[link] += rate * visits[tail[link]] * fraction[link]
+    return evaluate_links(network.cost_kind, network.capacity, flow, forwarding.slope, forwarding.curvature)
 
 
 @kernel
 def broadcast_marginals(network: Network, forwarding: Forwarding) -> None:
     """The paper's marginal cost broadcast, at the flows of the last `carry`."""
-    own = forwarding.node_scratch[0]
+    own, slope = forwarding.node_scratch[0], forwarding.slope
     for version in range(len(network.reached)):
-        fraction, usable = forwarding.fraction[version], network.usable[version]
+        fraction, routes = forwarding.fraction[version], network.routes[version]
         marginal, by_link = forwarding.node_marginal[version], forwarding.link_marginal[version]
         own[:] = 0.0
-        for link in range(len(fraction)):
-            own[network.tail[link]] += fraction[link] * forwarding.slope[link]
+        for index in range(network.route_count[version]):
+            link = routes[index]
+            own[network.tail[link]] += fraction[link] * slope[link]
         _accumulate_downstream(network, forwarding, version, own, marginal, _MAX_SWEEPS)
-        for link in range(len(fraction)):
-            by_link[link] = usable[link] * (forwarding.slope[link] + marginal[network.head[link]])
+        by_link[:] = 0.0
+        for index in range(network.route_count[version]):
+            link = routes[index]
+            by_link[link] = slope[link] + marginal[network.head[link]]
+
+
+@kernel
+def set_fractions(network: Network, forwarding: Forwarding) -> None:
+    """Turn non-negative weights into fractions. A device with no usable weight splits evenly."""
+    for version in range(len(network.reached)):
+        fraction, usable = forwarding.fraction[version], network.usable[version]
+        for node in range(network.source + 1):
+            links = range(network.first_out[node], network.first_out[node + 1])
+            total, choices = 0.0, 0
+            for link in links:
+                total += fraction[link] * usable[link]
+                choices += usable[link]
+            for link in links:
+                if not usable[link]:
+                    fraction[link] = 0.0
+                else:
+                    fraction[link] = fraction[link] / total if total > 1e-300 else 1.0 / choices
 
 
 @inner_kernel
@@ -135,70 +154,39 @@ def _open_traps(network: Network, forwarding: Forwarding, version: int, escape: 
 @inner_kernel
 def _solve_visits(network: Network, forwarding: Forwarding, version: int) -> bool:
     """Returns whether the chain mixes slowly enough to be worth searching for traps."""
-    visits, order = forwarding.visits[version], network.order[version, : network.reached[version]]
     if forwarding.factors.shape[1] == 0:
         return _sweep_visits(network, forwarding, version) > 200
-    suspect = _eliminate(network, forwarding, version)
-    factors, arriving = forwarding.factors[version], forwarding.node_scratch[2]
-    hosts = _count_hosts(network, version)
-    visits[:] = 0.0
-    for row in range(len(order)):
-        arriving[row] = order[row] == network.source
-    for row in range(len(order) - 1, hosts - 1, -1):
-        arriving[row] *= factors[row, row]
-        for column in range(hosts, row):
-            arriving[column] += arriving[row] * factors[row, column]
-    for row in range(hosts, len(order)):
-        for column in range(row + 1, len(order)):
-            arriving[column] += arriving[row] * factors[row, column]
-        node = order[row]
-        visits[node] = arriving[row]
-        for link in range(network.first_out[node], network.first_out[node + 1]):
-            if network.hops[version, network.head[link]] == 1:
-                visits[network.head[link]] += arriving[row] * forwarding.fraction[version, link]
-    return suspect
-
-
-@inner_kernel
-def _count_hosts(network: Network, version: int) -> int:
-    hosts = 0
-    while hosts < network.reached[version]:
-        if network.hops[version, network.order[version, hosts]] > 1:
-            break
-        hosts += 1
-    return hosts
-
-
-@inner_kernel
-def _eliminate(network: Network, forwarding: Forwarding, version: int) -> bool:
-    """Remove relays from the chain, farthest first (Grassmann, Taksar and Heyman's method).
-
-    It never subtracts, so a nearly closed loop loses no precision. Column 0 gathers what goes
-    to any host, and the diagonal ends up holding the reciprocal pivots.
-    """
     factors, rank = forwarding.factors[version], forwarding.rank[version]
-    order, hosts = network.order[version, : network.reached[version]], _count_hosts(network, version)
-    rank[:] = 0
-    for row in range(hosts, len(order)):
-        rank[order[row]] = row
-    for row in range(hosts, len(order)):
-        factors[row, :] = 0.0
-        for link in range(network.first_out[order[row]], network.first_out[order[row] + 1]):
-            factors[row, rank[network.head[link]]] += forwarding.fraction[version, link]
-    suspect = False
-    for row in range(len(order) - 1, hosts - 1, -1):
-        pivot = factors[row, 0]
-        for column in range(hosts, row):
-            pivot += factors[row, column]
-        suspect |= pivot < 0.02
-        factors[row, row] = 1.0 / max(pivot, 1e-12)
-        for sender in range(hosts, row):
-            if factors[sender, row] > 0.0:
-                share = factors[sender, row] = factors[sender, row] * factors[row, row]
-                factors[sender, 0] += share * factors[row, 0]
-                for column in range(hosts, row):
-                    factors[sender, column] += share * factors[row, column]
+    fraction, routes = forwarding.fraction[version], network.routes[version]
+    visits, arriving = forwarding.visits[version], forwarding.node_scratch[2]
+    size = _rank_relays(network, version, rank)
+    factors[:size] = 0.0
+    for index in range(network.route_count[version]):
+        link = routes[index]
+        factors[rank[network.tail[link]], rank[network.head[link]]] += fraction[link]
+    suspect = eliminate(factors, size)
+    arriving[:] = 0.0
+    arriving[rank[network.source]] = 1.0
+    solve_forwards(factors, size, arriving)
+    arriving[0] = 0.0
+    visits[:] = 0.0
+    for index in range(network.route_count[version]):
+        link = routes[index]
+        visits[network.head[link]] += arriving[rank[network.tail[link]]] * fraction[link]
+    visits[network.source] = 1.0
     return suspect
+
+
+@inner_kernel
+def _rank_relays(network: Network, version: int, rank: Indices) -> int:
+    """Number the relays from 1, nearest to a host first. Every other node is 0."""
+    rank[:] = 0
+    size = 1
+    for node in network.order[version, : network.reached[version]]:
+        relays = network.hops[version, node] > 1
+        rank[node] = size * relays
+        size += relays
+    return size
 
 
 @inner_kernel
@@ -232,31 +220,30 @@ def _accumulate_downstream(
     network: Network, forwarding: Forwarding, version: int, own: Floats, total: Floats, sweeps: int
 ) -> None:
     """Solve total_i = own_i + Σ_j φ_ij·total_j."""
-    fraction, order = forwarding.fraction[version], network.order[version, : network.reached[version]]
-    hosts = _count_hosts(network, version)
+    fraction, hops = forwarding.fraction[version], network.hops[version]
     dense = forwarding.factors.shape[1] > 0
     for node in range(len(total)):
-        if dense or network.hops[version, node] < 1 or not total[node] < math.inf:
-            total[node] = 0.0
-    for node in order[:hosts]:
-        total[node] = own[node]
+        warm = not dense and hops[node] > 1 and total[node] < math.inf
+        total[node] = own[node] if hops[node] == 1 else total[node] if warm else 0.0
     if dense:
-        factors, gathered = forwarding.factors[version], forwarding.node_scratch[2]
-        for row in range(hosts, len(order)):
-            gathered[row] = own[order[row]]
-            for link in range(network.first_out[order[row]], network.first_out[order[row] + 1]):
-                gathered[row] += fraction[link] * total[network.head[link]]
-        for row in range(len(order) - 1, hosts - 1, -1):
-            for column in range(row + 1, len(order)):
-                gathered[row] += factors[row, column] * gathered[column]
-        for row in range(hosts, len(order)):
-            for column in range(hosts, row):
-                gathered[row] += factors[row, column] * gathered[column]
-            total[order[row]] = gathered[row] = gathered[row] * factors[row, row]
+        rank, gathered = forwarding.rank[version], forwarding.node_scratch[2]
+        size = 1
+        for node in range(len(total)):
+            gathered[rank[node]] = own[node]
+            size += rank[node] > 0
+        for index in range(network.route_count[version]):
+            link = network.routes[version, index]
+            gathered[rank[network.tail[link]]] += fraction[link] * total[network.head[link]]
+        solve_backwards(forwarding.factors[version], size, gathered)
+        for node in range(len(total)):
+            total[node] = gathered[rank[node]] if rank[node] else total[node]
         return
+    order = network.order[version, : network.reached[version]]
     for _ in range(sweeps):
         settled = True
-        for node in order[hosts:]:
+        for node in order:
+            if hops[node] == 1:
+                continue
             value = own[node]
             for link in range(network.first_out[node], network.first_out[node + 1]):
                 value += fraction[link] * total[network.head[link]]

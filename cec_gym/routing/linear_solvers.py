@@ -6,6 +6,8 @@ each commodity's sum alone. H is the Hessian of the cost in path flows, plus `da
 
 import math
 
+import numpy as np
+
 from ..arrays import Floats, Indices
 from ..compiled import inner_kernel
 from .paths import Paths, Workspace
@@ -105,7 +107,7 @@ def _cholesky_solve(matrix: Floats, vector: Floats, size: int) -> None:
         pivot = matrix[row, row]
         for column in range(row):
             total = matrix[row, column]
-            for inner in range(column):
+            for inner in range(np.uint64(column)):  # unsigned, so that it is vectorised
                 total -= matrix[row, inner] * matrix[column, inner]
             total *= matrix[column, column]
             matrix[row, column] = total

@@ -2,92 +2,87 @@
 
 import math
 
-from ..arrays import Floats
+from ..arrays import Indices
 from ..compiled import inner_kernel, kernel
+from ..costs import small_expm1
 from ..network.network import Network
 from .flows import Forwarding
 
 ADAPTIVE = 0.0  # in place of a fixed step
-# No fraction falls below this, so that a link can win traffic back.
+# No fraction falls much below this, so that a link can win traffic back.
 SMALLEST_FRACTION = 1e-8
 _SHRINK, _GROW = 0.6, 1.1
-_SMALLEST_STEP, _LARGEST_STEP = 1e-3, 10.0
-
-
-@kernel
-def mirror_step(
-    fraction: Floats, marginal: Floats, last_signal: Floats, step: float, fixed_step: float
-) -> float:
-    """Update one device's fractions for one version, from its own links' marginal costs alone.
-
-    A marginal cost of 0 marks a link that cannot be used. With a fixed step this is the paper's
-    update. Otherwise marginal costs count relative to their mean, the device's own ∂D/∂r, and
-    the step shrinks when that signal turns round and grows when not. Returns the next step.
-    """
-    mean, least = 0.0, math.inf
-    for link in range(len(fraction)):
-        if marginal[link] > 0.0:
-            mean += fraction[link] * marginal[link]
-            least = min(least, marginal[link])
-    if mean == 0.0:
-        return step
-    if fixed_step == ADAPTIVE:
-        agreement = 0.0
-        for link in range(len(fraction)):
-            signal = min(marginal[link] / mean - 1.0, 2.0) if marginal[link] > 0.0 else 0.0
-            agreement += fraction[link] * signal * last_signal[link]
-            last_signal[link] = signal
-        step = adapted_step(step, agreement, _LARGEST_STEP)
-    total = 0.0
-    for link in range(len(fraction)):
-        if marginal[link] > 0.0:
-            if fixed_step == ADAPTIVE:
-                exponent = min(max(-step * last_signal[link], -1.0), 1.0)
-            else:
-                exponent = -fixed_step * (marginal[link] - least)
-            if exponent > 0.0 or fraction[link] > SMALLEST_FRACTION:
-                fraction[link] *= math.exp(exponent)
-            total += fraction[link]
-    for link in range(len(fraction)):
-        kept = fraction[link] / total
-        fraction[link] = max(kept, SMALLEST_FRACTION) if marginal[link] > 0.0 else 0.0
-    _sum_to_one(fraction)
-    return step
-
-
-@inner_kernel
-def adapted_step(step: float, agreement: float, largest: float) -> float:
-    """Shrink a step whose signal has turned round, and grow one whose signal persists."""
-    if agreement < -1e-12:
-        return max(step * _SHRINK, _SMALLEST_STEP)
-    return min(step * _GROW, largest) if agreement > 1e-12 else step
-
-
-@inner_kernel
-def _sum_to_one(fraction: Floats) -> None:
-    """Charge the floor's surplus to the largest fraction, so that the rest stay on the floor."""
-    total, largest = 0.0, 0
-    for link in range(len(fraction)):
-        total += fraction[link]
-        if fraction[link] > fraction[largest]:
-            largest = link
-    fraction[largest] -= total - 1.0
+_SMALLEST_STEP, LARGEST_STEP = 1e-3, 10.0
+LARGEST_SIGNAL = 2.0
 
 
 @kernel
 def omd_rt_round(network: Network, forwarding: Forwarding, fixed_step: float) -> None:
-    """All devices step, also those without traffic: they must be ready when some comes."""
+    """φ_ij ← φ_ij·exp(−η·δφ_ij), normalised, at every device: also at those without traffic,
+    which must be ready when some comes. Each uses only its own links' marginal costs."""
+    total = forwarding.node_scratch[0]
     for version in range(len(network.reached)):
-        for node in network.order[version, : network.reached[version]]:
-            if network.hops[version, node] > 1:
-                low, high = network.first_out[node], network.first_out[node + 1]
-                forwarding.step[version, node] = mirror_step(
-                    forwarding.fraction[version, low:high],
-                    forwarding.link_marginal[version, low:high],
-                    forwarding.last_signal[version, low:high],
-                    forwarding.step[version, node],
-                    fixed_step,
-                )
+        fraction = forwarding.fraction[version]
+        routes = network.routes[version, : network.route_count[version]]
+        if fixed_step == ADAPTIVE:
+            _reweigh_adaptively(network, forwarding, version, routes)
+        else:
+            _reweigh_as_printed(network, forwarding, version, routes, fixed_step)
+        total[:] = 0.0
+        for index in range(len(routes)):
+            link = routes[index]
+            fraction[link] = max(fraction[link], SMALLEST_FRACTION)
+            total[network.tail[link]] += fraction[link]
+        for index in range(len(routes)):
+            fraction[routes[index]] /= total[network.tail[routes[index]]]
+
+
+@inner_kernel
+def _reweigh_as_printed(
+    network: Network, forwarding: Forwarding, version: int, routes: Indices, step: float
+) -> None:
+    """Each device's least marginal cost is subtracted first, so that not every weight underflows."""
+    marginal, least = forwarding.link_marginal[version], forwarding.node_scratch[0]
+    least[:] = math.inf
+    for link in routes:
+        least[network.tail[link]] = min(least[network.tail[link]], marginal[link])
+    total = forwarding.node_scratch[1]
+    total[:] = 0.0
+    for link in routes:
+        forwarding.fraction[version, link] *= math.exp(step * (least[network.tail[link]] - marginal[link]))
+        total[network.tail[link]] += forwarding.fraction[version, link]
+    for link in routes:
+        forwarding.fraction[version, link] /= total[network.tail[link]]
+
+
+@inner_kernel
+def _reweigh_adaptively(network: Network, forwarding: Forwarding, version: int, routes: Indices) -> None:
+    """Marginal costs count relative to the device's own ∂D/∂r, and each device has its own step."""
+    fraction, signal = forwarding.fraction[version], forwarding.last_signal[version]
+    marginal, mean = forwarding.link_marginal[version], forwarding.node_marginal[version]
+    step, agreement, tail = forwarding.step[version], forwarding.node_scratch[0], network.tail
+    exponent = forwarding.link_scratch
+    agreement[:] = 0.0
+    for index in range(len(routes)):
+        link = routes[index]
+        latest = min(marginal[link] / mean[tail[link]] - 1.0, LARGEST_SIGNAL)
+        agreement[tail[link]] += fraction[link] * latest * signal[link]
+        signal[link] = latest
+    for node in range(len(step)):
+        step[node] = adapted_step(step[node], agreement[node], LARGEST_STEP)
+    for index in range(len(routes)):
+        exponent[index] = -step[tail[routes[index]]] * signal[routes[index]]
+    for index in range(len(routes)):
+        exponent[index] = small_expm1(min(max(exponent[index], -1.0), 1.0))
+    for index in range(len(routes)):
+        fraction[routes[index]] *= 1.0 + exponent[index]
+
+
+@kernel
+def adapted_step(step: float, agreement: float, largest: float) -> float:
+    """Shrink a step whose signal has turned round, and grow one whose signal persists."""
+    factor = _SHRINK if agreement < -1e-12 else _GROW if agreement > 1e-12 else 1.0
+    return min(max(step * factor, _SMALLEST_STEP), largest)
 
 
 @kernel

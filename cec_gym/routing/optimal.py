@@ -6,8 +6,8 @@ Column generation with Newton steps on path flows. A solve ends on the duality g
 
 import math
 
-from ..compiled import inner_kernel, kernel
-from ..costs import link_cost
+from ..compiled import inner_kernel
+from ..costs import evaluate_links
 from ..network.network import Network
 from ..utility_kernels import TABULATED, Utilities, utility
 from .newton import newton_step
@@ -24,7 +24,7 @@ _STRUGGLING = 20
 LARGEST_DENSE_SIZE = 1024
 
 
-@kernel
+@inner_kernel
 def solve(
     network: Network, utilities: Utilities, paths: Paths, work: Workspace
 ) -> tuple[int, float, float]:
@@ -96,21 +96,7 @@ def _sum_by_commodity(paths: Paths, work: Workspace) -> None:
 
 @inner_kernel
 def _evaluate_links(network: Network, work: Workspace) -> float:
-    total = 0.0
-    for link in range(len(network.capacity)):
-        work.slope[link] = 1.0 / network.capacity[link]  # every cost starts with this slope
-        work.curvature[link] = 0.0
-    idle_curvature = link_cost(network.cost_kind, 0.0)[2]
-    for link in range(len(network.capacity)):
-        per_unit = work.slope[link]
-        if work.link_flow[link] > 0.0:
-            value, slope, curvature = link_cost(network.cost_kind, work.link_flow[link] * per_unit)
-            total += value
-            work.slope[link] = slope * per_unit
-            work.curvature[link] = curvature * per_unit * per_unit
-        elif per_unit < math.inf:
-            work.curvature[link] = idle_curvature * per_unit * per_unit
-    return total
+    return evaluate_links(network.cost_kind, network.capacity, work.link_flow, work.slope, work.curvature)
 
 
 @inner_kernel

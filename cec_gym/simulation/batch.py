@@ -1,6 +1,8 @@
 """Any number of instances, stepped together. A single environment is a batch of one."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,9 +13,14 @@ from ..config import Config
 from ..routing.optimal import SOLVED
 from . import callables
 from . import record as r
-from .dynamics import AT_RESET, REPORT, ROUTE, World, advance, list_of, set_world
+from .dynamics import AT_RESET, OPTIMUM, REPORT, ROUTE, WHOLE_STEP, World, advance
 from .episode import Episode
+from .shelves import new_shelves, put
 from .threads import sum_over_threads
+
+
+def _needs_reset(*_: int) -> NoReturn:
+    raise ResetNeeded("call reset() first: the instance is drawn there")
 
 
 class Simulation:
@@ -31,12 +38,12 @@ class Simulation:
         self._seeds: dict[int, tuple[int, int]] = {}
         self._attention = np.zeros(count)
         self._functions = callables.user_functions(config)
-        self._worlds: Any = None
-        self._advance = advance
+        self._shelved: dict[int, World] = {}  # keeps alive what the shelves borrow
+        self._run: Callable[[int, int, int], int] = _needs_reset
 
     def episode(self, index: int = 0) -> Episode:
         if index not in self._episodes:
-            raise ResetNeeded("call reset() first: the instance is drawn there")
+            _needs_reset()
         return self._episodes[index]
 
     def reset(self, index: int, seed: int | None, rng: np.random.Generator) -> None:
@@ -70,22 +77,22 @@ class Simulation:
         return self.records[index, r.vector(r.OPTIMAL_ALLOCATION, self.config.versions)].copy()
 
     def _update_optimum(self, index: int) -> None:
-        episode = self._episodes[index]
-        world = episode.world
-        callables.update_optimum(self._functions, episode, self.records[index])
-        if episode.world is not world:
-            self._install(index, episode.world)
+        solve = partial(self._insist, index, OPTIMUM)
+        if self._functions and self.config.optimum:
+            callables.update_optimum(self._functions, self._episodes[index], self.records[index], solve)
+        else:
+            solve()
 
     def step_one(self) -> None:
         """The short way for a batch of one."""
         if self.records[0, r.STEP] >= self._attention[0]:
             self.apply_events(0)
-        if self._functions or self._advance(
-            self._worlds, self.actions, self.records, self.observations, 0, 1, ROUTE | REPORT
-        ):
+        if self._functions or self._run(0, 1, WHOLE_STEP):
             self._step_carefully(0)
 
     def step_all(self, skip: Flags) -> None:
+        if len(self._shelved) < self._count:
+            _needs_reset()
         for index in np.flatnonzero((self.records[:, r.STEP] >= self._attention) & ~skip).tolist():
             self.apply_events(index)
         self.records[:, r.STATUS] = np.where(skip, r.SKIPPED, SOLVED)
@@ -100,39 +107,38 @@ class Simulation:
 
     def _advance_share(self, thread: int) -> int:
         first, stop = (self._count * end // self._threads for end in (thread, thread + 1))
-        return self._run(first, stop, ROUTE | REPORT)
+        return self._run(first, stop, WHOLE_STEP)
 
-    def _run(self, first: int, stop: int, parts: int) -> int:
-        return self._advance(
-            self._worlds, self.actions, self.records, self.observations, first, stop, parts
-        )
+    def _insist(self, index: int, parts: int) -> None:
+        """Run parts of a step, giving the solver what it asks for."""
+        self.records[index, r.STATUS] = SOLVED
+        while self._run(index, index + 1, parts):
+            self._episodes[index].help_solver(self.records[index, r.STATUS])
+            self._install(index, self._episodes[index].world)
 
     def _step_carefully(self, index: int, at_reset: int = 0) -> None:
         """A step with Python's help: more room for the solver, and users' utility functions."""
-        episode, record, versions = self._episodes[index], self.records[index], self.config.versions
-        record[r.STATUS] = SOLVED
-        if self._functions and self.config.optimum:
-            self._update_optimum(index)
-        while self._run(index, index + 1, ROUTE | at_reset):
-            episode.help_solver(record[r.STATUS])
-            self._install(index, episode.world)
-        if self._functions:
-            values = callables.evaluate(
-                self._functions, episode, record[r.vector(r.ALLOCATION, versions)]
-            )
-            record[r.vector(r.VERSION_UTILITY, versions)][list(self._functions)] = values
-        self._run(index, index + 1, REPORT | at_reset)
+        if not self._functions:
+            self._insist(index, WHOLE_STEP | at_reset)
+            return
+        record, versions = self.records[index], self.config.versions
+        self._update_optimum(index)
+        self._insist(index, ROUTE | at_reset)
+        allocation = record[r.vector(r.ALLOCATION, versions)]
+        values = callables.evaluate(self._functions, self._episodes[index], allocation)
+        record[r.vector(r.VERSION_UTILITY, versions)][list(self._functions)] = values
+        self._insist(index, REPORT | at_reset)
 
     def _install(self, index: int, world: World) -> None:
-        if self._worlds is None:
-            self._worlds = list_of(world, self._count)
-            self._advance = without_dispatch(
-                advance, self._worlds, self.actions, self.records, self.observations, 0, 1, 0
-            )
-        set_world(self._worlds, index, world)
+        if not self._shelved:
+            world_type, self._shelves = new_shelves(world, self._count)
+            fixed = (world_type, self._shelves, self.actions, self.records, self.observations)
+            self._run = partial(without_dispatch(advance, *fixed, 0, 0, 0), *fixed)
+        put(self._shelves[index], world)
+        self._shelved[index] = world
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_worlds": None, "_advance": None}
+        return self.__dict__ | {"_shelved": {}, "_shelves": None, "_run": _needs_reset}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

@@ -10,10 +10,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..config import Config
-from ..routing.optimal import SOLVED
 from ..utilities import call_utility
 from . import record as r
-from .dynamics import BLOCK, solve_optimum
+from .dynamics import BLOCK
 from .episode import Episode
 
 Functions = dict[int, Callable[[float], float]]
@@ -33,7 +32,7 @@ def evaluate(functions: Functions, episode: Episode, allocation: Floats) -> list
     ]
 
 
-def update_optimum(functions: Functions, episode: Episode, record: Floats) -> None:
+def update_optimum(functions: Functions, episode: Episode, record: Floats, solve: Callable[[], None]) -> None:
     rate = float(episode.world.schedule[0, int(record[r.STEP]) % BLOCK])
     if record[r.OPTIMUM_RATE] == rate:
         return
@@ -44,9 +43,9 @@ def update_optimum(functions: Functions, episode: Episode, record: Floats) -> No
         for version, function in functions.items():
             table = episode.world.utilities.table[version]
             _tabulate(table, function, version, float(allocation[version]), span)
-        while (status := solve_optimum(episode.world, record, rate)) != SOLVED:
-            episode.help_solver(status)
-        if not functions or np.abs(allocation - before).max() <= span * _LADDER[-1]:
+        record[r.OPTIMUM_RATE] = -1.0
+        solve()
+        if np.abs(allocation - before).max() <= span * _LADDER[-1]:
             break
     record[r.OPTIMAL_UTILITY] += sum(evaluate(functions, episode, allocation))
 

@@ -2,10 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from numba.typed import List
-
-from ..arrays import Floats, Floats32
-from ..compiled import allocating_kernel, inner_kernel, kernel
+from ..arrays import Floats, Floats32, Integers
+from ..compiled import inner_kernel, kernel
 from ..costs import EXP
 from ..limits import OBSERVATION_BOUND
 from ..network.network import Network
@@ -17,11 +15,13 @@ from ..routing.sgp import Downstream, sgp_round
 from ..simplex import project
 from ..utility_kernels import TABULATED, Utilities, utility
 from . import record as r
+from .shelves import take
 
 OPTIMAL, OMD_RT, SGP = range(3)  # the order of config.ROUTERS
 BLOCK = 320  # rates and noise are drawn this many steps at a time
-# Parts of a step. Users' utility functions are called from Python, between the first two.
-ROUTE, REPORT, AT_RESET = 1, 2, 4
+# Parts of a step. Users' utility functions are called from Python, between them.
+OPTIMUM, ROUTE, REPORT, AT_RESET = 1, 2, 4, 8
+WHOLE_STEP = OPTIMUM | ROUTE | REPORT
 
 
 class Rules(NamedTuple):
@@ -45,39 +45,46 @@ class World(NamedTuple):
     noise: Floats  # [step in the block and the reset, measurement]
 
 
-@allocating_kernel
-def list_of(world: World, count: int) -> Any:
-    """Numba's list methods compile in every process, but these two kernels are cached."""
-    worlds = List()
-    for _ in range(count):
-        worlds.append(world)
-    return worlds
-
-
-@allocating_kernel
-def set_world(worlds: Any, index: int, world: World) -> None:
-    worlds[index] = world
-
-
-@allocating_kernel
+@kernel
 def advance(
-    worlds: Any, actions: Floats, records: Floats, seen: Floats32, first: int, stop: int, parts: int
+    world_type: Any, shelves: Integers, actions: Floats, records: Floats, seen: Floats32, first: int, stop: int, parts: int
 ) -> int:
     """Step the instances in a range that are not skipped. Returns how many need help.
 
     One that needs help has its STATUS set and has not advanced, so it can be stepped again.
     """
+    # Numba compiles a kernel anew inside each caller, so the large ones are called from here alone.
     failures = 0
     for index in range(first, stop):
         record = records[index]
-        if record[r.STATUS] != r.SKIPPED:
-            world = worlds[index]
-            if parts & ROUTE:
-                record[r.STATUS] = _route(world, actions[index], record, parts & AT_RESET)
-            if record[r.STATUS] != SOLVED:
-                failures += 1
-            elif parts & REPORT:
-                _report(world, record, seen[index], parts & AT_RESET)
+        if record[r.STATUS] == r.SKIPPED:
+            continue
+        world: World = take(shelves[index], world_type)
+        network, rules, work = world.network, world.rules, world.work
+        rate, status = world.schedule[0, int(record[r.STEP]) % BLOCK], SOLVED
+        if parts & OPTIMUM and rules.has_optimum and record[r.OPTIMUM_RATE] != rate:
+            world.best.demand[0] = rate if _serves_any(network) else 0.0
+            status, cost, gap = solve(network, world.utilities, world.best, work)
+            if status == SOLVED:
+                _note_optimum(network, world.utilities, work.link_flow, record, cost)
+                record[r.OPTIMUM_RATE], record[r.OPTIMUM_GAP] = rate, gap
+        if parts & ROUTE and status == SOLVED:
+            allocation = world.routed.demand
+            _allocate(network, actions[index], rate, record, allocation)
+            if rules.router == OPTIMAL:
+                status, cost, gap = solve(network, world.utilities, world.routed, work)
+                flow = work.link_flow
+            else:
+                rounds = 0 if parts & AT_RESET else rules.rounds
+                cost = _iterate(rules, network, world.forwarding, world.downstream, allocation, rounds)
+                flow, gap = world.forwarding.link_flow, 0.0
+                record[r.ROUNDS] += rounds
+            _note_routing(network, world.utilities, flow, record, cost)
+            record[r.DUALITY_GAP] = max(gap, record[r.OPTIMUM_GAP])
+        if parts & REPORT and status == SOLVED:
+            _report(world.schedule, world.noise, record, seen[index], parts & AT_RESET)
+        record[r.STATUS] = status
+        failures += status != SOLVED
     return failures
 
 
@@ -88,7 +95,7 @@ def _vector(record: Floats, which: int) -> slice:
 
 
 @inner_kernel
-def _choose_shares(network: Network, action: Floats, record: Floats) -> None:
+def _allocate(network: Network, action: Floats, rate: float, record: Floats, demand: Floats) -> None:
     """Project the action. What an unreachable version would get goes to the others."""
     shares, unreachable = record[_vector(record, r.SHARES)], record[_vector(record, r.UNREACHABLE)]
     for version in range(len(shares)):
@@ -105,27 +112,15 @@ def _choose_shares(network: Network, action: Floats, record: Floats) -> None:
             shares[version] = 0.0
         else:
             shares[version] = shares[version] / kept if kept > 0.0 else 1.0 / reachable
+        demand[version] = record[_vector(record, r.ALLOCATION)][version] = shares[version] * rate
 
 
-@kernel
-def solve_optimum(world: World, record: Floats, rate: float) -> int:
-    network, work = world.network, world.work
-    versions = len(network.reached)
-    world.best.demand[0] = 0.0
-    for version in range(versions):
-        if network.hops[version, network.source] > 0:
-            world.best.demand[0] = rate
-    status, cost, gap = solve(network, world.utilities, world.best, work)
-    if status == SOLVED:
-        allocation = record[_vector(record, r.OPTIMAL_ALLOCATION)]
-        record[r.OPTIMAL_UTILITY] = -cost - _idle_cost(network)
-        for version in range(versions):
-            allocation[version] = work.link_flow[len(network.tail) + version]
-            if world.utilities.kind[version] != TABULATED:
-                record[r.OPTIMAL_UTILITY] += utility(world.utilities, version, allocation[version])[0]
-        record[r.OPTIMUM_RATE] = rate
-    record[r.OPTIMUM_GAP] = gap
-    return status
+@inner_kernel
+def _serves_any(network: Network) -> bool:
+    reached = 0
+    for count in network.reached:
+        reached += count
+    return reached > 0
 
 
 @inner_kernel
@@ -137,40 +132,32 @@ def _idle_cost(network: Network) -> float:
 
 
 @inner_kernel
-def _route(world: World, action: Floats, record: Floats, at_reset: int) -> int:
-    network, rules = world.network, world.rules
-    rate = world.schedule[0, int(record[r.STEP]) % BLOCK]
-    if rules.has_optimum and record[r.OPTIMUM_RATE] != rate:
-        status = solve_optimum(world, record, rate)
-        if status != SOLVED:
-            return status
-    _choose_shares(network, action, record)
-    shares, allocation = record[_vector(record, r.SHARES)], record[_vector(record, r.ALLOCATION)]
-    for version in range(len(shares)):
-        world.routed.demand[version] = allocation[version] = shares[version] * rate
-    if rules.router == OPTIMAL:
-        status, cost, gap = solve(network, world.utilities, world.routed, world.work)
-        if status != SOLVED:
-            return status
-        flow = world.work.link_flow
-    else:
-        rounds = 0 if at_reset else rules.rounds
-        cost, gap = _iterate(rules, network, world.forwarding, world.downstream, allocation, rounds), 0.0
-        record[r.ROUNDS] += rounds
-        flow = world.forwarding.link_flow
+def _compiled_utility(utilities: Utilities, version: int, rate: float) -> float:
+    """0 for a user's function, whose value Python adds."""
+    return 0.0 if utilities.kind[version] == TABULATED else utility(utilities, version, rate)[0]
+
+
+@inner_kernel
+def _note_optimum(network: Network, utilities: Utilities, flow: Floats, record: Floats, cost: float) -> None:
+    allocation = record[_vector(record, r.OPTIMAL_ALLOCATION)]
+    record[r.OPTIMAL_UTILITY] = -cost - _idle_cost(network)
+    for version in range(len(allocation)):
+        allocation[version] = flow[len(network.tail) + version]
+        record[r.OPTIMAL_UTILITY] += _compiled_utility(utilities, version, allocation[version])
+
+
+@inner_kernel
+def _note_routing(network: Network, utilities: Utilities, flow: Floats, record: Floats, cost: float) -> None:
     highest = 0.0
     for link in range(len(network.capacity)):
         if flow[link] > highest * network.capacity[link]:
             highest = flow[link] / network.capacity[link]
     record[r.MAX_LOAD] = highest
-    record[r.DUALITY_GAP] = max(gap, record[r.OPTIMUM_GAP])
     record[r.IDLE_COST] = _idle_cost(network)
     record[r.COST] = record[r.IDLE_COST] + cost
-    values = record[_vector(record, r.VERSION_UTILITY)]
-    for version in range(len(shares)):
-        if world.utilities.kind[version] != TABULATED:
-            values[version] = utility(world.utilities, version, allocation[version])[0]
-    return SOLVED
+    allocation, values = record[_vector(record, r.ALLOCATION)], record[_vector(record, r.VERSION_UTILITY)]
+    for version in range(len(allocation)):
+        values[version] = _compiled_utility(utilities, version, allocation[version])
 
 
 @inner_kernel
@@ -200,10 +187,10 @@ def _bounded(value: float) -> float:
 
 
 @inner_kernel
-def _report(world: World, record: Floats, seen: Floats32, at_reset: int) -> None:
+def _report(schedule: Floats, noises: Floats, record: Floats, seen: Floats32, at_reset: int) -> None:
     shares, values = record[_vector(record, r.SHARES)], record[_vector(record, r.VERSION_UTILITY)]
     versions, cursor = len(shares), int(record[r.STEP]) % BLOCK
-    noise = world.noise[BLOCK if at_reset else cursor]
+    noise = noises[BLOCK if at_reset else cursor]
     record[r.TASK_UTILITY] = 0.0
     for version in range(versions):
         record[r.TASK_UTILITY] += values[version]
@@ -211,12 +198,12 @@ def _report(world: World, record: Floats, seen: Floats32, at_reset: int) -> None
     record[r.UTILITY] = record[r.TASK_UTILITY] - record[r.COST]
     record[r.REWARD] = _bounded(record[r.UTILITY] + noise[0])
     if not at_reset:
-        record[r.EVENTS] = record[r.NEW_EVENTS] + world.schedule[1, cursor]
+        record[r.EVENTS] = record[r.NEW_EVENTS] + schedule[1, cursor]
         record[r.NEW_EVENTS] = 0.0
         record[r.STEP] += 1.0
         cursor += 1
     seen[versions] = record[r.REWARD]
-    seen[versions + 1] = world.schedule[0, cursor]
+    seen[versions + 1] = schedule[0, cursor]
     if len(seen) > versions + 2:
         for version in range(versions):
             seen[versions + 2 + version] = _bounded(values[version] + noise[1 + version])

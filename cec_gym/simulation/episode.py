@@ -128,7 +128,7 @@ class Episode:
             best=empty_paths(network, True, room),
             routed=empty_paths(network, False, room),
             work=new_workspace(network, room, DENSE_SIZE),
-            forwarding=new_forwarding(network, router != OPTIMAL),
+            forwarding=new_forwarding(network, router != OPTIMAL or config.agent_routes),
             downstream=new_downstream(network, router == SGP),
             schedule=schedule,
             noise=noise,
@@ -145,12 +145,12 @@ class Episode:
     def _fit_router(self) -> None:
         """Make an iterative router's fractions valid on the network as it now is."""
         world = self.world
-        if world.rules.router == OPTIMAL:
-            return
-        if world.rules.router == OMD_RT:
+        if world.rules.router == SGP:
+            start_without_loops(world.network, world.forwarding, world.downstream)
+        elif world.rules.router == OMD_RT or self.config.agent_routes:
             spread_evenly(world.network, world.forwarding)
         else:
-            start_without_loops(world.network, world.forwarding, world.downstream)
+            return
         follow_fractions(world.network, world.forwarding)
 
     def _draw_block(self) -> None:

@@ -1,0 +1,126 @@
+"""Comparing agents on the same instances, and the result in each of its forms."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from cec_gym import InputError, checks
+from cec_gym.errors import require
+from cec_gym.files.writing import csv_text, json_text, write_atomically
+
+from .. import registry
+from ..seeds import evaluation_seeds
+from ..tasks import Task
+from . import tables
+from .episodes import Outcome, env_for, play
+from .statistics import summarise
+
+FORMAT_VERSION = 1
+SUFFIXES = (".csv", ".json", ".md", ".tex", ".html", ".png", ".pdf", ".svg")
+
+
+class Comparison:
+    """`rows` has one mapping of statistics per agent; docs/agents.md defines them.
+
+    `regrets` maps each agent to its regret by episode and step. Printing gives the table.
+    """
+
+    def __init__(self, task: Task, seeds: range, outcomes: Sequence[Outcome]) -> None:
+        self._task, self._seeds, self._outcomes = task, seeds, outcomes
+        by_name = {outcome.agent: outcome for outcome in outcomes}
+        self.reference = next((name for name in ("gs-oma", "omd-rt") if name in by_name), None)
+        if self.reference == "omd-rt" and by_name["omd-rt"].routing != "the agent":
+            self.reference = None  # in an allocation task it is only an even split
+        self.rows = [summarise(outcome, by_name.get(self.reference or "")) for outcome in outcomes]
+        self.regrets = {outcome.agent: outcome.regret for outcome in outcomes}
+        self.title = f"{task.name}: regret per step on {len(seeds)} episodes from seed {seeds[0]}"
+
+    def __str__(self) -> str:
+        return tables.terminal(self.title, tables.cells(self.rows, self.reference))
+
+    def to_dataframe(self) -> Any:
+        return require("pandas", "dataframe").DataFrame(self.rows).set_index("agent")
+
+    def to_csv(self) -> str:
+        return csv_text(self.rows)
+
+    def to_json(self) -> str:
+        return json_text(
+            {
+                "format_version": FORMAT_VERSION,
+                **self._task.to_json(),
+                "episodes": len(self._seeds),
+                "seed": self._seeds[0],
+                "reference": self.reference,
+                "agents": [
+                    row | {"episode_regrets": self.regrets[row["agent"]].mean(1).tolist()}
+                    for row in self.rows
+                ],
+            }
+        )
+
+    def to_markdown(self) -> str:
+        return tables.markdown(tables.cells(self.rows, self.reference))
+
+    def to_latex(self) -> str:
+        return tables.latex(tables.cells(self.rows, self.reference))
+
+    def to_html(self) -> str:
+        """One self-contained page, with the plots."""
+        from .report import html_report
+
+        return html_report([self])
+
+    def render(self, suffix: str) -> str | bytes:
+        texts = (self.to_csv, self.to_json, self.to_markdown, self.to_latex, self.to_html)
+        position = SUFFIXES.index(checks.choice("file type", suffix.lower(), SUFFIXES))
+        if position < len(texts):
+            return texts[position]()
+        from .plots import regret_plot
+
+        return regret_plot(self, suffix[1:].lower())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """The suffix chooses: .csv, .json, .md, .tex, .html, or the plot as .png, .pdf or .svg."""
+        write_atomically(path, self.render(Path(path).suffix))
+
+
+def compare(
+    agents: Iterable[Any] | Mapping[str, Any],
+    env_id: str = "CEC-v0",
+    episodes: int = 200,
+    seed: int = 0,
+    **env_kwargs: Any,
+) -> Comparison:
+    """Run each agent on the episodes `seed`, `seed + 1`, ..., which no training or tuning draws.
+
+    `agents` holds whatever `make` takes; a mapping names the rows. Each agent runs with the
+    routing that it is defined with, unless `routing` is given.
+    """
+    return compare_on(agents, Task.of(env_id, env_kwargs), episodes, seed)
+
+
+def compare_on(agents: Any, task: Task, episodes: int, seed: int) -> Comparison:
+    seeds = evaluation_seeds(seed, episodes)
+    entries = []
+    for name, agent in named(agents).items():  # all are built first, so a mistake costs no wait
+        env = env_for(agent, task)
+        entries.append((name, registry.make(agent, env), env))
+    return Comparison(task, seeds, [play(*entry, seeds) for entry in entries])
+
+
+def named(agents: Any) -> dict[str, Any]:
+    if isinstance(agents, Mapping):
+        result = {str(name): agent for name, agent in agents.items()}
+    else:
+        result = {}
+        single = isinstance(agents, str) or not isinstance(agents, Iterable)
+        for agent in [agents] if single else agents:
+            name = first = registry.label(agent)
+            while name in result:
+                name = f"{first} ({len(result) + 1})" if name == first else f"{name}'"
+            result[name] = agent
+    if not result:
+        raise InputError("there are no agents to compare")
+    return result

@@ -1,0 +1,66 @@
+"""Running one agent over seeded episodes."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cec_gym import InputError
+from cec_gym.arrays import Flags, Floats
+from cec_gym.registration import ROUTING_ID
+
+from .. import registry
+from ..agent import Env, is_routing_task
+from ..tasks import Task
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One agent's episodes on one task."""
+
+    agent: str
+    routing: str
+    regret: Floats  # [episode, step]
+    events: Flags  # [episode, step]: something happened just before the step
+    rounds: Floats  # [episode]
+    decision_seconds: float  # the median over episodes of the mean time in `act`
+
+
+def env_for(agent: Any, task: Task) -> Env:
+    """With the routing that the agent is defined with, unless the user has set one for all."""
+    if task.env_id == ROUTING_ID or "routing" in task.arguments:
+        return task.make()
+    defined = registry.routing_of(agent)
+    return task.make(**{key: value for key, value in defined.items() if key not in task.arguments})
+
+
+def run_episodes(
+    agent: Any, task: Task, seeds: Sequence[int], settings: Mapping[str, Any] | None = None
+) -> Outcome:
+    env = env_for(agent, task)
+    actor = registry.make(agent, env, **(settings or {}))
+    return play(registry.label(agent), actor, env, seeds)
+
+
+def play(label: str, actor: Any, env: Env, seeds: Sequence[int]) -> Outcome:
+    horizon = env.spec.max_episode_steps
+    regret, events = np.zeros((len(seeds), horizon)), np.zeros((len(seeds), horizon), np.bool_)
+    rounds, thinking = np.zeros(len(seeds)), np.zeros(len(seeds))
+    for episode, seed in enumerate(seeds):
+        observation, info = env.reset(seed=seed)
+        if "regret" not in info:
+            raise InputError("with optimum=False there is no regret to compare")
+        if hasattr(actor, "reset"):
+            actor.reset(seed=seed % 2**32)  # older generators take no more
+        for step in range(horizon):
+            began = time.perf_counter()
+            action = actor.act(observation)
+            thinking[episode] += time.perf_counter() - began
+            observation, _, _, _, info = env.step(action)
+            regret[episode, step], events[episode, step] = info["regret"], info["events"]
+        rounds[episode] = info["routing_rounds"]
+    routing = "the agent" if is_routing_task(env) else env.unwrapped.config.routing
+    env.close()
+    return Outcome(label, routing, regret, events, rounds, float(np.median(thinking)) / horizon)

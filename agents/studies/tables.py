@@ -1,0 +1,95 @@
+"""The table of a comparison for the terminal, Markdown and LaTeX. Users' names stay text."""
+
+import io
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cec_gym.files.writing import printable
+
+Cells = list[list[str]]  # the header, then the rows
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "µ": r"$\mu$",
+}
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
+    if abs(value) >= 1e5:
+        return f"{value:.1e}"
+    decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
+    return f"{value:z.{decimals}f}"
+
+
+def with_interval(row: Mapping[str, Any], key: str) -> str:
+    low, high = row[f"{key}_low"], row[f"{key}_high"]
+    return figure(row[key]) + ("" if low is None else f" [{figure(low)}, {figure(high)}]")
+
+
+def cells(rows: Sequence[Mapping[str, Any]], reference: str | None) -> Cells:
+    """Columns that have nothing to say are left out."""
+    columns = {
+        "agent": [printable(row["agent"]) for row in rows],
+        "routing": [row["routing"] for row in rows],
+        "IQM regret": [with_interval(row, "iqm_regret") for row in rows],
+        "mean regret": [with_interval(row, "mean_regret") for row in rows],
+        f"ratio to {reference}": [with_interval(row, "ratio") for row in rows],
+        "wins": ["-" if row["win_rate"] is None else f"{row['win_rate']:.0%}" for row in rows],
+        "final": [figure(row["final_regret"]) for row in rows],
+        "worst 10%": [figure(row["worst_decile_regret"]) for row in rows],
+        "recovery": [figure(row["recovery_steps"]) for row in rows],
+        "rounds": [f"{row['routing_rounds']:.0f}" for row in rows],
+        "µs/act": [f"{row['decision_microseconds']:.0f}" for row in rows],
+    }
+    kept = [[name, *values] for name, values in columns.items() if name == "agent" or set(values) != {"-"}]
+    return [list(line) for line in zip(*kept, strict=True)]
+
+
+def terminal(title: str, table: Cells) -> str:
+    """A table too wide for the terminal continues below, so that no figure is cut short."""
+    widths = [max(len(line[column]) for line in table) + 3 for column in range(len(table[0]))]
+    room = shutil.get_terminal_size((200, 24)).columns
+    blocks: list[list[int]] = [[0]]
+    for column in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[kept] for kept in blocks[-1]) + widths[column] > room:
+            blocks.append([0])
+        blocks[-1].append(column)
+    console = Console(file=io.StringIO(), width=2 * sum(widths), color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        for block in blocks:
+            drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+            for column in block:
+                drawn.add_column(Text(table[0][column]))
+            for line in table[1:]:
+                drawn.add_row(*(Text(printable(line[column])) for column in block))
+            console.print(drawn, "")
+    lines = [line.rstrip() for line in captured.get().splitlines()]
+    return "\n".join([printable(title), "", *lines]).rstrip()
+
+
+def markdown(table: Cells) -> str:
+    escaped = [[re.sub(r"[\\|*_`<>$&~!]|\](?=[(\[])", r"\\\g<0>", cell) for cell in line] for line in table]
+    escaped.insert(1, ["---"] * len(table[0]))
+    return "".join(f"| {' | '.join(line)} |\n" for line in escaped)
+
+
+def latex(table: Cells) -> str:
+    """Needs the booktabs package."""
+
+    def escape(cell: str) -> str:
+        return re.sub(r"[\\~^<>|µ&%$#_{}]", lambda match: _LATEX.get(match[0], "\\" + match[0]), cell)
+
+    # The braces keep a name that starts with [ or * from being read as an option of \\.
+    header, *body = ("{}" + " & ".join(map(escape, line)) + r" \\" for line in table)
+    begin = rf"\begin{{tabular}}{{{'l' * len(table[0])}}}"
+    return "\n".join([begin, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"])

@@ -1,0 +1,90 @@
+"""Tuning a baseline with Optuna, on seeds that no training run or test draws."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cec_gym import InputError, checks
+from cec_gym.errors import require
+from cec_gym.files.documents import read_json
+
+from .. import registry
+from ..agent import require_allocation_task
+from ..seeds import tuning_seeds
+from ..tasks import Task
+from .episodes import env_for, play
+from .statistics import iqm
+
+FORMAT_VERSION = 1
+TUNABLE = ("gs-oma", "gs-oma-decay", "spsa", "omad", "thompson", "best-fixed")
+
+
+def tune(
+    agent: str, task: Task, trials: int, episodes: int, on_trial: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
+    """Minimise the IQM regret. Every trial meets the same episodes. Returns a tuned-settings file."""
+    optuna = require("optuna", "tune")
+    checks.choice("tunable agent", agent, TUNABLE)
+    seeds, env = tuning_seeds(episodes), env_for(agent, task.on_part("train"))
+    require_allocation_task(env, agent)
+    propose = _shares_search(env, seeds) if agent == "best-fixed" else _settings_search(agent)
+
+    def objective(trial: Any) -> float:
+        settings = propose(trial)
+        trial.set_user_attr("settings", settings)
+        outcome = play(agent, registry.make(agent, env, **settings), env, seeds)
+        on_trial()
+        return float(np.log(max(iqm(outcome.regret.mean(1)), 1e-12)))
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
+    study.optimize(objective, n_trials=checks.integer("trials", trials, 1))
+    return {
+        "format_version": FORMAT_VERSION,
+        "agent": agent,
+        "task": task.to_json(),
+        "trials": trials,
+        "episodes": episodes,
+        "iqm_regret": _rounded(np.exp(study.best_value)),
+        "settings": study.best_trial.user_attrs["settings"],
+    }
+
+
+def read_tuned(path: Path) -> tuple[str, dict[str, Any]]:
+    document = read_json(path, 2**28)
+    checks.format_version(str(path), document, FORMAT_VERSION)
+    agent = checks.choice(f"agent in {path}", document.get("agent"), TUNABLE)
+    if not isinstance(document.get("settings"), dict):
+        raise InputError(f"{path} has no settings")
+    return agent, document["settings"]
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _settings_search(agent: str) -> Callable[[Any], dict[str, Any]]:
+    ranges = registry.AGENTS[agent].search
+    return lambda trial: {
+        name: _rounded(trial.suggest_float(name, low, high, log=log))
+        for name, (low, high, log) in ranges.items()
+    }
+
+
+def _shares_search(env: Any, seeds: range) -> Callable[[Any], dict[str, Any]]:
+    """Starts from the typical optimum, as a search from nothing would get nowhere for a large W."""
+    optima = np.array([env.reset(seed=seed)[1].get("optimal_allocation", np.nan) for seed in seeds])
+    if np.isnan(optima).any():
+        raise InputError("with optimum=False there is no regret to tune on")
+    typical = iqm((optima / np.maximum(optima.sum(1, keepdims=True), 1e-30)).T) + 1e-3
+
+    def propose(trial: Any) -> dict[str, Any]:
+        # The first trial is the typical optimum itself.
+        spread = 0.25 * (trial.number > 0)
+        logs = [trial.suggest_float(f"log_{w}", -1.0, 1.0) for w in range(len(typical))]
+        weights = typical * np.exp(spread * np.array(logs))
+        return {"shares": [_rounded(share) for share in weights / weights.sum()]}
+
+    return propose

@@ -1,0 +1,110 @@
+"""CECRouting-v0: routing as the learning problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ..arrays import Floats, Floats32
+from ..config import given_arguments, make_config
+from ..errors import InputError
+from ..limits import OBSERVATION_BOUND
+from ..routing.flows import broadcast_marginals, carry, follow_fractions, set_fractions
+from ..simulation import record as r
+from .base import SimulatedEnv
+from .slots import Slots
+from .spaces import as_numbers, refuse_nan
+
+_NOT_HERE = ("routing", "routing_rounds", "routing_step", "sgp_scaling", "optimum")
+
+
+class CECRoutingEnv(SimulatedEnv):
+    """Set every device's forwarding fractions, while the rate is split evenly among versions.
+
+    Takes CEC-v0's arguments, except those that choose a router. One seed gives the same network
+    in both. `slots` lists the links that actions and observations refer to, and
+    `slots.unpack(observation)` names the parts.
+
+    ## Action
+    `Box(-1, 1, (W × slots,), float32)`: a weight for each version and slot. A device splits a
+    version's traffic in proportion to the positive weights on the links it can use, or evenly if
+    it has none. So fractions are their own action, and zeros are the paper's uniform start.
+
+    ## Observation
+    Fractions and marginal costs by version and slot; flows and capacities by slot; rates,
+    marginal costs and compute capacities by version and node. There is no noise.
+
+    ## Reward
+    Minus the cost above idle.
+
+    ## Loops
+    Traffic may circle, and loads its links on every lap. Where a request would need more than
+    1,000 hops on average, the device sends 1% of its traffic along its fewest-hops route, and
+    more if that is not enough. So a trap costs what some hundred laps cost: finite, but usually
+    enormous. All traffic is served, and `info["trapped"]` is true.
+
+    ## Info
+    `allocation`, `cost`, `idle_cost`, `optimal_cost` (the exact router's), `regret` (the
+    difference), `routing_rounds`, `max_load`, `events`, `unreachable`, `trapped`.
+    """
+
+    def __init__(
+        self,
+        render_mode: str | None = None,
+        defaults: Mapping[str, Any] | None = None,
+        **arguments: Any,
+    ) -> None:
+        given = given_arguments(arguments)
+        for name in set(_NOT_HERE) & set(given):
+            raise InputError(f"{name} does not apply to the routing task: the agent is the router")
+        # The simulation routes exactly, which gives the optimum. The agent's routing runs beside it.
+        config = replace(make_config(given | {"optimum": False}, defaults), agent_routes=True)
+        super().__init__(config, render_mode)
+        self.slots = Slots(config)
+        self._shape = (config.versions * len(self.slots.tail),)
+        self.action_space = Box(-1.0, 1.0, self._shape, np.float32)
+        self.observation_space = Box(0.0, OBSERVATION_BOUND, (self.slots.observation_size,), np.float32)
+        self.exact_observation: Floats = np.zeros(0)  # the latest, before rounding to float32
+
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        weights = as_numbers(action, self._shape)
+        refuse_nan(weights)
+        self._simulation.step_one()
+        world = self._simulation.episode().world
+        links, slots = self.slots.locate(world.network)
+        by_slot = weights.reshape(self.config.versions, -1)
+        world.forwarding.fraction[:, links] = np.clip(by_slot[:, slots], 0.0, 1.0)
+        set_fractions(world.network, world.forwarding)
+        follow_fractions(world.network, world.forwarding)
+        observation, info = self._observe()
+        if self._viewer:
+            self._show(info)
+        return observation, max(info["idle_cost"] - info["cost"], -OBSERVATION_BOUND), False, False, info
+
+    def link_slopes(self) -> Floats:
+        """∂D/∂F of each slot's own link."""
+        world = self._simulation.episode().world
+        links, slots = self.slots.locate(world.network)
+        slopes = np.zeros(len(self.slots.tail))
+        slopes[slots] = world.forwarding.slope[links]
+        return slopes
+
+    def _observe(self) -> tuple[Floats32, dict[str, Any]]:
+        world, record = self._simulation.episode().world, self._simulation.records[0]
+        network, forwarding = world.network, world.forwarding
+        exact = self._simulation.info.one(record)
+        cost = exact["idle_cost"] + carry(network, forwarding, exact["allocation"])
+        broadcast_marginals(network, forwarding)
+        self.exact_observation = self.slots.pack(network, forwarding, exact["allocation"])
+        load = forwarding.link_flow / np.where(network.capacity > 0.0, network.capacity, np.inf)
+        info = {key: exact[key] for key in ("allocation", "idle_cost", "events", "unreachable")} | {
+            "cost": cost,
+            "optimal_cost": exact["cost"],
+            "regret": cost - exact["cost"],
+            "routing_rounds": int(record[r.STEP]),
+            "max_load": float(load.max()),
+            "trapped": bool(forwarding.trapped.any()),
+        }
+        return self.exact_observation.astype(np.float32), info

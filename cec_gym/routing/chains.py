@@ -1,0 +1,66 @@
+"""Small absorbing Markov chains, solved directly. State 0 absorbs.
+
+Indices are unsigned throughout: that spares the test for a negative one, which in loops this
+short costs as much as the arithmetic.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compiled import inner_kernel
+
+_ONE = np.uint64(1)
+
+
+@inner_kernel
+def eliminate(matrix: Floats, size: int) -> bool:
+    """Factor the transition matrix in place, last state first (Grassmann, Taksar and Heyman).
+
+    It never subtracts, so a nearly closed loop loses no precision. The diagonal ends up holding
+    the reciprocal pivots. Returns whether some state is left only rarely.
+    """
+    sticky = False
+    for countdown in range(size - 1, 0, -1):
+        state = np.uint64(countdown)
+        leaving = 0.0
+        for column in range(state):
+            leaving += matrix[state, column]
+        sticky |= leaving < 0.02
+        inverse = matrix[state, state] = 1.0 / max(leaving, 1e-12)
+        for sender in range(_ONE, state):
+            if matrix[sender, state] > 0.0:
+                share = matrix[sender, state] = matrix[sender, state] * inverse
+                for column in range(state):
+                    matrix[sender, column] += share * matrix[state, column]
+    return sticky
+
+
+@inner_kernel
+def solve_forwards(factors: Floats, size: int, vector: Floats) -> None:
+    """From what enters at each state, to the total that passes through it."""
+    for countdown in range(size - 1, 0, -1):
+        state = np.uint64(countdown)
+        passing = vector[state] = vector[state] * factors[state, state]
+        if passing > 0.0:
+            for column in range(_ONE, state):
+                vector[column] += passing * factors[state, column]
+    for state in range(_ONE, np.uint64(size)):
+        total = vector[state]
+        for row in range(_ONE, state):
+            total += vector[row] * factors[row, state]
+        vector[state] = total
+
+
+@inner_kernel
+def solve_backwards(factors: Floats, size: int, vector: Floats) -> None:
+    """From the cost of a visit to each state, to the expected cost from there on."""
+    for countdown in range(size - 1, 0, -1):
+        state = np.uint64(countdown)
+        cost = vector[state]
+        for row in range(_ONE, state):
+            vector[row] += factors[row, state] * cost
+    for state in range(_ONE, np.uint64(size)):
+        total = vector[state]
+        for column in range(_ONE, state):
+            total += factors[state, column] * vector[column]
+        vector[state] = total * factors[state, state]
