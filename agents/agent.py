@@ -61,7 +61,9 @@ class Agent:
         for twin, start in zip(state, starts, strict=True):
             if start:
                 twin.reset(seed=int(self.rng.integers(2**63)))
-        return np.array([twin.act(row) for twin, row in zip(state, observation, strict=True)]), state
+        return np.array(
+            [twin.act(row) for twin, row in zip(state, observation, strict=True)]
+        ), state
 
 
 def setting(env: Env, name: str, default: Any) -> Any:

@@ -55,7 +55,11 @@ def _encode(name: str, value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return {"array": _encode(name, value.ravel().tolist()), "shape": value.shape, "dtype": value.dtype.name}
+        return {
+            "array": _encode(name, value.ravel().tolist()),
+            "shape": value.shape,
+            "dtype": value.dtype.name,
+        }
     if isinstance(value, np.random.Generator) and isinstance(value.bit_generator, np.random.PCG64):
         return {"pcg64": value.bit_generator.state}
     if isinstance(value, dict):

@@ -48,7 +48,11 @@ def _wall(z: float) -> tuple[float, float, float]:
     """exp(2z), scaled to slope 1 at z = 1 and continued as a parabola."""
     slope = math.exp(2.0 * (min(z, _WALL_END) - 1.0))
     past = max(z - _WALL_END, 0.0)
-    return 0.5 * (slope - 1.0) + slope * past * (1.0 + past), slope * (1.0 + 2.0 * past), 2.0 * slope
+    return (
+        0.5 * (slope - 1.0) + slope * past * (1.0 + past),
+        slope * (1.0 + 2.0 * past),
+        2.0 * slope,
+    )
 
 
 @inner_kernel
@@ -186,7 +190,9 @@ def climb(weights: Floats, start: Floats, load: float, reach: float, shares: Flo
 
 
 @inner_kernel
-def _newton_move(weights: Floats, shares: Floats, version: int, scale: float, price: float) -> float:
+def _newton_move(
+    weights: Floats, shares: Floats, version: int, scale: float, price: float
+) -> float:
     slope, bend = slope_and_bend(weights, version, shares[version] * scale)
     return float(max((slope - price) / (bend * scale), -shares[version]))
 

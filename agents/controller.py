@@ -113,14 +113,26 @@ class Controller:
         """
         document = read_json(path, 2**28)
         checks.format_version(str(path), document, FORMAT_VERSION)
-        keys = ("format_version", "agent", "settings", "versions", "changing", "progress", "agent_state")
+        keys = (
+            "format_version",
+            "agent",
+            "settings",
+            "versions",
+            "changing",
+            "progress",
+            "agent_state",
+        )
         checks.mapping(str(path), document, keys, required=keys)
         if agent is None:
             agent = document["agent"]
             if not isinstance(agent, str) or agent not in registry.AGENTS:
-                raise InputError(f"{path} holds the state of an agent of your own: pass it as agent=")
+                raise InputError(
+                    f"{path} holds the state of an agent of your own: pass it as agent="
+                )
         try:
-            controller = cls(agent, document["versions"], None, document["changing"], **document["settings"])
+            controller = cls(
+                agent, document["versions"], None, document["changing"], **document["settings"]
+            )
             controller._now = _checked_progress(document["progress"], controller._versions)
             restore(controller._agent, document["agent_state"])
         except (TypeError, ValueError, LookupError, AttributeError, OverflowError) as error:

@@ -62,7 +62,9 @@ def factory(agent: Any) -> Callable[..., Any]:
         return lambda env: agent_from_model(agent, env)
     if callable(agent):
         return agent  # type: ignore[no-any-return]
-    raise InputError(f"{checks.show.repr(agent)} is not an agent: it has no method act(observation)")
+    raise InputError(
+        f"{checks.show.repr(agent)} is not an agent: it has no method act(observation)"
+    )
 
 
 def routing_of(agent: Any) -> Mapping[str, Any]:

@@ -40,10 +40,10 @@ class Task:
         return Task(env_id, with_paths_from(Path.cwd(), inner) | outer, name)
 
     @staticmethod
-    def named(id_or_file: str, arguments: Mapping[str, Any]) -> "Task":
+    def named(id_or_file: str) -> "Task":
         if id_or_file.lower().endswith((".yaml", ".yml", ".json")):
-            return Task.of("CEC-v0", {**arguments, "scenario": id_or_file})
-        return Task.of(id_or_file, arguments)
+            return Task.of("CEC-v0", {"scenario": id_or_file})
+        return Task.of(id_or_file, {})
 
     def make(self, **more: Any) -> Env:
         return gym.make(self.env_id, **{**self.arguments, **more})
@@ -53,7 +53,9 @@ class Task:
         trace = self.arguments.get("trace")
         if trace is None or {"part", "offset"} & set(trace_options(trace)):
             return self
-        return replace(self, arguments={**self.arguments, "trace": trace_options(trace) | {"part": part}})
+        return replace(
+            self, arguments={**self.arguments, "trace": trace_options(trace) | {"part": part}}
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {"env_id": self.env_id, "name": self.name, "arguments": plain(self.arguments)}

@@ -47,7 +47,9 @@ def link_cost(kind: int, load: float) -> tuple[float, float, float]:
 
 
 @inner_kernel
-def evaluate_links(kind: int, capacity: Floats, flow: Floats, slope: Floats, curvature: Floats) -> float:
+def evaluate_links(
+    kind: int, capacity: Floats, flow: Floats, slope: Floats, curvature: Floats
+) -> float:
     """Set each link's derivatives by flow, and return the cost above idle. A link that is down
     has neither."""
     total = 0.0

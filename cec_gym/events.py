@@ -82,7 +82,9 @@ def _parse_event(where: str, entry: Any, topology: Topology, versions: int) -> E
 def _parse_value(name: str, key: str, value: Any, topology: Topology, versions: int) -> Any:
     if key == "link":
         if topology.wiring is not None:
-            raise InputError(f"{name}: this topology draws its links; leave it out for a random one")
+            raise InputError(
+                f"{name}: this topology draws its links; leave it out for a random one"
+            )
         ends = tuple(topology.index(end) for end in checks.pair(name, value))
         if not any((topology.links == way).all(axis=1).any() for way in (ends, ends[::-1])):
             raise InputError(f"{name}: there is no link {checks.show.repr(value)}")

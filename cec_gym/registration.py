@@ -32,4 +32,6 @@ def register() -> None:
             # Apart from the arguments, so that a scenario file can override them.
             kwargs={"defaults": defaults} if defaults else {},
         )
-    gym.register(ROUTING_ID, entry_point="cec_gym.envs.routing:CECRoutingEnv", max_episode_steps=100)
+    gym.register(
+        ROUTING_ID, entry_point="cec_gym.envs.routing:CECRoutingEnv", max_episode_steps=100
+    )

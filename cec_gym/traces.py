@@ -12,7 +12,16 @@ from .arrays import Floats
 from .errors import InputError
 from .limits import LARGEST, MAX_TRACE_STEPS
 
-FILE_KEYS = ("step", "time_column", "count_column", "time_unit", "gaps", "day_first", "decimal", "encoding")
+FILE_KEYS = (
+    "step",
+    "time_column",
+    "count_column",
+    "time_unit",
+    "gaps",
+    "day_first",
+    "decimal",
+    "encoding",
+)
 _KEYS = ("file", "rates", "mean_rate", "part", "offset", *FILE_KEYS)
 PARTS = {"all": (0.0, 1.0), "train": (0.0, 0.7), "test": (0.7, 1.0)}
 

@@ -117,7 +117,9 @@ def draw_utilities(
 def describe_utilities(utility: str | UtilityList, drawn: Utilities) -> list[Any]:
     """The current utilities, in the form that the `utility` argument takes."""
     described: list[Any] = []
-    for version, (kind, a, b, scale) in enumerate(zip(*(x.tolist() for x in drawn[:4]), strict=True)):
+    for version, (kind, a, b, scale) in enumerate(
+        zip(*(x.tolist() for x in drawn[:4]), strict=True)
+    ):
         function = None if isinstance(utility, str) else utility[version]
         if callable(function):
             described.append(lambda rate, f=function, scale=scale: scale * f(rate))

@@ -10,6 +10,9 @@ from cec_gym import checks
 
 from ..agent import Env, setting
 
+# What `cec tune` searches: each setting's lowest value, a first guess and its highest value.
+Search = dict[str, tuple[float, float, float]]
+
 
 @functools.cache
 def _shipped() -> Any:

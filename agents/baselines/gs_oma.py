@@ -9,7 +9,7 @@ from cec_gym.arrays import Floats, Floats32
 from cec_gym.simplex import project
 
 from ..agent import Agent, Env, require_allocation_task, setting
-from .defaults import tuned
+from .defaults import Search, tuned
 
 
 class GSOMA(Agent):
@@ -28,11 +28,10 @@ class GSOMA(Agent):
     name: ClassVar[str] = "gs-oma"
     routing = {"routing": "optimal"}  # noqa: RUF012 (a ClassVar in the base)
     memory = ("rng", "shares", "iteration", "directions", "measured", "waited", "last_move", "gain")
-    # What `cec tune` searches: low, high, and whether on a log scale.
-    search: ClassVar[dict[str, tuple[float, float, bool]]] = {
-        "probe": (0.01, 0.5, True),
-        "step": (0.001, 0.2, True),
-        "max_move": (0.03, 2.0, True),
+    search: ClassVar[Search] = {
+        "probe": (0.03, 0.1, 0.3),
+        "step": (0.003, 0.013, 0.06),
+        "max_move": (0.06, 0.25, 1.0),
     }
 
     def __init__(

@@ -26,9 +26,13 @@ class _Router(Agent):
         self._cost_kind = COSTS.index(setting(env, "cost", "exp"))
         wanted = self.routing["routing"]
         if self._slots is None and has_options:
-            raise InputError("here the network routes: give routing_step or sgp_scaling to gym.make")
+            raise InputError(
+                "here the network routes: give routing_step or sgp_scaling to gym.make"
+            )
         if self._slots is None and setting(env, "routing", wanted) != wanted:
-            warn(f'the {wanted} agent only splits evenly here; it is defined with routing="{wanted}"')
+            warn(
+                f'the {wanted} agent only splits evenly here; it is defined with routing="{wanted}"'
+            )
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -53,7 +57,9 @@ class _Router(Agent):
         action[:, slots] = forwarding.fraction[:, links]
         return action.ravel()
 
-    def route(self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool) -> None:
+    def route(
+        self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool
+    ) -> None:
         raise NotImplementedError
 
     def _rebuild(self, capacity: Floats) -> None:
@@ -90,7 +96,9 @@ class OMDRT(_Router):
         super().__init__(env, step is not None)
         self._step = omd_rt.ADAPTIVE if step is None else checks.positive("step", step)
 
-    def route(self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool) -> None:
+    def route(
+        self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool
+    ) -> None:
         omd_rt.spread_evenly(network, forwarding)
         _measure(network, forwarding, rates)
         omd_rt.omd_rt_round(network, forwarding, self._step)
@@ -105,7 +113,9 @@ class SGP(_Router):
         super().__init__(env, scaling != "current")
         self._published_bound = checks.choice("scaling", scaling, sgp.SCALINGS) == "bound"
 
-    def route(self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool) -> None:
+    def route(
+        self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool
+    ) -> None:
         if changed:  # what the environment made of the old fractions may have loops
             self._downstream = sgp.new_downstream(network)
             forwarding.fraction[:] = 0.0

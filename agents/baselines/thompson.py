@@ -9,7 +9,7 @@ from cec_gym.arrays import Floats32
 
 from .. import belief
 from ..agent import Agent, Env, require_allocation_task, setting
-from .defaults import tuned
+from .defaults import Search, tuned
 
 
 class Thompson(Agent):
@@ -22,12 +22,12 @@ class Thompson(Agent):
 
     name = "thompson"
     memory = ("rng", "belief", "guess", "first_rate", "rate")
-    search: ClassVar[dict[str, tuple[float, float, bool]]] = {
-        "temperature": (0.2, 2.0, True),
-        "reach": (0.05, 2.0, True),
-        "drift": (0.001, 1.0, True),
-        "hazard": (1e-4, 0.5, True),
-        "blame": (1e-4, 1.0, True),
+    search: ClassVar[Search] = {
+        "temperature": (0.2, 0.6, 1.5),
+        "reach": (0.08, 0.25, 1.0),
+        "drift": (0.005, 0.05, 1.0),
+        "hazard": (1e-4, 0.02, 0.4),
+        "blame": (1e-4, 0.1, 1.0),
     }
 
     def __init__(self, env: Env, **settings: float) -> None:
@@ -56,7 +56,9 @@ class Thompson(Agent):
         self.first_rate = self.first_rate or next_rate
         if rate > 0.0:
             forgetting = (settings["drift"], settings["hazard"], settings["blame"])
-            belief.learn(self.belief, seen[: self.versions], rate / self.first_rate, utility, forgetting)
+            belief.learn(
+                self.belief, seen[: self.versions], rate / self.first_rate, utility, forgetting
+            )
         load = next_rate / (self.first_rate or 1.0)
         belief.climb(self.belief[belief.MEAN], self.guess, load, settings["reach"], self.guess)
         weights, shares = np.empty(self.belief.shape[1]), np.empty(self.versions)

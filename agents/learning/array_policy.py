@@ -63,7 +63,9 @@ class ArrayPolicy(LearnedAgent):
         try:
             self.distribution(np.zeros(self.features.groups * self.features.width, np.float32))
         except (KeyError, ValueError, TypeError) as error:
-            raise InputError(f"{path} is damaged: its arrays do not form a policy ({error})") from None
+            raise InputError(
+                f"{path} is damaged: its arrays do not form a policy ({error})"
+            ) from None
 
     def distribution(self, features: Floats32) -> tuple[Floats32, Floats32]:
         """The mean and the standard deviation of the action."""

@@ -43,7 +43,9 @@ class AllocationFeatures:
         """Take in the `chosen` rows, of which the `fresh` begin an episode, and describe them."""
         features = np.zeros((len(fresh), self.versions, COUNT), np.float32)
         seen = np.ascontiguousarray(observations, np.float64)
-        _observe(self.beliefs, self.vectors, self.scalars, seen, fresh, chosen, self.noise, features)
+        _observe(
+            self.beliefs, self.vectors, self.scalars, seen, fresh, chosen, self.noise, features
+        )
         return features.reshape(len(fresh), -1)
 
     def plain_actions(self, offsets: Floats32) -> Floats32:

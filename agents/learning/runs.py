@@ -39,7 +39,9 @@ class Run:
         return Task(**self.tasks[index])
 
     def write(self, folder: Path) -> None:
-        write_atomically(folder / RECORD, json_text({"format_version": FORMAT_VERSION, **asdict(self)}))
+        write_atomically(
+            folder / RECORD, json_text({"format_version": FORMAT_VERSION, **asdict(self)})
+        )
 
 
 def read_run(folder: Path) -> Run:
@@ -58,9 +60,13 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
     """Make `folder` ready for a new run. Only a run's own files are ever deleted."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         if not (folder / RECORD).is_file():
-            raise InputError(f"{folder} already exists and is not a run folder; choose another --out")
+            raise InputError(
+                f"{folder} already exists and is not a run folder; choose another --out"
+            )
         if not overwrite:
-            raise InputError(f"{folder} already holds a run; pass --resume, --overwrite or another --out")
+            raise InputError(
+                f"{folder} already holds a run; pass --resume, --overwrite or another --out"
+            )
         for name in (MODEL, POLICY, REPLAY, *COMPARISON):
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / LOGS, ignore_errors=True)

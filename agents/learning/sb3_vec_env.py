@@ -17,7 +17,9 @@ class SB3VecEnv(VecEnv):
     `info_keys` limits what is copied into each environment's `info`; fewer is faster.
     """
 
-    def __init__(self, env: VectorEnv[Any, Any, Any], info_keys: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, env: VectorEnv[Any, Any, Any], info_keys: Sequence[str] | None = None
+    ) -> None:
         self.env, self._info_keys = env, info_keys
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
@@ -37,7 +39,11 @@ class SB3VecEnv(VecEnv):
         infos = self._split(info)
         if ended.any():
             if self.env.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
-                last, last_infos, first_infos = info["final_obs"], self._split(info["final_info"]), infos
+                last, last_infos, first_infos = (
+                    info["final_obs"],
+                    self._split(info["final_info"]),
+                    infos,
+                )
             else:
                 last, last_infos = observations, infos
                 observations, info = self.env.reset(options={"reset_mask": ended.copy()})
@@ -57,7 +63,9 @@ class SB3VecEnv(VecEnv):
         infos = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         for key in keys:
             values = info[key]
-            for one, value in zip(infos, values if values.ndim > 1 else values.tolist(), strict=True):
+            for one, value in zip(
+                infos, values if values.ndim > 1 else values.tolist(), strict=True
+            ):
                 one[key] = value
         return infos
 
@@ -70,7 +78,9 @@ class SB3VecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         raise NotImplementedError("the instances of a native vector environment share one config")
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
+    ) -> list[Any]:
         raise NotImplementedError("the instances of a native vector environment have no methods")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:

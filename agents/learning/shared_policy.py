@@ -26,7 +26,9 @@ class _SetNetwork(nn.Module):
             for parameter in layer.parameters():
                 nn.init.zeros_(parameter)
 
-    def forward(self, rows: torch.Tensor, owner: torch.Tensor, counts: torch.Tensor) -> torch.Tensor:
+    def forward(
+        self, rows: torch.Tensor, owner: torch.Tensor, counts: torch.Tensor
+    ) -> torch.Tensor:
         hidden = torch.relu(self.first(rows))
         mean = hidden.new_zeros(len(counts), HIDDEN).index_add_(0, owner, hidden) / counts[:, None]
         hidden = torch.relu(self.second(hidden) + self.pooled(mean).index_select(0, owner))
@@ -46,7 +48,9 @@ class SharedPolicy(ActorCriticPolicy):
         self.actor, self.critic = _SetNetwork(self._width, 2), _SetNetwork(self._width, 1)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
-    def _rows(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:
+    def _rows(
+        self, observations: Any
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:
         """The versions that are not padding, their places, their samples, and each sample's count."""
         rows = observations.reshape(-1, self._width)
         places = rows[:, -1].nonzero()[:, 0]

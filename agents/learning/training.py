@@ -38,7 +38,11 @@ RECIPES: dict[str, tuple[int, int, dict[str, Any]]] = {
         2_000_000,
         {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 0.97, "gae_lambda": 0.8},
     ),
-    "a2c": (128, 2_000_000, {"n_steps": 8, "gamma": 0.95, "gae_lambda": 0.8, "normalize_advantage": True}),
+    "a2c": (
+        128,
+        2_000_000,
+        {"n_steps": 8, "gamma": 0.95, "gae_lambda": 0.8, "normalize_advantage": True},
+    ),
     "sac": (16, 150_000, _OFF_POLICY | {"ent_coef": "auto_0.01"}),
     "td3": (16, 200_000, _OFF_POLICY),
     "recurrent-ppo": (
@@ -53,7 +57,13 @@ _PACKAGES = ("cec-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "tor
 
 
 def plan_run(
-    tasks: Sequence[Task], algorithm: str, seed: int, steps: int | None, reward: str, raw: bool, command: str
+    tasks: Sequence[Task],
+    algorithm: str,
+    seed: int,
+    steps: int | None,
+    reward: str,
+    raw: bool,
+    command: str,
 ) -> runs.Run:
     """Checks everything that can be checked before a folder is touched."""
     checks.choice("algorithm", algorithm, ALGORITHMS)
@@ -75,11 +85,12 @@ def plan_run(
         command=command,
         resolved_configs=[plain(env.unwrapped.config.arguments) for env in envs],
         hyperparameters=RECIPES[algorithm][2] | {"learning_rate": LEARNING_RATE},
-        versions={"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES},
+        versions={"python": platform.python_version()}
+        | {p: metadata.version(p) for p in _PACKAGES},
     )
 
 
-def train(run: runs.Run, folder: Path) -> None:
+def train(run: runs.Run, folder: Path, quiet: bool = False) -> None:
     """Train up to `run.steps`, from the folder's checkpoint if it has one.
 
     However it ends, Ctrl-C included, the folder holds a usable model.
@@ -95,12 +106,14 @@ def train(run: runs.Run, folder: Path) -> None:
             model.load_replay_buffer(folder / runs.REPLAY)
     env.seed(first_training_seed(run.seed, model.num_timesteps))
     suffix = f"-from-{model.num_timesteps}" if resumed else ""
-    formats = [make_output_format(kind, str(folder / runs.LOGS), suffix) for kind in ("csv", "tensorboard")]
+    formats = [
+        make_output_format(kind, str(folder / runs.LOGS), suffix) for kind in ("csv", "tensorboard")
+    ]
     model.set_logger(Logger(str(folder / runs.LOGS), formats))
     _save(model, run, folder)
     columns = (*Progress.get_default_columns(), TextColumn("{task.completed:,.0f} steps"))
     try:
-        with Progress(*columns, console=Console(stderr=True)) as progress:
+        with Progress(*columns, console=Console(stderr=True, quiet=quiet)) as progress:
             if model.num_timesteps < run.steps:
                 monitor = _Monitor(run, folder, progress)
                 model.learn(run.steps - model.num_timesteps, monitor, reset_num_timesteps=False)
@@ -123,7 +136,10 @@ def _new_model(run: runs.Run, env: VecMonitor) -> Any:
     options["learning_rate"] = LinearSchedule(rate, rate / 20, 1.0)
     policy: Any = "MlpPolicy"
     if run.algorithm == "recurrent-ppo":
-        policy, options["policy_kwargs"] = "MlpLstmPolicy", {"lstm_hidden_size": 64, "log_std_init": -2}
+        policy, options["policy_kwargs"] = (
+            "MlpLstmPolicy",
+            {"lstm_hidden_size": 64, "log_std_init": -2},
+        )
     elif not _shares_weights(run.algorithm):
         options["policy_kwargs"] = {"net_arch": [64, 64]}
     elif run.features is not None:
@@ -139,7 +155,9 @@ def _save(model: Any, run: runs.Run, folder: Path) -> None:
     model.save(buffer)
     write_atomically(folder / runs.MODEL, buffer.getvalue())
     if isinstance(model.policy, SharedPolicy) and run.features:
-        write_policy(folder / runs.POLICY, model.policy.actor_arrays(), run.features["name"], run.command)
+        write_policy(
+            folder / runs.POLICY, model.policy.actor_arrays(), run.features["name"], run.command
+        )
     run.steps_done = model.num_timesteps
     run.write(folder)
 

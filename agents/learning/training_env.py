@@ -61,7 +61,9 @@ class TrainingEnv(VectorEnv[Floats32, Any, Any]):
         self.num_envs = count_each * len(tasks)
         self._rows = [slice(row, row + count_each) for row in range(0, self.num_envs, count_each)]
         envs = [scenario.env for scenario in self._scenarios]
-        self._shapes = [(_size(e.single_action_space), _size(e.single_observation_space)) for e in envs]
+        self._shapes = [
+            (_size(e.single_action_space), _size(e.single_observation_space)) for e in envs
+        ]
         widths = {seen / acted for acted, seen in self._shapes}
         if len(widths) > 1:
             raise InputError("these scenarios observe different things, so no one policy fits them")
@@ -78,7 +80,9 @@ class TrainingEnv(VectorEnv[Floats32, Any, Any]):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         self._latest = self._latest.copy()
-        for scenario, rows, (_, seen) in zip(self._scenarios, self._rows, self._shapes, strict=True):
+        for scenario, rows, (_, seen) in zip(
+            self._scenarios, self._rows, self._shapes, strict=True
+        ):
             if options is None:
                 self._latest[rows, :seen] = _staggered_start(scenario, seed[rows])
             elif options["reset_mask"][rows].any():
@@ -88,7 +92,9 @@ class TrainingEnv(VectorEnv[Floats32, Any, Any]):
     def step(self, actions: Any) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
         self._latest = np.zeros_like(self._latest)
         rewards, truncated = np.zeros(self.num_envs), np.zeros(self.num_envs, np.bool_)
-        for scenario, rows, (acted, seen) in zip(self._scenarios, self._rows, self._shapes, strict=True):
+        for scenario, rows, (acted, seen) in zip(
+            self._scenarios, self._rows, self._shapes, strict=True
+        ):
             outcome = scenario.step(actions[rows, :acted])
             self._latest[rows, :seen], rewards[rows], truncated[rows] = outcome
         return self._latest, rewards, np.zeros_like(truncated), truncated, {}

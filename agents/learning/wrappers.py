@@ -76,7 +76,9 @@ class VectorFeatureWrapper(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._features = features = features_for(getattr(env.unwrapped, "envs", [env])[0], env.num_envs)
+        self._features = features = features_for(
+            getattr(env.unwrapped, "envs", [env])[0], env.num_envs
+        )
         self.single_action_space, self.single_observation_space = feature_spaces(
             features.groups, features.width
         )

@@ -1,7 +1,7 @@
 """Comparing agents on the same instances, and the result in each of its forms."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ class Comparison:
     """
 
     def __init__(self, task: Task, seeds: range, outcomes: Sequence[Outcome]) -> None:
-        self._task, self._seeds, self._outcomes = task, seeds, outcomes
+        self.task, self._seeds = task, seeds
         by_name = {outcome.agent: outcome for outcome in outcomes}
         self.reference = next((name for name in ("gs-oma", "omd-rt") if name in by_name), None)
         if self.reference == "omd-rt" and by_name["omd-rt"].routing != "the agent":
@@ -46,19 +46,20 @@ class Comparison:
         return csv_text(self.rows)
 
     def to_json(self) -> str:
-        return json_text(
-            {
-                "format_version": FORMAT_VERSION,
-                **self._task.to_json(),
-                "episodes": len(self._seeds),
-                "seed": self._seeds[0],
-                "reference": self.reference,
-                "agents": [
-                    row | {"episode_regrets": self.regrets[row["agent"]].mean(1).tolist()}
-                    for row in self.rows
-                ],
-            }
-        )
+        return json_text(self.to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            **self.task.to_json(),
+            "episodes": len(self._seeds),
+            "seed": self._seeds[0],
+            "reference": self.reference,
+            "agents": [
+                row | {"episode_regrets": self.regrets[row["agent"]].mean(1).tolist()}
+                for row in self.rows
+            ],
+        }
 
     def to_markdown(self) -> str:
         return tables.markdown(tables.cells(self.rows, self.reference))
@@ -101,13 +102,24 @@ def compare(
     return compare_on(agents, Task.of(env_id, env_kwargs), episodes, seed)
 
 
-def compare_on(agents: Any, task: Task, episodes: int, seed: int) -> Comparison:
+def compare_on(
+    agents: Any,
+    task: Task,
+    episodes: int,
+    seed: int,
+    on_progress: Callable[[str, int, int], None] | None = None,
+) -> Comparison:
     seeds = evaluation_seeds(seed, episodes)
     entries = []
     for name, agent in named(agents).items():  # all are built first, so a mistake costs no wait
         env = env_for(agent, task)
         entries.append((name, registry.make(agent, env), env))
-    return Comparison(task, seeds, [play(*entry, seeds) for entry in entries])
+    outcomes: list[Outcome] = []
+    for name, actor, env in entries:
+        if on_progress:
+            on_progress("agents", len(outcomes), len(entries))
+        outcomes.append(play(name, actor, env, seeds))
+    return Comparison(task, seeds, outcomes)
 
 
 def named(agents: Any) -> dict[str, Any]:

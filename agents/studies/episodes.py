@@ -1,7 +1,7 @@
 """Running one agent over seeded episodes."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,20 +28,11 @@ class Outcome:
     decision_seconds: float  # the median over episodes of the mean time in `act`
 
 
-def env_for(agent: Any, task: Task) -> Env:
+def env_for(agent: Any, task: Task, **more: Any) -> Env:
     """With the routing that the agent is defined with, unless the user has set one for all."""
-    if task.env_id == ROUTING_ID or "routing" in task.arguments:
-        return task.make()
-    defined = registry.routing_of(agent)
-    return task.make(**{key: value for key, value in defined.items() if key not in task.arguments})
-
-
-def run_episodes(
-    agent: Any, task: Task, seeds: Sequence[int], settings: Mapping[str, Any] | None = None
-) -> Outcome:
-    env = env_for(agent, task)
-    actor = registry.make(agent, env, **(settings or {}))
-    return play(registry.label(agent), actor, env, seeds)
+    is_set = task.env_id == ROUTING_ID or "routing" in task.arguments
+    defined = {} if is_set else registry.routing_of(agent)
+    return task.make(**{key: defined[key] for key in defined if key not in task.arguments}, **more)
 
 
 def play(label: str, actor: Any, env: Env, seeds: Sequence[int]) -> Outcome:

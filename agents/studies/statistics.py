@@ -26,7 +26,9 @@ def bootstrap(statistic: Callable[[Any], Any], episodes: int) -> tuple[float | N
     if episodes < 2:
         return None, None
     rng = np.random.default_rng(0)
-    samples = [statistic(rng.integers(episodes, size=(100, episodes))) for _ in range(RESAMPLES // 100)]
+    samples = [
+        statistic(rng.integers(episodes, size=(100, episodes))) for _ in range(RESAMPLES // 100)
+    ]
     low, high = np.percentile(samples, [2.5, 97.5])
     return float(low), float(high)
 
@@ -59,7 +61,9 @@ def summarise(outcome: Outcome, reference: Outcome | None) -> dict[str, Any]:
     if reference is not None:
         theirs = reference.regret.mean(1)
         if iqm(theirs) > 1e-9:
-            estimate("ratio", lambda chosen: iqm(own[chosen]) / np.maximum(iqm(theirs[chosen]), 1e-12))
+            estimate(
+                "ratio", lambda chosen: iqm(own[chosen]) / np.maximum(iqm(theirs[chosen]), 1e-12)
+            )
         row["win_rate"] = float(np.mean(own < theirs) + 0.5 * np.mean(own == theirs))
     return row | {
         "final_regret": float(iqm(outcome.regret[:, -max(horizon // 10, 1) :].mean(1))),

@@ -51,20 +51,30 @@ def cells(rows: Sequence[Mapping[str, Any]], reference: str | None) -> Cells:
         "rounds": [f"{row['routing_rounds']:.0f}" for row in rows],
         "µs/act": [f"{row['decision_microseconds']:.0f}" for row in rows],
     }
-    kept = [[name, *values] for name, values in columns.items() if name == "agent" or set(values) != {"-"}]
+    kept = [
+        [name, *values]
+        for name, values in columns.items()
+        if name == "agent" or set(values) != {"-"}
+    ]
     return [list(line) for line in zip(*kept, strict=True)]
 
 
-def terminal(title: str, table: Cells) -> str:
+def terminal(title: str, table: Cells, split: bool = True) -> str:
     """A table too wide for the terminal continues below, so that no figure is cut short."""
     widths = [max(len(line[column]) for line in table) + 3 for column in range(len(table[0]))]
     room = shutil.get_terminal_size((200, 24)).columns
     blocks: list[list[int]] = [[0]]
     for column in range(1, len(widths)):
-        if len(blocks[-1]) > 1 and sum(widths[kept] for kept in blocks[-1]) + widths[column] > room:
+        if (
+            split
+            and len(blocks[-1]) > 1
+            and sum(widths[kept] for kept in blocks[-1]) + widths[column] > room
+        ):
             blocks.append([0])
         blocks[-1].append(column)
-    console = Console(file=io.StringIO(), width=2 * sum(widths), color_system=None, force_jupyter=False)
+    console = Console(
+        file=io.StringIO(), width=2 * sum(widths), color_system=None, force_jupyter=False
+    )
     with console.capture() as captured:
         for block in blocks:
             drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
@@ -78,7 +88,9 @@ def terminal(title: str, table: Cells) -> str:
 
 
 def markdown(table: Cells) -> str:
-    escaped = [[re.sub(r"[\\|*_`<>$&~!]|\](?=[(\[])", r"\\\g<0>", cell) for cell in line] for line in table]
+    escaped = [
+        [re.sub(r"[\\|*_`<>$&~!]|\](?=[(\[])", r"\\\g<0>", cell) for cell in line] for line in table
+    ]
     escaped.insert(1, ["---"] * len(table[0]))
     return "".join(f"| {' | '.join(line)} |\n" for line in escaped)
 
@@ -87,9 +99,13 @@ def latex(table: Cells) -> str:
     """Needs the booktabs package."""
 
     def escape(cell: str) -> str:
-        return re.sub(r"[\\~^<>|µ&%$#_{}]", lambda match: _LATEX.get(match[0], "\\" + match[0]), cell)
+        return re.sub(
+            r"[\\~^<>|µ&%$#_{}]", lambda match: _LATEX.get(match[0], "\\" + match[0]), cell
+        )
 
     # The braces keep a name that starts with [ or * from being read as an option of \\.
     header, *body = ("{}" + " & ".join(map(escape, line)) + r" \\" for line in table)
     begin = rf"\begin{{tabular}}{{{'l' * len(table[0])}}}"
-    return "\n".join([begin, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"])
+    return "\n".join(
+        [begin, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"]
+    )

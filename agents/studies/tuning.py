@@ -1,5 +1,6 @@
 """Tuning a baseline with Optuna, on seeds that no training run or test draws."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,12 @@ def tune(
         return float(np.log(max(iqm(outcome.regret.mean(1)), 1e-12)))
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+        sampler = optuna.samplers.TPESampler(seed=0, n_startup_trials=8, multivariate=True)
+    study = optuna.create_study(sampler=sampler)
+    ranges = getattr(registry.AGENTS[agent], "search", {})
+    study.enqueue_trial({name: guess for name, (_, guess, _) in ranges.items()})
     study.optimize(objective, n_trials=checks.integer("trials", trials, 1))
     return {
         "format_version": FORMAT_VERSION,
@@ -68,8 +74,8 @@ def _rounded(value: float) -> float:
 def _settings_search(agent: str) -> Callable[[Any], dict[str, Any]]:
     ranges = registry.AGENTS[agent].search
     return lambda trial: {
-        name: _rounded(trial.suggest_float(name, low, high, log=log))
-        for name, (low, high, log) in ranges.items()
+        name: _rounded(trial.suggest_float(name, low, high, log=low > 0))
+        for name, (low, _, high) in ranges.items()
     }
 
 

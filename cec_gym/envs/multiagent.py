@@ -30,18 +30,27 @@ class CECParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     metadata = CECRoutingEnv.metadata | {"name": "cec_routing_v0"}
 
-    def __init__(self, max_episode_steps: int = 100, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(
+        self, max_episode_steps: int = 100, render_mode: str | None = None, **arguments: Any
+    ) -> None:
         self._horizon = checks.integer("max_episode_steps", max_episode_steps, 1)
         self._env = CECRoutingEnv(render_mode, **arguments)
         self.render_mode, self.slots = render_mode, self._env.slots
-        self.possible_agents = [f"device_{index}" for index in range(self.slots.source)] + ["source"]
+        self.possible_agents = [f"device_{index}" for index in range(self.slots.source)] + [
+            "source"
+        ]
         self.agents: list[str] = []
         first, versions = self.slots.first.tolist(), self.slots.versions
-        self._spans = {name: slice(*first[node : node + 2]) for node, name in enumerate(self.possible_agents)}
+        self._spans = {
+            name: slice(*first[node : node + 2]) for node, name in enumerate(self.possible_agents)
+        }
         shapes = {name: (versions, span.stop - span.start) for name, span in self._spans.items()}
-        self.action_spaces = {name: Box(-1.0, 1.0, shape, np.float64) for name, shape in shapes.items()}
+        self.action_spaces = {
+            name: Box(-1.0, 1.0, shape, np.float64) for name, shape in shapes.items()
+        }
         self.observation_spaces = {
-            name: Box(0.0, OBSERVATION_BOUND, (4, *shape), np.float64) for name, shape in shapes.items()
+            name: Box(0.0, OBSERVATION_BOUND, (4, *shape), np.float64)
+            for name, shape in shapes.items()
         }
 
     def observation_space(self, agent: str) -> Box:
@@ -50,7 +59,9 @@ class CECParallelEnv(ParallelEnv):  # type: ignore[misc]
     def action_space(self, agent: str) -> Box:
         return self.action_spaces[agent]
 
-    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Floats], dict[str, Any]]:
+    def reset(
+        self, seed: int | None = None, options: Any = None
+    ) -> tuple[dict[str, Floats], dict[str, Any]]:
         info = self._env.reset(seed=seed)[1]
         self.agents = list(self.possible_agents)
         return self._local_views(), {name: dict(info) for name in self.agents}
@@ -59,7 +70,9 @@ class CECParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not self.agents:
             raise InputError("no episode is running: call reset() first")
         checks.mapping("the actions", actions, self.agents, required=self.agents)
-        weights = [as_numbers(actions[name], self.action_spaces[name].shape) for name in self.agents]
+        weights = [
+            as_numbers(actions[name], self.action_spaces[name].shape) for name in self.agents
+        ]
         _, reward, _, _, info = self._env.step(np.concatenate(weights, axis=1).ravel())
         names, truncated = self.agents, info["routing_rounds"] >= self._horizon
         if truncated:

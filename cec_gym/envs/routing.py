@@ -65,7 +65,9 @@ class CECRoutingEnv(SimulatedEnv):
         self.slots = Slots(config)
         self._shape = (config.versions * len(self.slots.tail),)
         self.action_space = Box(-1.0, 1.0, self._shape, np.float32)
-        self.observation_space = Box(0.0, OBSERVATION_BOUND, (self.slots.observation_size,), np.float32)
+        self.observation_space = Box(
+            0.0, OBSERVATION_BOUND, (self.slots.observation_size,), np.float32
+        )
         self.exact_observation: Floats = np.zeros(0)  # the latest, before rounding to float32
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
@@ -81,7 +83,13 @@ class CECRoutingEnv(SimulatedEnv):
         observation, info = self._observe()
         if self._viewer:
             self._show(info)
-        return observation, max(info["idle_cost"] - info["cost"], -OBSERVATION_BOUND), False, False, info
+        return (
+            observation,
+            max(info["idle_cost"] - info["cost"], -OBSERVATION_BOUND),
+            False,
+            False,
+            info,
+        )
 
     def link_slopes(self) -> Floats:
         """∂D/∂F of each slot's own link."""
@@ -98,13 +106,12 @@ class CECRoutingEnv(SimulatedEnv):
         cost = exact["idle_cost"] + carry(network, forwarding, exact["allocation"])
         broadcast_marginals(network, forwarding)
         self.exact_observation = self.slots.pack(network, forwarding, exact["allocation"])
-        load = forwarding.link_flow / np.where(network.capacity > 0.0, network.capacity, np.inf)
         info = {key: exact[key] for key in ("allocation", "idle_cost", "events", "unreachable")} | {
             "cost": cost,
             "optimal_cost": exact["cost"],
             "regret": cost - exact["cost"],
             "routing_rounds": int(record[r.STEP]),
-            "max_load": float(load.max()),
+            "max_load": float(self._simulation.episode().loads().max()),
             "trapped": bool(forwarding.trapped.any()),
         }
         return self.exact_observation.astype(np.float32), info

@@ -71,7 +71,10 @@ class Slots:
         links, slots = self.locate(network)
         seen.fraction[:, slots] = forwarding.fraction[:, links]
         seen.marginal[:, slots] = forwarding.link_marginal[:, links]
-        seen.flow[slots], seen.capacity[slots] = forwarding.link_flow[links], network.capacity[links]
+        seen.flow[slots], seen.capacity[slots] = (
+            forwarding.link_flow[links],
+            network.capacity[links],
+        )
         seen.rate[:] = allocation[:, None] * forwarding.visits[:, :-1]
         seen.node_marginal[:] = forwarding.node_marginal[:, :-1]
         hosting = network.serves >= 0

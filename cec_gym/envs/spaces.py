@@ -26,7 +26,9 @@ def as_numbers(action: Any, shape: tuple[int, ...]) -> Floats:
     try:
         numbers = np.asarray(action, np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"an action must be an array of numbers, got {show.repr(action)}") from None
+        raise InputError(
+            f"an action must be an array of numbers, got {show.repr(action)}"
+        ) from None
     if numbers.shape != shape:
         raise InputError(f"the action has the wrong length: shape {numbers.shape}, not {shape}")
     return numbers
@@ -45,5 +47,7 @@ class OutsideBox:
     def __call__(self, action: Floats) -> None:
         refuse_nan(action)
         if not self.warned:
-            warn("the action was clipped to [-1, 1]: actions are shares of the total rate, not rates")
+            warn(
+                "the action was clipped to [-1, 1]: actions are shares of the total rate, not rates"
+            )
             self.warned = True

@@ -36,7 +36,9 @@ for _tag, _pattern in {
     "float": r"[-+]?(?:\.[0-9]+|[0-9][0-9_]*(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?",
     "merge": r"<<",
 }.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
+    _Loader.add_implicit_resolver(
+        f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None
+    )
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value.replace("_", "")))
 
 
@@ -59,7 +61,10 @@ def read_json(path: Any, limit: int) -> Any:
 
 
 def read_yaml(path: Any, limit: int) -> Any:
-    text = read_text(path, limit)
+    return parse_yaml(path, read_text(path, limit))
+
+
+def parse_yaml(path: Any, text: str) -> Any:
     try:
         loader = _Loader(text)
         root = loader.get_single_node()

@@ -66,7 +66,9 @@ def read_rates(
         if is_rate or np.isnan(counts).any():
             raise InputError(f"{path}: rates, or counts with empty cells, need evenly spaced times")
         spacing = np.diff(np.unique(times))
-        return _binned(path, times, counts, length or int(np.median(spacing)) if len(spacing) else SECOND)
+        return _binned(
+            path, times, counts, length or int(np.median(spacing)) if len(spacing) else SECOND
+        )
     rates = _on_grid(path, times, counts if is_rate else counts * SECOND / interval, interval, gaps)
     return rates if length in (None, interval) else _resampled(path, rates, interval, length or 0)
 
@@ -103,7 +105,9 @@ def _is_header(row: Row, below: Row) -> bool:
 def _named_column(table: Table, option: str, wanted: Any) -> int:
     if isinstance(wanted, str) and table.header:
         names = [" ".join(words(name)) for name in table.header]
-        return names.index(checks.choice(f"{option} in {table.path}", " ".join(words(wanted)), names))
+        return names.index(
+            checks.choice(f"{option} in {table.path}", " ".join(words(wanted)), names)
+        )
     return checks.integer(f"trace.{option}", wanted, 0, len(table.columns) - 1)
 
 

@@ -39,7 +39,9 @@ def read_table(
     """`is_header` judges a row with the one below it. `is_data` is the fallback, for a file
     whose header is unknown or missing."""
     samples = {
-        delimiter: list(itertools.islice(_rows(path, text[:2**16], delimiter, False), _SEARCHED_ROWS))
+        delimiter: list(
+            itertools.islice(_rows(path, text[: 2**16], delimiter, False), _SEARCHED_ROWS)
+        )
         for delimiter in _DELIMITERS + _NO_DELIMITER
     }
     headers = [
@@ -55,7 +57,9 @@ def read_table(
         for index, (line, row) in enumerate(rows):
             if (len(row) > 1 or delimiter == _NO_DELIMITER) and is_data(row):
                 above = rows[index - 1][1] if index else []
-                return _collect(path, text, delimiter, above if len(above) >= len(row) else None, line)
+                return _collect(
+                    path, text, delimiter, above if len(above) >= len(row) else None, line
+                )
     raise InputError(f"{path}: found no header and no data in its first {_SEARCHED_ROWS} rows")
 
 

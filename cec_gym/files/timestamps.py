@@ -21,7 +21,9 @@ _UNIT_WORDS = {unit: unit for unit in UNITS} | {
     }.items()
     for plural in ("", "s")
 }
-_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
 _MONTHS = {
     name[:length]: number
     for number, name in enumerate(_MONTH_NAMES.split(), 1)

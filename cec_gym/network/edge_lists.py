@@ -37,7 +37,9 @@ def parse_edge_list(path: Any, text: str) -> Listing:
     edges = []
     for row, pair in enumerate(zip(*ends, strict=True)):
         source, target = (int(re.split("[.,]", end)[0]) if whole else end for end in pair)
-        given = {role: values[row] for role, values in numbers.items() if not math.isnan(values[row])}
+        given = {
+            role: values[row] for role, values in numbers.items() if not math.isnan(values[row])
+        }
         edges.append((source, target, given))
     # Sorted, so that the order of the rows does not change what is drawn.
     devices: list[Any] = list({end for edge in edges for end in edge[:2]})
@@ -63,7 +65,9 @@ def _columns(table: Table) -> dict[str, int]:
         first = [column[0] for column in table.columns]
         elsewhere = {cell for column in table.columns[:2] for cell in column[1:]}
         if len(first) > 3 or not (any(map(is_number, first)) or elsewhere.intersection(first)):
-            raise table.error(0, "it is ambiguous whether this is a link: use the header source,target")
+            raise table.error(
+                0, "it is ambiguous whether this is a link: use the header source,target"
+            )
         return dict(zip(("source", "target", "capacity"), range(len(first)), strict=False))
     columns: dict[str, int] = {}
     for index, name in enumerate(table.header):
@@ -75,7 +79,9 @@ def _columns(table: Table) -> dict[str, int]:
         elif near := difflib.get_close_matches(name.lower(), _NAMES, 1, 0.75):
             raise InputError(f"{table.path}: unknown column {name!r}; did you mean {near[0]!r}?")
     if not {"source", "target"} <= set(columns):
-        raise InputError(f"{table.path}: the header must name source and target, got {table.header}")
+        raise InputError(
+            f"{table.path}: the header must name source and target, got {table.header}"
+        )
     unused = [name for name in table.header if name and _role(name) is None]
     if unused and "capacity" not in columns:
         warn(f"{table.path}: no column is named capacity, so {unused} is ignored")

@@ -57,7 +57,9 @@ def parse_graphml(text: str) -> Listing:
     one_way = [edge.get("directed", by_default) in ("true", "1") for edge in elements]
     edges = [(e.get("source"), e.get("target"), attributes(e, edge_defaults)) for e in elements]
     if any(one_way):
-        edges += [(v, u, data) for (u, v, data), only in zip(edges, one_way, strict=True) if not only]
+        edges += [
+            (v, u, data) for (u, v, data), only in zip(edges, one_way, strict=True) if not only
+        ]
     return Listing(any(one_way), nodes, edges)
 
 
@@ -67,7 +69,9 @@ def parse_gml(text: str) -> Listing:
     text = re.sub(r"(?m)^\s*multigraph\s+0\s*$", "", text)
     text = re.sub(r"(?m)^([^#\"\n]*?\bgraph\s*\[)", r"\1 multigraph 1 ", text, count=1)
     # networkx would read 1e3 as 1 followed by a key.
-    text = re.sub(r'("[^"]*")|(?<=\s)(\d+)([eE][-+]?\d+)\b', lambda m: m[1] or f"{m[2]}.0{m[3]}", text)
+    text = re.sub(
+        r'("[^"]*")|(?<=\s)(\d+)([eE][-+]?\d+)\b', lambda m: m[1] or f"{m[2]}.0{m[3]}", text
+    )
     try:
         graph = nx.parse_gml(text, label=None)
     except Exception as error:  # it raises whatever malformed input happens to cause

@@ -39,7 +39,11 @@ def draw_network(
     links = topology.links if topology.wiring is None else both_ways(topology.wiring(rng))
     hosts, served = _place_versions(topology, versions, rng)
     drawn = np.maximum(rng.uniform(*capacity_range, len(links) + 2 * devices), SMALLEST)
-    link_capacity, power, ingress = drawn[: -2 * devices], drawn[-2 * devices : -devices], drawn[-devices:]
+    link_capacity, power, ingress = (
+        drawn[: -2 * devices],
+        drawn[-2 * devices : -devices],
+        drawn[-devices:],
+    )
     if topology.wiring is None:
         link_capacity = _given_or(topology.link_capacity, link_capacity)
     if topology.ingress:

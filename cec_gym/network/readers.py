@@ -69,7 +69,9 @@ def _typed(attributes: Attributes) -> Attributes:
     for key, value in attributes.items():
         ours = _NUMERIC.get(str(key).strip().lower())
         if ours and isinstance(value, str):
-            value = {"true": True, "false": False, "": None}.get(value.strip().lower(), value.strip())
+            value = {"true": True, "false": False, "": None}.get(
+                value.strip().lower(), value.strip()
+            )
             if isinstance(value, str):
                 with contextlib.suppress(ValueError):
                     value = float(value) if float(value) != -1 else -1
@@ -101,7 +103,9 @@ def _multigraph(name: str, listing: Listing) -> "nx.MultiGraph[Any]":
         for end in (source, target):
             if end not in device_of:
                 raise InputError(f"a link ends at {checks.show.repr(end)}, which is not a node")
-        data = {key: value for key, value in _typed(attributes).items() if key in ("capacity", _SPEED)}
+        data = {
+            key: value for key, value in _typed(attributes).items() if key in ("capacity", _SPEED)
+        }
         graph.add_edge(device_of[source], device_of[target], **data)
     return graph
 

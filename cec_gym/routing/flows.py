@@ -93,7 +93,9 @@ def carry(network: Network, forwarding: Forwarding, allocation: Floats) -> float
         for index in range(network.route_count[version]):
             link = routes[index]
             flow[link] += rate * visits[tail[link]] * fraction[link]
-    return evaluate_links(network.cost_kind, network.capacity, flow, forwarding.slope, forwarding.curvature)
+    return evaluate_links(
+        network.cost_kind, network.capacity, flow, forwarding.slope, forwarding.curvature
+    )
 
 
 @kernel

@@ -49,14 +49,18 @@ def _reweigh_as_printed(
     total = forwarding.node_scratch[1]
     total[:] = 0.0
     for link in routes:
-        forwarding.fraction[version, link] *= math.exp(step * (least[network.tail[link]] - marginal[link]))
+        forwarding.fraction[version, link] *= math.exp(
+            step * (least[network.tail[link]] - marginal[link])
+        )
         total[network.tail[link]] += forwarding.fraction[version, link]
     for link in routes:
         forwarding.fraction[version, link] /= total[network.tail[link]]
 
 
 @inner_kernel
-def _reweigh_adaptively(network: Network, forwarding: Forwarding, version: int, routes: Indices) -> None:
+def _reweigh_adaptively(
+    network: Network, forwarding: Forwarding, version: int, routes: Indices
+) -> None:
     """Marginal costs count relative to the device's own ∂D/∂r, and each device has its own step."""
     fraction, signal = forwarding.fraction[version], forwarding.last_signal[version]
     marginal, mean = forwarding.link_marginal[version], forwarding.node_marginal[version]

@@ -96,7 +96,9 @@ def _sum_by_commodity(paths: Paths, work: Workspace) -> None:
 
 @inner_kernel
 def _evaluate_links(network: Network, work: Workspace) -> float:
-    return evaluate_links(network.cost_kind, network.capacity, work.link_flow, work.slope, work.curvature)
+    return evaluate_links(
+        network.cost_kind, network.capacity, work.link_flow, work.slope, work.curvature
+    )
 
 
 @inner_kernel

@@ -141,15 +141,15 @@ def _mark_unblocked(
 
 
 @inner_kernel
-def _adapt(
-    forwarding: Forwarding, version: int, node: int, low: int, high: int
-) -> float:
+def _adapt(forwarding: Forwarding, version: int, node: int, low: int, high: int) -> float:
     """Devices and versions step at once and can overshoot together, so damp as OMD-RT does."""
     fraction, before = forwarding.fraction[version], forwarding.last_signal[version]
     agreement = 0.0
     for link in range(low, high):
         if forwarding.link_marginal[version, link] > 0.0:
-            relative = forwarding.link_marginal[version, link] / forwarding.node_marginal[version, node]
+            relative = (
+                forwarding.link_marginal[version, link] / forwarding.node_marginal[version, node]
+            )
             agreement += (before[link] - fraction[link]) * (relative - 1.0)
         before[link] = fraction[link]
     forwarding.step[version, node] = adapted_step(forwarding.step[version, node], agreement, 2.0)

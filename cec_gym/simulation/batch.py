@@ -79,7 +79,9 @@ class Simulation:
     def _update_optimum(self, index: int) -> None:
         solve = partial(self._insist, index, OPTIMUM)
         if self._functions and self.config.optimum:
-            callables.update_optimum(self._functions, self._episodes[index], self.records[index], solve)
+            callables.update_optimum(
+                self._functions, self._episodes[index], self.records[index], solve
+            )
         else:
             solve()
 

@@ -32,7 +32,9 @@ def evaluate(functions: Functions, episode: Episode, allocation: Floats) -> list
     ]
 
 
-def update_optimum(functions: Functions, episode: Episode, record: Floats, solve: Callable[[], None]) -> None:
+def update_optimum(
+    functions: Functions, episode: Episode, record: Floats, solve: Callable[[], None]
+) -> None:
     rate = float(episode.world.schedule[0, int(record[r.STEP]) % BLOCK])
     if record[r.OPTIMUM_RATE] == rate:
         return

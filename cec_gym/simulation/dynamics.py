@@ -47,7 +47,14 @@ class World(NamedTuple):
 
 @kernel
 def advance(
-    world_type: Any, shelves: Integers, actions: Floats, records: Floats, seen: Floats32, first: int, stop: int, parts: int
+    world_type: Any,
+    shelves: Integers,
+    actions: Floats,
+    records: Floats,
+    seen: Floats32,
+    first: int,
+    stop: int,
+    parts: int,
 ) -> int:
     """Step the instances in a range that are not skipped. Returns how many need help.
 
@@ -76,7 +83,9 @@ def advance(
                 flow = work.link_flow
             else:
                 rounds = 0 if parts & AT_RESET else rules.rounds
-                cost = _iterate(rules, network, world.forwarding, world.downstream, allocation, rounds)
+                cost = _iterate(
+                    rules, network, world.forwarding, world.downstream, allocation, rounds
+                )
                 flow, gap = world.forwarding.link_flow, 0.0
                 record[r.ROUNDS] += rounds
             _note_routing(network, world.utilities, flow, record, cost)
@@ -95,7 +104,9 @@ def _vector(record: Floats, which: int) -> slice:
 
 
 @inner_kernel
-def _allocate(network: Network, action: Floats, rate: float, record: Floats, demand: Floats) -> None:
+def _allocate(
+    network: Network, action: Floats, rate: float, record: Floats, demand: Floats
+) -> None:
     """Project the action. What an unreachable version would get goes to the others."""
     shares, unreachable = record[_vector(record, r.SHARES)], record[_vector(record, r.UNREACHABLE)]
     for version in range(len(shares)):
@@ -138,7 +149,9 @@ def _compiled_utility(utilities: Utilities, version: int, rate: float) -> float:
 
 
 @inner_kernel
-def _note_optimum(network: Network, utilities: Utilities, flow: Floats, record: Floats, cost: float) -> None:
+def _note_optimum(
+    network: Network, utilities: Utilities, flow: Floats, record: Floats, cost: float
+) -> None:
     allocation = record[_vector(record, r.OPTIMAL_ALLOCATION)]
     record[r.OPTIMAL_UTILITY] = -cost - _idle_cost(network)
     for version in range(len(allocation)):
@@ -147,7 +160,9 @@ def _note_optimum(network: Network, utilities: Utilities, flow: Floats, record: 
 
 
 @inner_kernel
-def _note_routing(network: Network, utilities: Utilities, flow: Floats, record: Floats, cost: float) -> None:
+def _note_routing(
+    network: Network, utilities: Utilities, flow: Floats, record: Floats, cost: float
+) -> None:
     highest = 0.0
     for link in range(len(network.capacity)):
         if flow[link] > highest * network.capacity[link]:
@@ -155,7 +170,10 @@ def _note_routing(network: Network, utilities: Utilities, flow: Floats, record: 
     record[r.MAX_LOAD] = highest
     record[r.IDLE_COST] = _idle_cost(network)
     record[r.COST] = record[r.IDLE_COST] + cost
-    allocation, values = record[_vector(record, r.ALLOCATION)], record[_vector(record, r.VERSION_UTILITY)]
+    allocation, values = (
+        record[_vector(record, r.ALLOCATION)],
+        record[_vector(record, r.VERSION_UTILITY)],
+    )
     for version in range(len(allocation)):
         values[version] = _compiled_utility(utilities, version, allocation[version])
 
@@ -187,7 +205,9 @@ def _bounded(value: float) -> float:
 
 
 @inner_kernel
-def _report(schedule: Floats, noises: Floats, record: Floats, seen: Floats32, at_reset: int) -> None:
+def _report(
+    schedule: Floats, noises: Floats, record: Floats, seen: Floats32, at_reset: int
+) -> None:
     shares, values = record[_vector(record, r.SHARES)], record[_vector(record, r.VERSION_UTILITY)]
     versions, cursor = len(shares), int(record[r.STEP]) % BLOCK
     noise = noises[BLOCK if at_reset else cursor]

@@ -35,7 +35,11 @@ class Episode:
     def __init__(self, config: Config, seed: int, number: int) -> None:
         self.config = config
         pinned = config.instance is not None
-        rng = _stream(config.instance or 0, 0, _INSTANCE) if pinned else _stream(seed, number, _INSTANCE)
+        rng = (
+            _stream(config.instance or 0, 0, _INSTANCE)
+            if pinned
+            else _stream(seed, number, _INSTANCE)
+        )
         network = draw_network(
             config.topology,
             COSTS.index(config.cost),
@@ -43,7 +47,9 @@ class Episode:
             speedups(config.models) if config.models else [1.0] * config.versions,
             rng,
         )
-        utilities = draw_utilities(config.utility, config.versions, config.peak_rate, config.models, rng)
+        utilities = draw_utilities(
+            config.utility, config.versions, config.peak_rate, config.models, rng
+        )
         self._noise = _stream(seed, number, _NOISE)
         per_version = config.feedback == "per_version"
         self._version_noise = _stream(seed, number, _VERSION_NOISE) if per_version else None
@@ -65,6 +71,13 @@ class Episode:
     def next_attention(self) -> int:
         """The next step before which `attend` must run."""
         return min(self._block_end, self._timeline.next_step if self._timeline else NEVER)
+
+    def loads(self) -> Floats:
+        """F/C of every link, under the routing of the latest step."""
+        world, capacity = self.world, self.world.network.capacity
+        hop_by_hop = world.rules.router != OPTIMAL or self.config.agent_routes
+        flow = (world.forwarding if hop_by_hop else world.work).link_flow[: len(capacity)]
+        return flow / np.where(capacity > 0.0, capacity, np.inf)
 
     def attend(self, record: Floats) -> None:
         """Apply the events that are due. This may replace `world`."""

@@ -42,9 +42,13 @@ class Load:
         begun, log_level = np.zeros(count), np.full(count, self._log_level)
         for event, phase in zip(self._events, self._phases, strict=True):
             if event.kind == "daily_cycle":
-                rates *= 1.0 + event.amplitude * np.sin(2.0 * math.pi * steps / event.period + phase)
+                rates *= 1.0 + event.amplitude * np.sin(
+                    2.0 * math.pi * steps / event.period + phase
+                )
                 continue
-            now = steps == event.step if event.rate is None else self._rng.random(count) < event.rate
+            now = (
+                steps == event.step if event.rate is None else self._rng.random(count) < event.rate
+            )
             begun += now
             if event.duration is None:
                 log_level += now.cumsum() * math.log(event.factor)

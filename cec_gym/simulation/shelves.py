@@ -38,7 +38,9 @@ def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return array._getvalue()
     if isinstance(kind, types.BaseTuple):
         parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
-        return context.make_tuple(builder, kind, [_borrowed(context, builder, *part) for part in parts])
+        return context.make_tuple(
+            builder, kind, [_borrowed(context, builder, *part) for part in parts]
+        )
     return value
 
 

@@ -110,7 +110,9 @@ class Timeline:
             level[version] = np.clip(level[version] * event.factor, SMALLEST, LARGEST)
         else:
             network = self.network
-            chosen = self._between(event.link) if event.link else np.ones(len(network.tail), np.bool_)
+            chosen = (
+                self._between(event.link) if event.link else np.ones(len(network.tail), np.bool_)
+            )
             if event.device is not None:
                 chosen = (network.tail == event.device) & (network.serves >= 0)
             changed = network.capacity[chosen] * event.factor
@@ -119,7 +121,9 @@ class Timeline:
     def _fail(self, event: Event, step: int) -> None:
         network = self.network
         if event.kind == "device_failure":
-            device = int(self._rng.integers(network.source)) if event.device is None else event.device
+            device = (
+                int(self._rng.integers(network.source)) if event.device is None else event.device
+            )
             self._devices_down[device] += 1
             recovery = Event("device_recovery", device=device)
         else:
@@ -141,5 +145,7 @@ class Timeline:
     def _between(self, link: tuple[int, ...]) -> Flags:
         """Both directions of a link."""
         tail, head = self.network.tail, self.network.head
-        both: Flags = ((tail == link[0]) & (head == link[1])) | ((tail == link[1]) & (head == link[0]))
+        both: Flags = ((tail == link[0]) & (head == link[1])) | (
+            (tail == link[1]) & (head == link[0])
+        )
         return both

@@ -1,0 +1,93 @@
+"""The `cec` command."""
+
+import argparse
+import io
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import gymnasium as gym
+
+import cec_gym
+from cec_gym import checks
+from cec_gym.files.writing import printable
+
+from .commands import benchmark, compare, reproduce, solve, train, tune, watch
+
+_COMMANDS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (compare, train, solve, watch, tune, benchmark, reproduce)
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Errors take one line. Flags are spelt out, so that a new one never breaks a script."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise cec_gym.InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="cec", description="Collaborative edge computing: environments and agents."
+    )
+    parser.add_argument("--version", action="version", version=cec_gym.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        module.add_arguments(
+            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        )
+    options, unknown = parser.parse_known_args(words or ["--help"])
+    if unknown:
+        flags = [
+            f"--{name.replace('_', '-')}"
+            for name in vars(options)
+            if name not in ("command", "agent", "agents")
+        ]
+        checks.choice("argument", unknown[0], flags)
+    options.words = list(words[1:])
+    return options
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0, 1 if part of the work failed, 2 for bad input, 130 on Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a label must not crash a narrow encoding
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    # A scheduler's SIGTERM then saves a checkpoint, as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _WarningPrinter()
+            options = _parse(sys.argv[1:] if arguments is None else arguments)
+            return int(_COMMANDS[options.command].run(options) or 0)
+    except BrokenPipeError:
+        return 1
+    except (cec_gym.CECError, gym.error.Error, OSError) as error:
+        print(f"cec: error: {printable(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("cec: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        if previous is not None:
+            signal.signal(signal.SIGTERM, previous)
+
+
+class _WarningPrinter:
+    """Each distinct warning once, in one line."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in self._shown:
+            self._shown.add(str(message))
+            print(f"cec: warning: {printable(message)}", file=sys.stderr)

@@ -1,0 +1,100 @@
+"""Run agents × scenarios × seeds, on local cores or Ray. Run it again to resume."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from cec_gym import InputError, checks
+from cec_gym.files.writing import printable
+from cec_gym.registration import ALLOCATION_IDS
+from cec_gym.simulation.threads import usable_cores
+
+from .. import registry
+from ..learning.sb3_agents import ALGORITHMS
+from ..seeds import evaluation_seeds
+from ..tasks import Task
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("agents", nargs="*", help="as for `cec compare` (default: every built-in but sgp)")
+    add(
+        "--env",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="ID",
+        help="default: the four allocation ids",
+    )
+    add(
+        "--scenario",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="YAML or JSON scenarios",
+    )
+    shared.add_settings(parser)
+    shared.add_episodes(parser)
+    add(
+        "--train",
+        nargs="+",
+        default=[],
+        choices=ALGORITHMS,
+        help="also train these on each scenario",
+    )
+    add(
+        "--training-seeds",
+        nargs="+",
+        type=int,
+        default=[0, 1, 2],
+        metavar="S",
+        help="default: 0 1 2",
+    )
+    add("--steps", type=int, metavar="N", help="of each training run")
+    add("--workers", type=int, default=usable_cores(), metavar="N", help="default: one per core")
+    add(
+        "--ray",
+        metavar="ADDRESS",
+        help='a Ray cluster that sees these files, or "local" to start one',
+    )
+    add("--out", default="results/benchmark", metavar="DIR", help="default: results/benchmark")
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..studies.benchmark import Benchmark
+
+    named = [Task.named(name) for name in dict.fromkeys(options.env)]
+    named += [Task.of("CEC-v0", {"scenario": file}) for file in dict.fromkeys(options.scenario)]
+    tasks = [
+        shared.with_settings(task, options) for task in named or map(Task.named, ALLOCATION_IDS)
+    ]
+    if len({task.name for task in tasks}) < len(tasks):
+        raise InputError("two scenario files have the same name; rename one")
+    for agent in options.agents:
+        if ":" not in agent and not os.path.exists(agent):
+            registry.factory(agent)  # a misspelt name is no failing agent
+    for task in tasks:
+        task.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
+    Path(options.out).mkdir(parents=True, exist_ok=True)
+    benchmark = Benchmark(
+        agents=options.agents or [name for name in registry.AGENTS if name != "sgp"],
+        tasks=tasks,
+        seeds=evaluation_seeds(options.seed, options.episodes),
+        folder=Path(options.out),
+        workers=checks.integer("--workers", options.workers, 1),
+        ray_address=options.ray,
+        algorithms=options.train,
+        training_seeds=options.training_seeds,
+        training_steps=options.steps,
+    )
+    with shared.progress_bar() as on_progress:
+        comparisons = benchmark.run(on_progress)
+    print(
+        *comparisons, f"results.json, results.csv and report.html are in {options.out}", sep="\n\n"
+    )
+    for note in benchmark.failure_notes():
+        print(printable(note), file=sys.stderr)
+    return int(bool(benchmark.failures))

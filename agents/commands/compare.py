@@ -1,0 +1,77 @@
+"""Compare agents on the same unseen instances."""
+
+import argparse
+import os
+from pathlib import Path
+
+from cec_gym import InputError, checks
+from cec_gym.registration import ROUTING_ID
+
+from ..learning.runs import read_run
+from ..registry import AGENTS
+from ..studies.comparison import compare_on
+from ..tasks import Task
+from . import options as shared
+
+_FORMATS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
+
+
+def rivals(task: Task) -> list[str]:
+    if task.env_id == ROUTING_ID:
+        return ["omd-rt", "sgp", "uniform"]
+    return ["gs-oma", "omad", "omd-rt", "uniform"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "agents",
+        nargs="*",
+        help=f"run folders, module:Class, files from `cec tune`, or names: {', '.join(AGENTS)}. "
+        "With a run folder, the default environment is the one that it was trained on",
+    )
+    shared.add_task(parser)
+    shared.add_episodes(parser)
+    for name in _FORMATS:
+        parser.add_argument(
+            f"--{name}",
+            nargs="?",
+            const="-",
+            metavar="FILE",
+            help=f"write {name}; print it if no FILE",
+        )
+    parser.add_argument(
+        "--plot", metavar="FILE", help="write the regret plot as .png, .pdf or .svg"
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    folders = [
+        Path(agent) for agent in options.agents if agent not in AGENTS and os.path.isdir(agent)
+    ]
+    task = shared.task_from(
+        options, read_run(folders[0]).task().on_part("test") if folders else None
+    )
+    outputs = [
+        (getattr(options, name), suffix)
+        for name, suffix in _FORMATS.items()
+        if getattr(options, name)
+    ]
+    for target, _ in outputs:
+        if target in AGENTS:
+            raise InputError(
+                f"{target} is an agent, but stands where a file name goes: list agents first"
+            )
+    if options.plot:
+        suffix = checks.choice(
+            "plot type", Path(options.plot).suffix.lower(), (".png", ".pdf", ".svg")
+        )
+        outputs.append((options.plot, suffix))
+    shared.check_writable(*(target for target, _ in outputs))
+    best = [] if task.env_id == ROUTING_ID else ["ppo", "thompson"]
+    with shared.progress_bar() as on_progress:
+        agents = options.agents or [*best, *rivals(task)]
+        comparison = compare_on(agents, task, options.episodes, options.seed, on_progress)
+    if all(target != "-" for target, _ in outputs):
+        print(comparison)
+    for target, suffix in outputs:
+        shared.emit(target, comparison.render(suffix))

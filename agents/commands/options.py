@@ -1,0 +1,97 @@
+"""Options that several commands share."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from cec_gym import InputError
+from cec_gym.files.documents import parse_yaml
+from cec_gym.files.writing import write_atomically
+from cec_gym.traces import trace_options
+
+from ..tasks import Task
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an argument of gym.make, such as noise=2, topology=geant or trace.part=test",
+    )
+    parser.add_argument(
+        "--max-episode-steps", type=int, metavar="N", help="the length of an episode"
+    )
+
+
+def add_task(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--env", metavar="ID", help="a registered id (default: CEC-v0)")
+    parser.add_argument(
+        "--scenario", metavar="FILE", help="a YAML or JSON file of gym.make arguments"
+    )
+    add_settings(parser)
+
+
+def add_episodes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--episodes", type=int, default=200, help="test episodes (default: 200)")
+    parser.add_argument("--seed", type=int, default=0, help="the first episode's seed (default: 0)")
+
+
+def task_from(options: argparse.Namespace, fallback: Task | None = None) -> Task:
+    """`fallback` applies if neither an id nor a scenario is given."""
+    if options.scenario:
+        task = Task.of(options.env or "CEC-v0", {"scenario": options.scenario})
+    else:
+        task = fallback if fallback and not options.env else Task.named(options.env or "CEC-v0")
+    return with_settings(task, options)
+
+
+def with_settings(task: Task, options: argparse.Namespace) -> Task:
+    arguments = dict(task.arguments)
+    if options.max_episode_steps is not None:
+        arguments["max_episode_steps"] = options.max_episode_steps
+    for setting in options.set:
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, got {setting!r}")
+        name, value = name.strip(), parse_yaml(f"--set {name}", text)
+        if name.startswith("trace."):
+            trace = trace_options(arguments.get("trace", {}))
+            name, value = "trace", trace | {name.removeprefix("trace."): value}
+        arguments[name] = value
+    return Task(task.env_id, Task.of(task.env_id, arguments).arguments, task.name)
+
+
+def emit(target: str, content: str | bytes) -> None:
+    """To a file, or for "-" to the standard output."""
+    if target == "-" and isinstance(content, str):
+        sys.stdout.write(content)
+    else:
+        write_atomically(target, content)
+
+
+def check_writable(*targets: Any) -> None:
+    """Before the work, so that a mistyped path does not lose it."""
+    for target in targets:
+        if target not in (None, "-"):
+            if Path(target).is_dir():
+                raise InputError(f"cannot write {target}: it is a folder")
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yields a function of (what is counted, how many are done, how many there are)."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task("starting", total=None)
+        yield lambda what, done, total: progress.update(
+            bar, description=what, completed=done, total=total
+        )

@@ -1,0 +1,89 @@
+"""Print the optimal allocation, the busiest links and each device's forwarding table."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from cec_gym import checks
+from cec_gym.files.writing import csv_text, json_text
+from cec_gym.rendering.text import link_name
+from cec_gym.solution import solve
+
+from ..studies.tables import figure, terminal
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_task(parser)
+    parser.add_argument("--seed", type=int, default=0, help="draws what the scenario leaves open")
+    parser.add_argument(
+        "--links", type=int, default=10, metavar="N", help="how many to print (default: 10)"
+    )
+    parser.add_argument(
+        "--json", nargs="?", const="-", metavar="FILE", help="write all of it; print it if no FILE"
+    )
+    parser.add_argument(
+        "--csv", nargs="?", const="-", metavar="FILE", help="write every link's load"
+    )
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="solution.png",
+        metavar="FILE",
+        help="draw it as .png, .pdf or .svg",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    shared.check_writable(options.json, options.csv, options.plot)
+    if options.plot:
+        checks.choice("plot type", Path(options.plot).suffix.lower(), (".png", ".pdf", ".svg"))
+    env = shared.task_from(options).make(routing="optimal", optimum=True)
+    solution = solve(env, options.seed)
+    if "-" not in (options.json, options.csv):
+        _print(solution, checks.integer("--links", options.links))
+    if options.json:
+        shared.emit(options.json, json_text(solution))
+    if options.csv:
+        shared.emit(options.csv, csv_text(solution["links"]))
+    if options.plot:
+        from cec_gym.rendering.dashboard import solution_figure
+        from cec_gym.rendering.style import save_figure
+
+        save_figure(
+            solution_figure(env.unwrapped._simulation.episode(), solution), Path(options.plot)
+        )
+
+
+def _print(solution: dict[str, Any], links: int) -> None:
+    names, total = solution["versions"], solution["total_rate"] or 1.0
+    title = (
+        f"Optimal allocation of {solution['total_rate']:.4g} requests per second: utility "
+        f"{solution['optimal_utility']:.2f} = {solution['task_utility']:.2f} earned - {solution['cost']:.2f} cost"
+    )
+    rates = zip(names, solution["optimal_allocation"], strict=True)
+    allocation = [[name, figure(rate), f"{rate / total:.1%}"] for name, rate in rates]
+    busiest = [
+        [link_name(row), *(figure(row[key]) for key in ("flow", "capacity", "load"))]
+        for row in solution["links"][:links]
+    ]
+    forwarding = [
+        [
+            entry["device"] or "source",
+            names[entry["version"]],
+            figure(entry["rate"]),
+            ", ".join(f"{share:.1%} to {head}" for head, share in entry["to"].items())
+            or "serves it",
+        ]
+        for entry in solution["forwarding"]
+    ]
+    print(
+        terminal(title, [["version", "rate", "share"], *allocation]),
+        terminal("Busiest links", [["link", "flow", "capacity", "load"], *busiest]),
+        terminal(
+            "Forwarding tables",
+            [["device", "version", "rate", "what it does"], *forwarding],
+            split=False,
+        ),
+        sep="\n\n",
+    )

@@ -1,0 +1,157 @@
+"""Train a policy, save it in a run folder, and compare it with the paper's algorithms."""
+
+import argparse
+import shlex
+import sys
+import time
+from pathlib import Path
+
+from cec_gym import InputError, checks
+from cec_gym.errors import require
+
+from ..learning import runs
+from ..learning.sb3_agents import ALGORITHMS
+from ..seeds import evaluation_seeds
+from ..studies.comparison import compare_on
+from ..tasks import Task
+from . import options as shared
+from .compare import rivals
+
+_FIXED_BY_THE_RUN = (
+    "algo",
+    "seed",
+    "reward",
+    "raw",
+    "env",
+    "scenario",
+    "also",
+    "set",
+    "max_episode_steps",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--algo", type=_algorithm, choices=ALGORITHMS, help="default: ppo")
+    add("--steps", type=_count, metavar="N", help="steps in all (default: a few minutes' worth)")
+    add("--seed", type=int, metavar="S", help="the training seed (default: 0)")
+    add("--out", metavar="DIR", help="the run folder (default: a new one under runs/)")
+    shared.add_task(parser)
+    add(
+        "--also", nargs="+", metavar="ID_OR_FILE", help="more scenarios to train the same policy on"
+    )
+    add(
+        "--reward",
+        choices=("regret", "noisy"),
+        help="default: regret. A live system has only noisy",
+    )
+    add(
+        "--raw",
+        action="store_true",
+        default=None,
+        help="plain observations and actions, no wrappers",
+    )
+    add("--resume", nargs="?", const="", metavar="DIR", help="continue the run in DIR or --out")
+    add("--overwrite", action="store_true", help="replace the run in --out")
+    add(
+        "--episodes",
+        type=int,
+        default=200,
+        help="test episodes afterwards; 0 for none (default: 200)",
+    )
+
+
+def _algorithm(name: str) -> str:
+    return name.lower().replace("_", "-").replace("recurrentppo", "recurrent-ppo")
+
+
+def _count(text: str) -> int:
+    """Takes 2e6 as well as 2000000."""
+    try:
+        return checks.integer("steps", float(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be a whole number, 0 or more, got {text!r}"
+        ) from None
+
+
+def run(options: argparse.Namespace) -> None:
+    require("stable_baselines3", "train")
+    from ..learning.training import train
+
+    evaluation_seeds(0, options.episodes or 1)
+    folder, plan = _new_run(options) if options.resume is None else _old_run(options)
+    try:
+        train(plan, folder)
+    except KeyboardInterrupt:
+        if (folder / runs.MODEL).exists():
+            print(
+                f"Saved at {plan.steps_done:,} steps. Continue with --resume {folder}",
+                file=sys.stderr,
+            )
+        raise
+    if options.episodes:
+        _compare(folder, plan, options.episodes)
+    print(f"\nThe run is in {folder}")
+
+
+def _new_run(options: argparse.Namespace) -> tuple[Path, runs.Run]:
+    from ..learning.training import plan_run
+
+    algorithm = options.algo or "ppo"
+    tasks = [shared.task_from(options)]
+    tasks += [shared.with_settings(Task.named(name), options) for name in options.also or ()]
+    command = shlex.join(["cec", "train", *options.words])
+    plan = plan_run(
+        tasks,
+        algorithm,
+        options.seed or 0,
+        options.steps,
+        options.reward or "regret",
+        bool(options.raw),
+        command,
+    )
+    folder = Path(
+        options.out or f"runs/{algorithm}-seed{plan.seed}-{time.strftime('%Y%m%d-%H%M%S')}"
+    )
+    runs.claim_folder(folder, options.overwrite)
+    return folder, plan
+
+
+def _old_run(options: argparse.Namespace) -> tuple[Path, runs.Run]:
+    if not (options.resume or options.out) or options.overwrite:
+        raise InputError(
+            "--resume needs the run's folder, as --resume DIR or --out DIR, and no --overwrite"
+        )
+    folder = Path(options.resume or options.out)
+    if options.out and Path(options.out).resolve() != folder.resolve():
+        raise InputError("a resumed run stays in its folder; copy the folder to continue elsewhere")
+    plan = runs.read_run(folder)
+    # Repeating the first command with --resume added is fine. Changing it is not.
+    first = argparse.ArgumentParser()
+    add_arguments(first)
+    original = vars(first.parse_known_args(shlex.split(plan.command)[2:])[0])
+    original |= {"algo": plan.algorithm, "seed": plan.seed, "reward": plan.reward}
+    for name in _FIXED_BY_THE_RUN:
+        if getattr(options, name) not in (None, [], original[name]):
+            raise InputError(f"--{name.replace('_', '-')} cannot change when a run is resumed")
+    if options.steps is not None:
+        plan.steps = options.steps
+    if plan.steps_done >= plan.steps:
+        print(
+            f"The run already has {plan.steps_done:,} steps; --steps sets a higher total.",
+            file=sys.stderr,
+        )
+    return folder, plan
+
+
+def _compare(folder: Path, plan: runs.Run, episodes: int) -> None:
+    task = plan.task().on_part("test")
+    if task.arguments.get("optimum") is False:
+        return
+    agents = {f"{plan.algorithm} (this run)": folder} | {name: name for name in rivals(task)}
+    with shared.progress_bar() as on_progress:
+        comparison = compare_on(agents, task, episodes, 0, on_progress)
+    print(comparison)
+    for name in runs.COMPARISON:
+        comparison.save(folder / name)

@@ -1,0 +1,37 @@
+"""Tune a baseline with Optuna, on seeds kept apart from training and testing."""
+
+import argparse
+import itertools
+
+from cec_gym.files.writing import json_text
+
+from ..studies.tuning import TUNABLE, tune
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("agent", choices=TUNABLE)
+    shared.add_task(parser)
+    parser.add_argument("--trials", type=int, default=60, help="default: 60")
+    parser.add_argument("--episodes", type=int, default=64, help="in each trial (default: 64)")
+    parser.add_argument(
+        "--out", default="-", metavar="FILE.json", help="`cec compare` takes this file as an agent"
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    task, done = shared.task_from(options), itertools.count(1)
+    shared.check_writable(options.out)
+    with shared.progress_bar() as on_progress:
+        best = tune(
+            options.agent,
+            task,
+            options.trials,
+            options.episodes,
+            lambda: on_progress("trials", next(done), options.trials),
+        )
+    shared.emit(options.out, json_text(best))
+    if options.out != "-":
+        print(
+            f"IQM regret {best['iqm_regret']} on the tuning seeds with {best['settings']}; saved in {options.out}"
+        )

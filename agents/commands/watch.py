@@ -1,0 +1,58 @@
+"""Write a GIF of one episode."""
+
+import argparse
+import io
+
+from cec_gym import InputError, checks
+
+from .. import registry
+from ..studies.episodes import env_for
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "agent", nargs="?", help="as for `cec compare` (default: gs-oma, or omd-rt for routing)"
+    )
+    shared.add_task(parser)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--frames", type=int, default=60, metavar="N", help="about how many (default: 60)"
+    )
+    parser.add_argument(
+        "--out", default="episode.gif", metavar="FILE.gif", help="default: episode.gif"
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    from PIL import Image
+
+    from .compare import rivals
+
+    if not options.out.lower().endswith(".gif"):
+        raise InputError(f"--out must end in .gif, got {options.out}")
+    shared.check_writable(options.out)
+    task = shared.task_from(options)
+    name = options.agent or rivals(task)[0]
+    env = env_for(name, task, render_mode="rgb_array")
+    agent, horizon = registry.make(name, env), env.spec.max_episode_steps
+    every = max(horizon // checks.integer("--frames", options.frames, 1, 2000), 1)
+    observation, _ = env.reset(seed=options.seed)
+    if hasattr(agent, "reset"):
+        agent.reset(seed=options.seed)
+    frames = [Image.fromarray(env.render())]
+    with shared.progress_bar() as on_progress:
+        for step in range(1, horizon + 1):
+            observation = env.step(agent.act(observation))[0]
+            if step % every == 0:
+                frames.append(Image.fromarray(env.render()))
+                on_progress("steps", step, horizon)
+    # One palette for all frames lets the GIF store only what changes.
+    palette = frames[-1].quantize(128, Image.Quantize.FASTOCTREE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    buffer = io.BytesIO()
+    first.save(
+        buffer, "GIF", save_all=True, append_images=rest, duration=160, loop=0, optimize=True
+    )
+    shared.emit(options.out, buffer.getvalue())
+    print(f"Wrote {len(frames)} frames to {options.out}")

@@ -1,0 +1,137 @@
+"""Agents × scenarios × seeds, in cells that are saved as they finish, so a killed run resumes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from cec_gym import CECError
+from cec_gym.files.writing import csv_text, json_text, write_atomically
+
+from .. import registry
+from ..tasks import Task
+from .cells import Cell, Training, fingerprint, read_cell, write_cell
+from .comparison import FORMAT_VERSION, Comparison
+from .episodes import Outcome
+from .report import html_report
+from .workers import Failure, run_jobs
+
+EPISODES_PER_CELL = 25
+
+
+@dataclass
+class Benchmark:
+    agents: Sequence[str]
+    tasks: Sequence[Task]
+    seeds: range
+    folder: Path
+    workers: int = 1
+    ray_address: str | None = None
+    algorithms: Sequence[str] = ()  # each is trained on every task with every training seed
+    training_seeds: Sequence[int] = (0,)
+    training_steps: int | None = None
+    failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and agent
+
+    def run(self, on_progress: Callable[[str, int, int], None]) -> list[Comparison]:
+        entrants = {
+            task.name: {registry.label(agent): agent for agent in self.agents}
+            for task in self.tasks
+        }
+        for (task, label), folder in self._train(on_progress).items():
+            entrants[task][label] = str(folder)
+        paths, pending = self._plan(entrants)
+        for done, (path, result) in enumerate(run_jobs(pending, self.workers, self.ray_address), 1):
+            if isinstance(result, Failure):
+                self.failures[next(key for key, own in paths.items() if path in own)] = (
+                    result.reason
+                )
+            else:
+                write_cell(path, result)
+            on_progress("cells", done, len(pending))
+        comparisons = []
+        for task in self.tasks:
+            labels = [
+                label for label in entrants[task.name] if (task.name, label) not in self.failures
+            ]
+            if labels:
+                outcomes = [_joined(label, paths[task.name, label]) for label in labels]
+                comparisons.append(Comparison(self._for_testing(task), self.seeds, outcomes))
+        self._write(comparisons)
+        return comparisons
+
+    def failure_notes(self) -> list[str]:
+        return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
+
+    def _for_testing(self, task: Task) -> Task:
+        return task.on_part("test") if self.algorithms else task
+
+    def _train(self, on_progress: Callable[[str, int, int], None]) -> dict[tuple[str, str], Path]:
+        planned = {}
+        for task in self.tasks:
+            for algorithm in self.algorithms:
+                for seed in self.training_seeds:
+                    name = f"{algorithm}-{seed}-{fingerprint(task, '', self.training_steps)}"
+                    job = Training(
+                        algorithm,
+                        task,
+                        seed,
+                        self.training_steps,
+                        self.folder.absolute() / "runs" / name,
+                    )
+                    planned[task.name, f"{algorithm} trained with seed {seed}"] = job
+        pending = {key: job for key, job in planned.items() if not job.is_done()}
+        for done, (key, result) in enumerate(run_jobs(pending, self.workers, self.ray_address), 1):
+            if isinstance(result, Failure):
+                self.failures[key] = result.reason
+            on_progress("training runs", done, len(pending))
+        return {key: job.folder for key, job in planned.items() if key not in self.failures}
+
+    def _plan(
+        self, entrants: dict[str, dict[str, str]]
+    ) -> tuple[dict[tuple[str, str], list[Path]], dict[Path, Cell]]:
+        """The files of each task and agent, and the cells that have no file yet."""
+        paths: dict[tuple[str, str], list[Path]] = {}
+        pending = {}
+        for task in map(self._for_testing, self.tasks):
+            for label, agent in entrants[task.name].items():
+                try:
+                    stem = fingerprint(task, agent, label)
+                except Exception as error:  # importing a user's agent can raise anything
+                    self.failures[task.name, label] = f"{type(error).__name__}: {error}"
+                    continue
+                for first in range(0, len(self.seeds), EPISODES_PER_CELL):
+                    seeds = self.seeds[first : first + EPISODES_PER_CELL]
+                    path = self.folder / "cells" / f"{stem}-{seeds[0]}-{len(seeds)}.npz"
+                    paths.setdefault((task.name, label), []).append(path)
+                    if read_cell(path) is None:
+                        pending[path] = Cell(agent, task, seeds)
+        return paths, pending
+
+    def _write(self, comparisons: Sequence[Comparison]) -> None:
+        notes = self.failure_notes()
+        documents = [comparison.to_dict() for comparison in comparisons]
+        outputs = {
+            "results.json": json_text(
+                {"format_version": FORMAT_VERSION, "comparisons": documents, "failures": notes}
+            ),
+            "results.csv": csv_text(
+                {"scenario": c.task.name, **row} for c in comparisons for row in c.rows
+            ),
+            "report.html": html_report(comparisons, notes),
+        }
+        for name, text in outputs.items():
+            write_atomically(self.folder / name, text)
+
+
+def _joined(label: str, paths: Sequence[Path]) -> Outcome:
+    parts = [part for part in map(read_cell, paths) if part is not None]
+    if len(parts) < len(paths):
+        raise CECError(f"cells of {label} vanished from {paths[0].parent}; run the benchmark again")
+    arrays = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("regret", "events", "rounds")
+    )
+    regret, events, rounds = arrays
+    seconds = float(np.median([part.decision_seconds for part in parts]))
+    return Outcome(label, parts[0].routing, regret, events, rounds, seconds)

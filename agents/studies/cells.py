@@ -1,0 +1,110 @@
+"""One cell of a benchmark: an agent on a block of episodes, or a training run."""
+
+import hashlib
+import inspect
+import io
+import json
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cec_gym
+from cec_gym import checks
+from cec_gym.errors import require
+from cec_gym.files.writing import write_atomically
+from cec_gym.network.sources import names_a_file
+
+from .. import registry
+from ..learning import runs
+from ..tasks import Task
+from .episodes import Outcome, env_for, play
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Cell:
+    agent: str
+    task: Task
+    seeds: range
+
+    def run(self) -> Outcome:
+        env = env_for(self.agent, self.task)
+        return play(self.agent, registry.make(self.agent, env), env, self.seeds)
+
+
+@dataclass(frozen=True)
+class Training:
+    algorithm: str
+    task: Task
+    seed: int
+    steps: int | None
+    folder: Path
+
+    def run(self) -> None:
+        """An unfinished run starts again: resuming would not give the same policy."""
+        torch = require("torch", "train")
+        from ..learning.training import plan_run, train
+
+        torch.set_num_threads(1)  # sums on several threads depend on how many there are
+        plan = plan_run(
+            [self.task], self.algorithm, self.seed, self.steps, "regret", False, "cec benchmark"
+        )
+        runs.claim_folder(self.folder, overwrite=True)
+        train(plan, self.folder, quiet=True)
+
+    def is_done(self) -> bool:
+        if not (self.folder / runs.RECORD).exists():
+            return False
+        run = runs.read_run(self.folder)
+        return run.steps_done >= run.steps
+
+
+def fingerprint(task: Task, agent: str = "", *more: Any) -> str:
+    """Changes with anything that could change a result, so a stale cell is never reused."""
+    digest = hashlib.sha256(
+        json.dumps([cec_gym.__version__, task.to_json(), more], sort_keys=True).encode()
+    )
+    topology, trace = task.arguments.get("topology"), task.arguments.get("trace") or {}
+    for file in [
+        topology if names_a_file(topology) else None,
+        trace.get("file"),
+        *_agent_files(agent),
+    ]:
+        if file is not None and os.path.isfile(file):
+            digest.update(Path(file).read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def _agent_files(agent: str) -> list[Any]:
+    if agent in registry.AGENTS:
+        package = Path(registry.__file__).parent
+        return [package / "baselines" / "tuned.json", package / "learning" / "ppo.npz"]
+    if os.path.isdir(agent):
+        policy = Path(agent, runs.POLICY)
+        return [policy if policy.exists() else Path(agent, runs.MODEL)]
+    if not agent or os.path.isfile(agent):
+        return [agent]
+    source = inspect.getmodule(registry.factory(agent))
+    return [getattr(source, "__file__", None)]
+
+
+def write_cell(path: Path, outcome: Outcome) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, format_version=FORMAT_VERSION, **vars(outcome))
+    write_atomically(path, buffer.getvalue())
+
+
+def read_cell(path: Path) -> Outcome | None:
+    """None if it is missing or damaged, so that it is run again."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            values = {key: array if array.ndim else array.item() for key, array in stored.items()}
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None
+    checks.format_version(str(path), values, FORMAT_VERSION)
+    return Outcome(**{key: values[key] for key in Outcome.__dataclass_fields__})

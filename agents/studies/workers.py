@@ -1,0 +1,105 @@
+"""Running jobs in this process, on local cores or on Ray. A job that fails stops no other."""
+
+import multiprocessing
+import os
+import threading
+import warnings
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, NamedTuple
+
+from cec_gym import CECWarning, InputError
+from cec_gym.errors import require
+
+
+class Failure(NamedTuple):
+    reason: str
+
+
+def attempt(job: Any) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CECWarning)  # the main process has given them once
+            return job.run()
+    except (Exception, SystemExit) as error:
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def run_jobs(
+    jobs: Mapping[Any, Any], workers: int, ray_address: str | None
+) -> Iterator[tuple[Any, Any]]:
+    """Yields each key with its job's result or Failure, as they finish."""
+    if ray_address is not None and jobs:
+        yield from _on_ray(jobs, ray_address)
+    elif workers == 1:
+        yield from ((key, attempt(job)) for key, job in jobs.items())
+    else:
+        yield from _on_processes(jobs, workers)
+
+
+def _end_with_parent() -> None:
+    """A worker whose benchmark was killed must not go on writing beside the resumed one."""
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_processes(jobs: Mapping[Any, Any], workers: int) -> Iterator[tuple[Any, Any]]:
+    """One pool per worker, so that a job that kills its process breaks only its own."""
+
+    def new_pool() -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+
+    waiting, idle = deque(jobs.items()), [new_pool() for _ in range(min(workers, len(jobs)))]
+    running: dict[Future[Any], tuple[Any, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                (key, job), pool = waiting.popleft(), idle.pop()
+                running[pool.submit(attempt, job)] = key, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, pool = running.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                idle.append(new_pool() if died else pool)
+                yield key, Failure("its process died") if died else future.result()
+    finally:
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(wait=not running, cancel_futures=True)
+
+
+def _on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any]]:
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    ray = require("ray", "ray")
+    local = (
+        {"include_dashboard": False, "_node_ip_address": "127.0.0.1"} if address == "local" else {}
+    )
+    try:
+        ray.init(address=address, logging_level="ERROR", **local)
+    except (ConnectionError, ValueError) as error:
+        raise InputError(f"cannot reach Ray at {address}: {error}") from None
+    try:
+        remote = ray.remote(max_retries=1)(_attempt_from)
+        running = {remote.remote(os.getcwd(), job): key for key, job in jobs.items()}
+        while running:
+            (finished,), _ = ray.wait(list(running))
+            try:
+                result = ray.get(finished)
+            except ray.exceptions.RayError as error:
+                result = Failure(f"its Ray worker failed: {type(error).__name__}")
+            yield running.pop(finished), result
+    finally:
+        ray.shutdown()
+
+
+def _attempt_from(folder: str, job: Any) -> Any:
+    """Users' agents and run folders are named relative to where the benchmark was started."""
+    if os.path.isdir(folder):
+        os.chdir(folder)
+    return attempt(job)

@@ -1,0 +1,38 @@
+"""What all figures share. They are drawn without pyplot, so they need no display."""
+
+import io
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from ..files.writing import printable, write_atomically
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, then Matplotlib's.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
+
+
+def colour(index: int) -> Any:
+    return _COLOURS[index] if index < len(_COLOURS) else colormaps["tab20b"](index * 7 % 20)
+
+
+def literal(text: Any) -> str:
+    """Users' text, safe from Matplotlib, which reads $...$ as mathematics and hides _names."""
+    shown = printable(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def tidy(axes: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25, linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def figure_bytes(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Any) -> None:
+    write_atomically(path, figure_bytes(figure, path.suffix[1:].lower()))

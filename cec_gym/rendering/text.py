@@ -1,0 +1,71 @@
+"""An episode as plain text, and the tables behind it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..config import Config
+from ..files.writing import printable
+from ..simulation.episode import Episode
+
+
+def version_names(config: Config) -> list[str]:
+    if config.models:
+        return [model.name for model in config.models]
+    return [f"version {version}" for version in range(config.versions)]
+
+
+def headline(info: Mapping[str, Any], step: int) -> str:
+    figures = [f"{key} {info[key]:z.2f}" for key in ("utility", "cost", "regret") if key in info]
+    return "   ".join([f"step {step}", *figures])
+
+
+def link_table(episode: Episode) -> list[dict[str, Any]]:
+    """Every link that is up, busiest first. An entry link has no `from`, a compute link no `to`."""
+    network, loads = episode.world.network, episode.loads()
+    names = [*map(str, episode.config.topology.devices), None, None]
+    rows = []
+    for link in np.argsort(-loads, kind="stable").tolist():
+        tail, capacity = network.tail[link], float(network.capacity[link])
+        kind = (
+            "compute"
+            if network.serves[link] >= 0
+            else "entry"
+            if tail == network.source
+            else "link"
+        )
+        if capacity > 0.0:
+            ends = {"kind": kind, "from": names[tail], "to": names[network.head[link]]}
+            load = float(loads[link])
+            rows.append(ends | {"flow": load * capacity, "capacity": capacity, "load": load})
+    return rows
+
+
+def link_name(row: Mapping[str, Any]) -> str:
+    if row["kind"] == "compute":
+        return printable(f"compute at {row['from']}")
+    return printable(f"{row['from'] or 'source'} -> {row['to']}")
+
+
+def describe(episode: Episode, info: Mapping[str, Any], step: int, regret_so_far: float) -> str:
+    network, config = episode.world.network, episode.config
+    lines = [
+        headline(info, step)
+        + (f"   regret so far {regret_so_far:z.2f}" if "regret" in info else "")
+    ]
+    total = info["allocation"].sum() or 1.0
+    for version, name in enumerate(version_names(config)):
+        rate = info["allocation"][version]
+        hosts = [config.topology.devices[host] for host in network.tail[network.serves == version]]
+        listed = ", ".join(map(str, hosts[:6])) + (", ..." if len(hosts) > 6 else "")
+        best = (
+            f"optimum {info['optimal_allocation'][version]:8.2f}  "
+            if "optimal_allocation" in info
+            else ""
+        )
+        bar = "unreachable" if info["unreachable"][version] else "#" * round(20 * rate / total)
+        lines.append(printable(f"{name:<16}{bar:<20} {rate:8.2f}  {best}on {listed}"))
+    lines.append("busiest links:")
+    lines += [f"  load {row['load']:5.2f}  {link_name(row)}" for row in link_table(episode)[:5]]
+    return "\n".join(lines) + "\n"
