@@ -80,7 +80,7 @@ class Controller:
             project(shares, 0.0)
             now.shares, now.measured = shares.tolist(), None
         now.asked = True
-        return rate * np.array(now.shares)
+        return np.array([rate * share for share in now.shares])
 
     def tell(self, measured_utility: float) -> None:
         """What the latest `ask` achieved. Higher is better."""

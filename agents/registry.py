@@ -1,6 +1,7 @@
 """From a name, a run folder, `module:Class`, a class or a model to an agent."""
 
 import importlib
+import inspect
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -45,7 +46,14 @@ def make(agent: Any, env: Env, **settings: Any) -> Any:
     `agent` is a name, the folder of a training run, a policy's .npz, a file that `cec tune`
     wrote, "module:Class", a class that takes `env`, an SB3 model, or an agent as it is.
     """
-    built = factory(agent)(env, **settings)
+    build = factory(agent)
+    try:
+        inspect.signature(build).bind(env, **settings)
+    except TypeError as error:
+        raise InputError(
+            f"cannot make {label(agent)} from env and these settings: {error}"
+        ) from None
+    built = build(env, **settings)
     if not callable(getattr(built, "act", None)):
         raise InputError(f"{label(agent)} is not an agent: it has no method act(observation)")
     return built

@@ -39,7 +39,7 @@ def _forwarding(episode: Episode) -> list[dict[str, Any]]:
     network, paths = episode.world.network, episode.world.routed
     names = [*map(str, episode.config.topology.devices), None]
     sent: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         version, flow = int(paths.version[path]), float(paths.flow[path])
         if flow > 1e-9 * paths.demand[version] > 0.0:
             for link in paths.links[paths.start[path] : paths.start[path + 1]]:

@@ -34,10 +34,11 @@ def main(periods: int) -> None:
         counts = [round(rate) for rate in controller.ask(JOBS)]
         seconds = run_batch(pools, counts)
         earned = sum(worth * math.log1p(count) for worth, count in zip(WORTH, counts, strict=True))
-        controller.tell(earned - price * seconds)
+        utility = earned - price * seconds
+        controller.tell(utility)
         if period % 10 == 0:
             print(
-                f"period {period:3}: {counts} at {JOBS / seconds:.0f} jobs/s, utility {earned - price * seconds:.1f}"
+                f"period {period:3}: {counts} at {JOBS / seconds:.0f} jobs/s, utility {utility:.1f}"
             )
 
 

@@ -22,7 +22,7 @@ class BestFixed(Agent):
         shares = tuned(self.name, env, settings)["shares"]
         if not checks.is_sequence(shares) or len(shares) != self.versions:
             raise InputError(
-                f"best-fixed needs {self.versions} shares here, and has {checks.show.repr(shares)}: "
+                f"best-fixed needs {self.versions} shares, and has {checks.show.repr(shares)}: "
                 "run `cec tune best-fixed` on this scenario, or pass shares"
             )
         self._shares = np.array([checks.number("a share", x, 0, 1) for x in shares], np.float32)

@@ -80,7 +80,7 @@ class GSOMA(Agent):
         self.waited += 1
         direction, second = divmod(len(self.measured), 2)
         offset = (-1.0 if second else 1.0) * self._size("probe") / self.versions
-        return (self.shares + offset * self.directions[direction]).astype(np.float32)
+        return np.array(self.shares + offset * self.directions[direction], np.float32)
 
     def choose_directions(self) -> Floats:
         """e_w − 1/W keeps the total rate. It measures the gradient less its mean, and the update

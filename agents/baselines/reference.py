@@ -27,4 +27,4 @@ class Random(Agent):
 
     def act(self, observation: Floats32) -> Floats32:
         weights = self.rng.exponential(size=self.versions)
-        return (weights / (weights.max() if self._routes else weights.sum())).astype(np.float32)
+        return np.array(weights / (weights.max() if self._routes else weights.sum()), np.float32)

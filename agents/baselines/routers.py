@@ -74,9 +74,9 @@ class _Router(Agent):
             tail=np.concatenate([slots.tail, hosts])[exists],
             head=np.concatenate([slots.head, np.full(len(hosts), slots.source + 1)])[exists],
             serves=np.concatenate([np.full(len(slots.tail), -1), served])[exists],
-            capacity=exists + 1.0,  # a stand-in that shows where sorting has put each link
+            capacity=exists.astype(float),  # a stand-in that shows where sorting has put each link
         )
-        self._places = self._network.capacity.astype(np.int64) - 1
+        self._places = self._network.capacity.astype(np.int64)
         self._forwarding = flows.new_forwarding(self._network)
 
 

@@ -59,7 +59,8 @@ def _print(solution: dict[str, Any], links: int) -> None:
     names, total = solution["versions"], solution["total_rate"] or 1.0
     title = (
         f"Optimal allocation of {solution['total_rate']:.4g} requests per second: utility "
-        f"{solution['optimal_utility']:.2f} = {solution['task_utility']:.2f} earned - {solution['cost']:.2f} cost"
+        f"{solution['optimal_utility']:.2f} = {solution['task_utility']:.2f} earned "
+        f"- {solution['cost']:.2f} cost"
     )
     rates = zip(names, solution["optimal_allocation"], strict=True)
     allocation = [[name, figure(rate), f"{rate / total:.1%}"] for name, rate in rates]

@@ -32,6 +32,4 @@ def run(options: argparse.Namespace) -> None:
         )
     shared.emit(options.out, json_text(best))
     if options.out != "-":
-        print(
-            f"IQM regret {best['iqm_regret']} on the tuning seeds with {best['settings']}; saved in {options.out}"
-        )
+        print(f"IQM regret {best['iqm_regret']} on the tuning seeds; saved in {options.out}")

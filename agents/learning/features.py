@@ -95,7 +95,7 @@ def _update(
     beliefs: Floats, vectors: Floats, scalars: Floats, seen: Floats, features: Floats32
 ) -> None:
     versions = vectors.shape[1]
-    shares, utility, next_rate = seen[:versions], seen[versions], seen[versions + 1]
+    shares, utility, next_rate = seen[:versions], float(seen[versions]), seen[versions + 1]
     anchor, unit = vectors[_ANCHOR], OFFSET_UNIT / math.sqrt(versions)
     if scalars[_FIRST_RATE] == 0.0:
         scalars[_FIRST_RATE] = next_rate

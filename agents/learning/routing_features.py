@@ -32,7 +32,7 @@ class RoutingFeatures:
 
     def observe(self, observations: Floats32, fresh: Flags, chosen: Flags) -> Floats32:
         features = np.zeros((len(fresh), self._slots.versions, 2, COUNT), np.float32)
-        for env in np.flatnonzero(chosen):
+        for env in np.flatnonzero(chosen).tolist():
             if fresh[env]:
                 self._signal[env] = self._last_action[env] = self._time[env] = 0.0
             self._describe(env, observations[env], features[env])

@@ -40,8 +40,8 @@ def agent_from_model(model: Any, env: Env) -> Agent:
     if shapes == ((features.groups,), (features.groups * features.width,)):
         return _WrappedModel(env, model, features.name)
     raise InputError(
-        f"the model does not fit this environment: its actions and observations have shapes {shapes}, "
-        f"and the environment's have {(env.action_space.shape, env.observation_space.shape)}"
+        f"the model does not fit this environment: its actions and observations have shapes "
+        f"{shapes}, not {(env.action_space.shape, env.observation_space.shape)}"
     )
 
 

@@ -51,7 +51,7 @@ class SharedPolicy(ActorCriticPolicy):
     def _rows(
         self, observations: Any
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:
-        """The versions that are not padding, their places, their samples, and each sample's count."""
+        """The rows that are not padding, their places, their samples, and each sample's count."""
         rows = observations.reshape(-1, self._width)
         places = rows[:, -1].nonzero()[:, 0]
         counts = rows[:, -1].reshape(-1, self._groups).sum(1)

@@ -35,8 +35,8 @@ _OFF_POLICY = {"gamma": 0.9, "buffer_size": 300_000, "gradient_steps": 2, "learn
 RECIPES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "ppo": (
         128,
-        2_000_000,
-        {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 0.97, "gae_lambda": 0.8},
+        1_200_000,
+        {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 0.98, "gae_lambda": 0.9},
     ),
     "a2c": (
         128,
@@ -51,7 +51,7 @@ RECIPES: dict[str, tuple[int, int, dict[str, Any]]] = {
         {"n_steps": 32, "batch_size": 256, "n_epochs": 4, "gamma": 0.95, "gae_lambda": 0.8},
     ),
 }
-LEARNING_RATE = 1e-3
+LEARNING_RATE = 6e-4
 _CHECKPOINT_SECONDS = 30.0
 _PACKAGES = ("cec-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 

@@ -38,8 +38,8 @@ class Benchmark:
             task.name: {registry.label(agent): agent for agent in self.agents}
             for task in self.tasks
         }
-        for (task, label), folder in self._train(on_progress).items():
-            entrants[task][label] = str(folder)
+        for (name, label), folder in self._train(on_progress).items():
+            entrants[name][label] = str(folder)
         paths, pending = self._plan(entrants)
         for done, (path, result) in enumerate(run_jobs(pending, self.workers, self.ray_address), 1):
             if isinstance(result, Failure):

@@ -27,7 +27,8 @@ _MEANINGS = {
     "final": "The IQM over the last tenth of the steps.",
     "worst 10%": "The mean of the worst tenth of the episodes.",
     "recovery": f"Steps after an event until the regret over {statistics.RECOVERY_WINDOW} steps is "
-    f"back under {statistics.RECOVERY_FACTOR} times its earlier level plus {statistics.RECOVERY_SLACK}.",
+    f"back under {statistics.RECOVERY_FACTOR} times its earlier level "
+    f"plus {statistics.RECOVERY_SLACK}.",
     "rounds": "Rounds of the iterative router in an episode.",
 }
 

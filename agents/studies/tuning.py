@@ -25,7 +25,7 @@ TUNABLE = ("gs-oma", "gs-oma-decay", "spsa", "omad", "thompson", "best-fixed")
 def tune(
     agent: str, task: Task, trials: int, episodes: int, on_trial: Callable[[], None] = lambda: None
 ) -> dict[str, Any]:
-    """Minimise the IQM regret. Every trial meets the same episodes. Returns a tuned-settings file."""
+    """Minimise the IQM regret, on the same episodes in every trial. Returns the file's contents."""
     optuna = require("optuna", "tune")
     checks.choice("tunable agent", agent, TUNABLE)
     seeds, env = tuning_seeds(episodes), env_for(agent, task.on_part("train"))

@@ -10,8 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
 
-from cec_gym import CECWarning, InputError
-from cec_gym.errors import require
+from cec_gym import CECWarning
 
 
 class Failure(NamedTuple):
@@ -32,7 +31,9 @@ def run_jobs(
 ) -> Iterator[tuple[Any, Any]]:
     """Yields each key with its job's result or Failure, as they finish."""
     if ray_address is not None and jobs:
-        yield from _on_ray(jobs, ray_address)
+        from .ray_workers import run_on_ray
+
+        yield from run_on_ray(jobs, ray_address)
     elif workers == 1:
         yield from ((key, attempt(job)) for key, job in jobs.items())
     else:
@@ -72,34 +73,3 @@ def _on_processes(jobs: Mapping[Any, Any], workers: int) -> Iterator[tuple[Any, 
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown(wait=not running, cancel_futures=True)
-
-
-def _on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any]]:
-    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    ray = require("ray", "ray")
-    local = (
-        {"include_dashboard": False, "_node_ip_address": "127.0.0.1"} if address == "local" else {}
-    )
-    try:
-        ray.init(address=address, logging_level="ERROR", **local)
-    except (ConnectionError, ValueError) as error:
-        raise InputError(f"cannot reach Ray at {address}: {error}") from None
-    try:
-        remote = ray.remote(max_retries=1)(_attempt_from)
-        running = {remote.remote(os.getcwd(), job): key for key, job in jobs.items()}
-        while running:
-            (finished,), _ = ray.wait(list(running))
-            try:
-                result = ray.get(finished)
-            except ray.exceptions.RayError as error:
-                result = Failure(f"its Ray worker failed: {type(error).__name__}")
-            yield running.pop(finished), result
-    finally:
-        ray.shutdown()
-
-
-def _attempt_from(folder: str, job: Any) -> Any:
-    """Users' agents and run folders are named relative to where the benchmark was started."""
-    if os.path.isdir(folder):
-        os.chdir(folder)
-    return attempt(job)

@@ -59,7 +59,7 @@ class CECRoutingEnv(SimulatedEnv):
         given = given_arguments(arguments)
         for name in set(_NOT_HERE) & set(given):
             raise InputError(f"{name} does not apply to the routing task: the agent is the router")
-        # The simulation routes exactly, which gives the optimum. The agent's routing runs beside it.
+        # The simulation routes exactly, which gives the optimum. The agent's runs beside it.
         config = replace(make_config(given | {"optimum": False}, defaults), agent_routes=True)
         super().__init__(config, render_mode)
         self.slots = Slots(config)

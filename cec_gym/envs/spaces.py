@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 
 from ..arrays import Floats
 from ..checks import show
@@ -12,7 +12,7 @@ from ..errors import InputError, warn
 from ..limits import OBSERVATION_BOUND
 
 
-def allocation_spaces(config: Config) -> tuple[Box, Box]:
+def allocation_spaces(config: Config) -> tuple[Space[Any], Space[Any]]:
     """The action space and the observation space."""
     versions = config.versions
     measurements = versions + 1 if config.feedback == "per_version" else 0

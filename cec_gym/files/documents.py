@@ -1,5 +1,6 @@
 """YAML and JSON, read as plain data: no tags, no repeated keys, no surprising types."""
 
+import itertools
 import json
 import re
 from typing import Any
@@ -47,7 +48,7 @@ def read_json(path: Any, limit: int) -> Any:
         merged = dict(pairs)
         if len(merged) < len(pairs):
             keys = sorted(key for key, _ in pairs)
-            repeated = next(key for key, after in zip(keys, keys[1:], strict=False) if key == after)
+            repeated = next(key for key, after in itertools.pairwise(keys) if key == after)
             raise ValueError(f"the key {show.repr(repeated)} is repeated")
         return merged
 

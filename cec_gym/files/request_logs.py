@@ -65,10 +65,7 @@ def read_rates(
     if interval is None:
         if is_rate or np.isnan(counts).any():
             raise InputError(f"{path}: rates, or counts with empty cells, need evenly spaced times")
-        spacing = np.diff(np.unique(times))
-        return _binned(
-            path, times, counts, length or int(np.median(spacing)) if len(spacing) else SECOND
-        )
+        return _binned(path, times, counts, length or _median_spacing(times) or SECOND)
     rates = _on_grid(path, times, counts if is_rate else counts * SECOND / interval, interval, gaps)
     return rates if length in (None, interval) else _resampled(path, rates, interval, length or 0)
 
@@ -167,12 +164,16 @@ def _counts(table: Table, column: int, decimal: str | None) -> Floats:
     return counts
 
 
+def _median_spacing(times: Integers) -> int:
+    spacing = np.sort(np.diff(np.unique(times)))
+    return int(spacing[(len(spacing) - 1) // 2]) if len(spacing) else 0
+
+
 def _regular_interval(times: Integers) -> int | None:
     """The sampling interval, if the rows are samples of a clock rather than single arrivals."""
-    spacing = np.diff(np.unique(times))
-    if len(spacing) == 0 or 2 * (len(spacing) + 1) <= len(times):
+    interval = _median_spacing(times)
+    if interval == 0 or 2 * len(np.unique(times)) <= len(times):
         return None
-    interval = int(np.sort(spacing)[(len(spacing) - 1) // 2])
     ticks = times / interval
     return interval if np.abs(ticks - np.rint(ticks)).max() < 0.1 else None
 
@@ -187,7 +188,7 @@ def _check_steps(path: Any, steps: float) -> None:
 
 def _binned(path: Any, times: Integers, counts: Floats | None, length: int) -> Floats:
     _check_steps(path, times.max() // length + 1)
-    return np.bincount(times // length, counts) * (SECOND / length)
+    return np.asarray(np.bincount(times // length, counts) * (SECOND / length), float)
 
 
 def _on_grid(path: Any, times: Integers, rates: Floats, interval: int, gaps: str | None) -> Floats:
@@ -206,7 +207,7 @@ def _on_grid(path: Any, times: Integers, rates: Floats, interval: int, gaps: str
             f"{path}: {np.sum(rows == 0)} missing interval(s) are interpolated; "
             'set the option gaps to "zero" if they had no requests'
         )
-    return np.interp(np.arange(size), np.flatnonzero(rows), summed[rows > 0])
+    return np.asarray(np.interp(np.arange(size), np.flatnonzero(rows), summed[rows > 0]))
 
 
 def _resampled(path: Any, rates: Floats, interval: int, length: int) -> Floats:
@@ -215,4 +216,4 @@ def _resampled(path: Any, rates: Floats, interval: int, length: int) -> Floats:
     _check_steps(path, steps)
     edges = np.minimum(np.arange(steps + 1) * (length / interval), len(rates))
     arrived = np.interp(edges, np.arange(len(rates) + 1), np.r_[0.0, rates.cumsum()])
-    return np.maximum(np.diff(arrived), 0.0) / np.maximum(np.diff(edges), 1e-12)
+    return np.asarray(np.maximum(np.diff(arrived), 0.0) / np.maximum(np.diff(edges), 1e-12))

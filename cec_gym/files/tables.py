@@ -84,7 +84,7 @@ def _rows(path: Any, text: str, delimiter: str, strict: bool) -> Iterator[tuple[
 
 def _collect(path: Any, text: str, delimiter: str, header: Row | None, first_line: int) -> Table:
     columns: list[list[str]] = [[] for _ in header or ()]
-    lines = []
+    lines: list[int] = []
     for line, row in _rows(path, text, delimiter, True):
         if line < first_line or row == header:  # joined files repeat their header
             continue

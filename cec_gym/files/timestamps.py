@@ -141,14 +141,16 @@ def _resolve_dates(table: Table, rows: dict[str, int], day_first: bool | None) -
         text = next(text for text in rows if one[text] != other[text])
         raise table.error(
             rows[text],
-            f"{text!r} is ambiguous: day/month or month/day? Set the option day_first to true or false",
+            f"{text!r} is ambiguous: day/month or month/day? "
+            "Set the option day_first to true or false",
         )
     return one
 
 
 def _spelled_times(table: Table, cells: list[str], day_first: bool | None) -> list[int]:
     first_rows: dict[str, int] = {}
-    dates, clocks, form = [], [], None
+    clocks: list[int] = []
+    dates, form = [], None
     for row, cell in enumerate(cells):
         match = _SPELLED.fullmatch(cell.lower()) if len(cell) <= 80 else None
         clock = _clock(match) if match and (match["date"] or match["hour"]) else None

@@ -73,7 +73,7 @@ def parse_gml(text: str) -> Listing:
         r'("[^"]*")|(?<=\s)(\d+)([eE][-+]?\d+)\b', lambda m: m[1] or f"{m[2]}.0{m[3]}", text
     )
     try:
-        graph = nx.parse_gml(text, label=None)
+        graph = nx.parse_gml(text, label="id")
     except Exception as error:  # it raises whatever malformed input happens to cause
         raise InputError(f"not valid GML: {' '.join(str(error).split())[:200]}") from None
     return Listing(graph.is_directed(), list(graph.nodes(data=True)), list(graph.edges(data=True)))

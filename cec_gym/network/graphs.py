@@ -19,7 +19,8 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
     number = {device: index for index, device in enumerate(graph)}
     capacities: dict[tuple[int, int], float] = {}
     loops = parallel = 0
-    for one, other, given in graph.edges(data="capacity"):
+    for one, other, data in graph.edges(data=True):
+        given = data.get("capacity")
         if one == other:
             loops += 1
             continue

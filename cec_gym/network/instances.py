@@ -65,7 +65,7 @@ def draw_network(
     for version, hops in enumerate(network.hops[:, devices].tolist()):
         if hops == UNREACHABLE:
             raise InputError(
-                f"version {version} has no reachable host: no route leads to one from an entry device"
+                f"version {version} has no reachable host: no route leads to one from an entry"
             )
     return network
 

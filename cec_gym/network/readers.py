@@ -89,7 +89,8 @@ def _multigraph(name: str, listing: Listing) -> "nx.MultiGraph[Any]":
         if node is None or node in device_of:
             raise InputError(f"a node's id is missing or repeated: {checks.show.repr(node)}")
         label = attributes.get("label", attributes.get("name"))
-        device = label = str(node if label is None else label).strip() or str(node)
+        label = str(node if label is None else label).strip() or str(node)
+        device: str | int = label
         if label.isascii() and label.isdigit() and len(label) < 18 and label == str(int(label)):
             device = int(label)
         while device in graph:

@@ -22,7 +22,7 @@ def names_a_file(topology: Any) -> bool:
 
 
 def fixed_topology(topology: Any, mean_capacity: float, request_bits: float | None) -> Topology:
-    """Any topology but a generated one. networkx is slow to import, so only those that need it do."""
+    """Any topology but a generated one. networkx is slow to import, so that waits until here."""
     if isinstance(topology, str) and not names_a_file(topology):
         if topology in MEAN_CAPACITY:
             return named_topology(topology)

@@ -44,7 +44,7 @@ class Dashboard:
             info["allocation"],
         )
         versions = np.arange(len(rates))
-        axes.bar(versions, rates, 0.7, color=[colour(version) for version in versions])
+        axes.bar(versions, rates, 0.7, color=[colour(version) for version in range(len(rates))])
         best = info.get("optimal_allocation", rates)
         if "optimal_allocation" in info:
             axes.hlines(best, versions - 0.45, versions + 0.45, color="black")

@@ -30,8 +30,9 @@ def _layout(network: Network, given: Floats | None) -> Floats:
         return np.array(list(nx.spring_layout(graph, seed=0, iterations=150).values()))
     if given is None:
         turns = np.arange(devices)  # a sunflower
-        return np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
-    unknown = ~np.isfinite(given).all(1)
+        points = np.sqrt(turns) * np.exp(2.4j * turns)
+        return np.column_stack([points.real, points.imag])
+    unknown = ~np.isfinite(given.sum(1))
     places = np.where(unknown[:, None], given[~unknown].mean(0), given)
     for device in np.flatnonzero(unknown):  # beside its neighbours
         near = places[np.append(head[tail == device], device)].mean(0)
@@ -69,8 +70,8 @@ class NetworkDrawing:
         self._places = places
         self._failed = axes.scatter([], [], s=size * 1.5, marker="x", color="black", zorder=4)
         if devices <= _NAMED_DEVICES:
-            for name, place in zip(config.topology.devices, places, strict=True):
-                text = literal(str(name)[:18])
+            for device, place in zip(config.topology.devices, places, strict=True):
+                text = literal(str(device)[:18])
                 axes.annotate(text, place, (7, 7), textcoords="offset points", fontsize=7, zorder=5)
         axes.legend(
             loc="upper center", bbox_to_anchor=(0.5, 0.01), ncols=4, frameon=False, fontsize=8
@@ -85,7 +86,7 @@ class NetworkDrawing:
         network, shown = self.network, load[self._between]
         up = network.capacity[self._between] > 0.0
         self._lines.set_array(shown)
-        self._lines.set_linewidth(up * (0.7 + 2.2 * np.minimum(shown, 2.0)))
+        self._lines.set_linewidth((up * (0.7 + 2.2 * np.minimum(shown, 2.0))).tolist())
         self._down.set_segments([self._halves[index] for index in np.flatnonzero(~up)])
         working = np.bincount(network.tail, network.capacity, network.source + 1)[:-1] > 0.0
         self._failed.set_offsets(self._places[~working])

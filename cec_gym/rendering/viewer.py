@@ -67,6 +67,6 @@ class Viewer:
 
 def _has_window() -> bool:
     import matplotlib.pyplot as plt
-    from matplotlib.backends import backend_registry
+    from matplotlib.backends.registry import backend_registry
 
-    return backend_registry.resolve_backend(plt.get_backend())[1] is not None  # type: ignore[no-untyped-call]
+    return backend_registry.resolve_backend(plt.get_backend())[1] is not None

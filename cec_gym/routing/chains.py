@@ -44,7 +44,8 @@ def solve_forwards(factors: Floats, size: int, vector: Floats) -> None:
         if passing > 0.0:
             for column in range(_ONE, state):
                 vector[column] += passing * factors[state, column]
-    for state in range(_ONE, np.uint64(size)):
+    for count in range(1, size):
+        state = np.uint64(count)
         total = vector[state]
         for row in range(_ONE, state):
             total += vector[row] * factors[row, state]
@@ -59,7 +60,8 @@ def solve_backwards(factors: Floats, size: int, vector: Floats) -> None:
         cost = vector[state]
         for row in range(_ONE, state):
             vector[row] += factors[row, state] * cost
-    for state in range(_ONE, np.uint64(size)):
+    for count in range(1, size):
+        state = np.uint64(count)
         total = vector[state]
         for column in range(_ONE, state):
             total += factors[state, column] * vector[column]

@@ -60,7 +60,7 @@ def newton_step(paths: Paths, work: Workspace, patience: int, dense_size: int) -
 def _choose_paths(paths: Paths, work: Workspace) -> int:
     """List the paths that are in use or should be, and set their gradient and damping."""
     scratch, count = work.path_scratch, 0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         work.step[path] = 0.0
         demand, excess = paths.demand[paths.commodity[path]], work.path_cost[path]
         if demand > 0.0 and (paths.flow[path] > 0.0 or excess < 0.0):

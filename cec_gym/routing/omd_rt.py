@@ -41,7 +41,7 @@ def omd_rt_round(network: Network, forwarding: Forwarding, fixed_step: float) ->
 def _reweigh_as_printed(
     network: Network, forwarding: Forwarding, version: int, routes: Indices, step: float
 ) -> None:
-    """Each device's least marginal cost is subtracted first, so that not every weight underflows."""
+    """Each device's least marginal cost is subtracted first, so that not all underflow."""
     marginal, least = forwarding.link_marginal[version], forwarding.node_scratch[0]
     least[:] = math.inf
     for link in routes:

@@ -34,20 +34,20 @@ def solve(
         return OUT_OF_ROOM, 0.0, 0.0
     cost, objective, allowed = _measure(network, utilities, paths, work, 0.0)
     # Searching for paths costs about as much as a small Newton step, and less than a large one.
-    search_under = 0.0 if paths.count[0] <= DENSE_SIZE else math.inf
+    search_under = 0.0 if paths.size[0] <= DENSE_SIZE else math.inf
     gap = math.inf
     for iteration in range(MAX_ITERATIONS):
         gap = _gap_among_known(paths, work)
         if gap <= max(allowed, search_under):
-            known = paths.count[0]
+            known = paths.size[0]
             has_room, gap = _search(network, paths, work, allowed)
             if not has_room:
                 return OUT_OF_ROOM, cost, gap
             if gap <= allowed:
                 return SOLVED, cost, gap
-            search_under = 0.3 * gap if paths.count[0] > known else 0.0
+            search_under = 0.3 * gap if paths.size[0] > known else 0.0
         dense_size = DENSE_SIZE if iteration < _STRUGGLING else len(work.hessian)
-        if iteration == _STRUGGLING and dense_size < min(paths.count[0], LARGEST_DENSE_SIZE):
+        if iteration == _STRUGGLING and dense_size < min(paths.size[0], LARGEST_DENSE_SIZE):
             return NEEDS_DENSE, cost, gap
         newton_step(paths, work, 2 + iteration // 8, dense_size)
         cost, objective, allowed = _line_search(network, utilities, paths, work, objective)
@@ -71,14 +71,14 @@ def _meet_demand(network: Network, utilities: Utilities, paths: Paths, work: Wor
             if not add_paths(network, paths, work, version, math.inf):
                 return False
     if idle_slopes:
-        for path in range(paths.count[0]):
+        for path in range(paths.size[0]):
             if carried[paths.commodity[path]] == 0.0:
                 idle = 0.0
                 for position in range(paths.start[path], paths.start[path + 1] - paths.joint):
                     idle += work.slope[paths.links[position]]
                 paths.flow[path] = 1.0 / idle
         _sum_by_commodity(paths, work)
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         commodity = int(paths.commodity[path])
         work.step[path] = 0.0
         if paths.demand[commodity] > 0.0:
@@ -90,7 +90,7 @@ def _meet_demand(network: Network, utilities: Utilities, paths: Paths, work: Wor
 def _sum_by_commodity(paths: Paths, work: Workspace) -> None:
     carried = work.commodity_scratch[2]
     carried[:] = 0.0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         carried[paths.commodity[path]] += paths.flow[path]
 
 
@@ -108,7 +108,7 @@ def _measure(
     """Evaluate flow + length·step. Returns cost above idle, objective and the gap allowed."""
     start, links, real_links = paths.start, paths.links, len(network.tail)
     work.link_flow[:] = 0.0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         flow = paths.flow[path] + length * work.step[path]
         if flow > 0.0 and paths.demand[paths.commodity[path]] > 0.0:
             for position in range(start[path], start[path + 1]):
@@ -126,7 +126,7 @@ def _measure(
             precision = 1e-7 if utilities.kind[version] == TABULATED else 1e-10
             allowed += precision * (abs(value) + abs(slope) * rate)
     work.level[:] = 0.0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         total = 0.0
         for position in range(start[path], start[path + 1]):
             total += work.slope[links[position]]
@@ -136,7 +136,7 @@ def _measure(
     for commodity in range(len(paths.demand)):
         demand = paths.demand[commodity]
         work.level[commodity] = work.level[commodity] / demand if demand > 0.0 else 0.0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         work.path_cost[path] -= work.level[paths.commodity[path]]
     return cost, objective, allowed
 
@@ -145,7 +145,7 @@ def _measure(
 def _gap_among_known(paths: Paths, work: Workspace) -> float:
     saving = work.commodity_scratch[0]
     saving[:] = 0.0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         commodity = paths.commodity[path]
         saving[commodity] = max(saving[commodity], -work.path_cost[path])
     gap = 0.0
@@ -177,7 +177,7 @@ def _search(network: Network, paths: Paths, work: Workspace, allowed: float) -> 
 @inner_kernel
 def _descent_rate(paths: Paths, work: Workspace) -> float:
     rate = 0.0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         rate += work.path_cost[path] * work.step[path]
     return rate
 
@@ -211,6 +211,6 @@ def _line_search(
             break
         else:
             high, high_rate = length, rate
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         paths.flow[path] = max(paths.flow[path] + length * work.step[path], 0.0)
     return cost, reached, allowed

@@ -19,7 +19,7 @@ class Paths(NamedTuple):
     """
 
     joint: bool
-    count: Integers  # one number, in an array so that kernels can change it
+    size: Integers  # how many there are: in an array, so that kernels can change it
     start: Indices  # path p is links[start[p]:start[p + 1]]
     links: Indices
     version: Indices
@@ -52,7 +52,7 @@ class Workspace(NamedTuple):
 def empty_paths(network: Network, joint: bool, room: int) -> Paths:
     return Paths(
         joint=joint,
-        count=np.zeros(1, np.int64),
+        size=np.zeros(1, np.int64),
         start=np.zeros(room + 1, np.uint32),
         links=np.zeros(8 * room, np.uint32),
         version=np.zeros(room, np.uint32),
@@ -65,7 +65,8 @@ def empty_paths(network: Network, joint: bool, room: int) -> Paths:
 def enlarged(network: Network, paths: Paths, room: int) -> Paths:
     """The same paths with room for more."""
     larger = empty_paths(network, paths.joint, room)
-    for old, new in zip(paths[1:], larger[1:], strict=True):
+    for name in Paths._fields[1:]:
+        old, new = getattr(paths, name), getattr(larger, name)
         new[: len(old)] = old
     return larger
 
@@ -97,7 +98,7 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
 def _keep_only(paths: Paths, keep: Floats) -> None:
     kept, end = 0, 0
     begin = int(paths.start[0])
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         stop = int(paths.start[path + 1])
         if keep[path]:
             for position in range(begin, stop):
@@ -109,7 +110,7 @@ def _keep_only(paths: Paths, keep: Floats) -> None:
             kept += 1
             paths.start[kept] = end
         begin = stop
-    paths.count[0] = kept
+    paths.size[0] = kept
 
 
 @inner_kernel
@@ -117,10 +118,10 @@ def drop_idle(paths: Paths, work: Workspace) -> None:
     """Forget unused paths once they are many. A few are kept, as they often come back."""
     keep = work.path_scratch[0]
     used = 0
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         keep[path] = paths.flow[path] > 0.0
         used += paths.flow[path] > 0.0
-    if paths.count[0] > used + used // 2 + 24:
+    if paths.size[0] > used + used // 2 + 24:
         _keep_only(paths, keep)
 
 
@@ -128,7 +129,7 @@ def drop_idle(paths: Paths, work: Workspace) -> None:
 def drop_broken(network: Network, paths: Paths, work: Workspace) -> None:
     """Forget the paths over links that are down."""
     keep = work.path_scratch[0]
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         keep[path] = True
         for position in range(paths.start[path], paths.start[path + 1] - paths.joint):
             if network.capacity[paths.links[position]] == 0.0:
@@ -176,7 +177,7 @@ def add_paths(network: Network, paths: Paths, work: Workspace, version: int, und
     first_entry = network.first_out[source]
     known = work.cheapest_known
     known[:] = np.inf
-    for path in range(paths.count[0]):
+    for path in range(paths.size[0]):
         if paths.version[path] == version:
             cost = 0.0
             for position in range(paths.start[path], paths.start[path + 1] - paths.joint):
@@ -191,13 +192,13 @@ def add_paths(network: Network, paths: Paths, work: Workspace, version: int, und
         if wanted and cost < known[link - first_entry] * (1.0 - 1e-13):
             if not _append(network, paths, work, version, link):
                 return False
-            work.path_cost[paths.count[0] - 1] = cost - under
+            work.path_cost[paths.size[0] - 1] = cost - under
     return True
 
 
 @inner_kernel
 def _append(network: Network, paths: Paths, work: Workspace, version: int, link: int) -> bool:
-    path = paths.count[0]
+    path = paths.size[0]
     if path == len(paths.flow):
         return False
     end = int(paths.start[path])
@@ -216,5 +217,5 @@ def _append(network: Network, paths: Paths, work: Workspace, version: int, link:
     paths.version[path] = version
     paths.commodity[path] = 0 if paths.joint else version
     paths.flow[path] = 0.0
-    paths.count[0] += 1
+    paths.size[0] += 1
     return True

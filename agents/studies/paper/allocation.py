@@ -72,7 +72,7 @@ def loops(quick: bool) -> Result:
     left.axvline(CHANGE + 0.5, color="black", linestyle=":", linewidth=1)
     right.set(xlabel="routing round", xscale="log")
     curves: list[Row] = []
-    summary = []
+    summary: list[Row] = []
     for rule, fixed_step in (("adaptive step", None), (f"fixed η = {step:g}", step)):
         for name, algorithm, rounds in (("GS-OMA", GSOMA, PAPER_ROUNDS), ("OMAD", OMAD, 1)):
             rewire = [{"kind": "rewire", "step": CHANGE * PROBES}]

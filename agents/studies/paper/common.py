@@ -24,7 +24,7 @@ class Result(NamedTuple):
 def paper_env(topology: str = "er", **arguments: Any) -> Any:
     """With the paper's capacities, uniform from 0 to twice the mean, and no noise or time limit."""
     capacities = (0.0, 2.0 * MEAN_CAPACITY.get(topology, 10.0))
-    settings = {"topology": topology, "capacity_range": capacities, "noise": 0.0} | arguments
+    settings: Row = {"topology": topology, "capacity_range": capacities, "noise": 0.0} | arguments
     return gym.make("CEC-v0", **settings).unwrapped
 
 

@@ -85,14 +85,14 @@ def convergence(quick: bool) -> Result:
 def _cost_and_time(
     seeds: range, nodes: int, router: dict[str, Any]
 ) -> tuple[Floats, Floats, Floats]:
-    """Total cost, cost above idle and milliseconds, for 50 rounds or one exact solve from nothing."""
+    """Total cost, cost above idle and milliseconds, of 50 rounds or an exact solve from nothing."""
     env = paper_env(nodes=nodes, optimum=False, **router, routing_rounds=PAPER_ROUNDS)
     results = []
     for seed in seeds:
         fastest = np.inf
         for _ in range(3):
             env.reset(seed=seed)
-            env._simulation.episode().world.routed.count[0] = 0  # the reset left OPT a warm start
+            env._simulation.episode().world.routed.size[0] = 0  # the reset left OPT a warm start
             began = time.perf_counter()
             info = env.step(np.zeros(3))[4]
             fastest = min(fastest, time.perf_counter() - began)
@@ -107,6 +107,8 @@ def size(quick: bool) -> Result:
         f"Cost and running time of 50 rounds, on {len(seeds)} Connected-ER networks of each size"
     )
     figure = Figure((13, 4), layout="constrained")
+    routers = _routers(best_fixed_step(quick))
+    routers["OPT"] = {}
     panels = dict(
         zip(("total cost", "cost above idle", "milliseconds"), figure.subplots(1, 3), strict=True)
     )
@@ -119,9 +121,7 @@ def size(quick: bool) -> Result:
         )
     curves: list[Row] = []
     summary = []
-    for index, (label, router) in enumerate(
-        (_routers(best_fixed_step(quick)) | {"OPT": {}}).items()
-    ):
+    for index, (label, router) in enumerate(routers.items()):
         measured = np.array([_cost_and_time(seeds, nodes, router) for nodes in sizes])
         for which, (name, axes) in enumerate(panels.items()):
             curves += band(axes, index, label, sizes, measured[:, which].T, quantity=name)

@@ -1,0 +1,62 @@
+"""Running jobs on a Ray cluster, or on a private Ray that stays on this machine."""
+
+import contextlib
+import os
+import site
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from cec_gym import InputError
+from cec_gym.errors import require
+
+from .workers import Failure, attempt
+
+
+def run_on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any]]:
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    with contextlib.ExitStack() as stack:
+        if address == "local":
+            ray = _start_locally(stack.enter_context(tempfile.TemporaryDirectory()))
+        else:
+            ray = require("ray", "ray")
+            try:
+                ray.init(address=address, logging_level="ERROR")
+            except (ConnectionError, ValueError) as error:
+                raise InputError(f"cannot reach Ray at {address}: {error}") from None
+        stack.callback(ray.shutdown)
+        remote = ray.remote(max_retries=1)(_attempt_from)
+        running = {remote.remote(os.getcwd(), job): key for key, job in jobs.items()}
+        while running:
+            (finished,), _ = ray.wait(list(running))
+            try:
+                result = ray.get(finished)
+            except ray.exceptions.RayError as error:
+                result = Failure(f"its Ray worker failed: {type(error).__name__}")
+            yield running.pop(finished), result
+
+
+def _start_locally(scratch: str) -> Any:
+    # Despite its name, this is what binds Ray to loopback on any system. It is read on import.
+    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+    ray = require("ray", "ray")
+    # Even with usage reporting off, Ray asks the clouds' metadata addresses where it is running,
+    # unless its home folder has this file.
+    Path(scratch, "ray_bootstrap_config.yaml").write_text("{}")
+    before = dict(os.environ)
+    os.environ.update(HOME=scratch, USERPROFILE=scratch, PYTHONUSERBASE=site.getuserbase())
+    try:
+        ray.init(address="local", include_dashboard=False, logging_level="ERROR")
+    finally:
+        for name in ("HOME", "USERPROFILE", "PYTHONUSERBASE"):
+            del os.environ[name]
+        os.environ.update(before)
+    return ray
+
+
+def _attempt_from(folder: str, job: Any) -> Any:
+    """Users' agents and run folders are named relative to where the benchmark was started."""
+    if os.path.isdir(folder):
+        os.chdir(folder)
+    return attempt(job)

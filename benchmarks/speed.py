@@ -1,0 +1,192 @@
+"""The ratios of docs/performance.md, each measured side by side in this one run.
+
+    python benchmarks/speed.py [step] [vector] [scale] [training] [memory] [start]
+
+Run it on an otherwise idle machine, with the `test` extra installed.
+"""
+
+import importlib
+import itertools
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cvxpy as cp
+import gymnasium as gym
+import numpy as np
+
+import cec_gym  # noqa: F401 (registers the ids)
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+reference = importlib.import_module("reference")
+STEPS = 300
+SEEDS = itertools.count()
+
+
+def side_by_side(
+    name: str, ours: Callable[[], float], theirs: Callable[[], float], turns: int
+) -> None:
+    """The two take turns, so that a busy moment of the machine slows both."""
+    ours(), theirs()
+    times = [(ours(), theirs()) for _ in range(turns)]
+    ratios = [slow / fast for fast, slow in times]
+    fast, slow = (1e6 * statistics.median(column) for column in zip(*times, strict=True))
+    print(
+        f"{name}: {fast:,.1f} µs beside {slow:,.1f} µs, ratio {statistics.median(ratios):.3g} "
+        f"({min(ratios):.3g} to {max(ratios):.3g})",
+        flush=True,
+    )
+
+
+def moves(kind: str, *shape: int) -> Any:
+    rng = np.random.default_rng(0)
+    if kind == "random":
+        return rng.uniform(-1, 1, (*shape, 3)).astype(np.float32)
+    return ((1 + 0.03 * rng.standard_normal((*shape, 3))) / 3).astype(np.float32)
+
+
+def per_step(env: Any, actions: Any, episodes: int) -> float:
+    """Whole episodes, resets included."""
+    began = time.perf_counter()
+    for _ in range(episodes):
+        env.reset(seed=next(SEEDS))
+        for action in actions:
+            env.step(action)
+    return float(
+        (time.perf_counter() - began) / episodes / len(actions) / getattr(env, "num_envs", 1)
+    )
+
+
+def cvxpy_resolve(env: Any, actions: Any) -> float:
+    """On the env's latest instance. Building the problem and its first solve are not timed."""
+    allocation = cp.Parameter(3, nonneg=True)
+    cost, constraints, _ = reference.flow_model(env.unwrapped.graph, allocation, "exp")
+    problem, times = cp.Problem(cp.Minimize(cost), constraints), []
+    for action in actions:
+        allocation.value = env.unwrapped.step(action)[4]["allocation"]
+        began = time.perf_counter()
+        problem.solve(solver=cp.CLARABEL)
+        times.append(time.perf_counter() - began)
+    return statistics.mean(times[1:])
+
+
+def sized(nodes: int, **more: Any) -> Any:
+    return gym.make(
+        "CEC-v0", nodes=nodes, edge_probability=4 / (nodes - 1), total_rate=2.4 * nodes, **more
+    )
+
+
+def step() -> None:
+    for name, env, kind, episodes, solves in (
+        ("CEC-v0 step, small moves", gym.make("CEC-v0"), "small", 20, 20),
+        ("CEC-v0 step, random actions", gym.make("CEC-v0"), "random", 20, 20),
+        ("250 devices", sized(250), "small", 3, 4),
+        ("1,000 devices", sized(1000), "small", 1, 2),
+    ):
+        actions = moves(kind, STEPS)
+        ours, theirs = (
+            partial(per_step, env, actions, episodes),
+            partial(cvxpy_resolve, env, actions[:solves]),
+        )
+        side_by_side(f"{name}, beside CVXPY", ours, theirs, 9 if episodes > 1 else 3)
+
+
+def vector() -> None:
+    torques = np.random.default_rng(0).uniform(-2, 2, (200, 1)).astype(np.float32)
+    pendulum = partial(per_step, gym.make("Pendulum-v1"), torques, 100)
+    for routing in ("optimal", "omd-rt"):
+        ours = partial(
+            per_step, gym.make_vec("CEC-v0", 256, routing=routing), moves("small", STEPS, 256), 1
+        )
+        side_by_side(f"256 environments, {routing}, beside Pendulum-v1", ours, pendulum, 9)
+
+
+def scale() -> None:
+    envs = [sized(nodes, routing="omd-rt", optimum=False) for nodes in (1000, 10_000)]
+    small, large = (partial(per_step, env, moves("small", STEPS), 1) for env in envs)
+    side_by_side("OMD-RT round at 1,000 devices, beside 10,000", small, large, 5)
+    peaks = []
+    for env in envs:
+        tracemalloc.start()  # kernels allocate nothing, so this sees all of it
+        per_step(env, moves("small", 20), 1)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
+        tracemalloc.stop()
+    print(f"their memory: {peaks[0]:.2f} and {peaks[1]:.2f} MiB, ratio {peaks[1] / peaks[0]:.3g}")
+    code = (
+        "import gymnasium; e = gymnasium.make('cec_gym:CEC-v0', nodes=10000, edge_probability=4e-4,"
+        "total_rate=24000, routing='omd-rt', optimum=False); e.reset();"
+        "[e.step([0, 0, 0]) for _ in range(300)];"
+        "print([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"
+    )
+    kibibytes = int(subprocess.check_output([sys.executable, "-c", code]))
+    print(f"a whole process with 10,000 devices: {kibibytes / 1024:.0f} MiB at its peak")
+
+
+def training() -> None:
+    from cec_agents.cli import main
+    from cec_agents.learning.sb3_vec_env import SB3VecEnv
+
+    inside = 0.0
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def run(self: Any) -> Any:
+            nonlocal inside
+            began = time.perf_counter()
+            result = method(self)
+            inside += time.perf_counter() - began
+            return result
+
+        return run
+
+    for name in ("reset", "step_wait"):
+        setattr(SB3VecEnv, name, timed(getattr(SB3VecEnv, name)))
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        main(["train", "--out", folder, "--episodes", "0"])
+    total = time.perf_counter() - began
+    print(
+        f"training: {inside:.0f} of {total:.0f} s in environment and wrappers, {inside / total:.2f}"
+    )
+
+
+def memory() -> None:
+    def resident() -> float:
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
+
+    for name, env, episodes in (
+        ("in one episode", gym.make("CECDynamic-v0").unwrapped, 1),
+        ("with resets", gym.make("CEC-v0"), 333),
+    ):
+        actions = moves("small", 100_000 // episodes)
+        per_step(env, actions, episodes)
+        before = resident()
+        per_step(
+            env,
+            np.tile(actions, (10, 1)) if episodes == 1 else actions,
+            1 if episodes == 1 else 3334,
+        )
+        print(f"a million steps {name}: {before:.1f} MiB before, {resident():.1f} after")
+
+
+def start() -> None:
+    code = "import gymnasium as gym; e = gym.make('cec_gym:CEC-v0'); e.reset(); e.step([0, 0, 0])"
+    times = []
+    for _ in range(6):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], check=True)
+        times.append(time.perf_counter() - began)
+    print(f"a new process to its first step, warm cache: {statistics.median(times[1:]):.2f} s")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (step, vector, scale, memory, start, training)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -1,0 +1,123 @@
+import csv
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cec_agents
+from cec_agents.studies import statistics
+from cec_agents.studies.episodes import Outcome
+
+HOSTILE = r"=[red]$\oops$ <script>a|b_%"
+
+
+def outcome(regret, events=None):
+    events = np.zeros(regret.shape, bool) if events is None else events
+    return Outcome("x", "optimal", regret, events, np.zeros(len(regret)), 0.0)
+
+
+@pytest.fixture(scope="module")
+def result():
+    agents = {HOSTILE: "random", "gs-oma": "gs-oma", "omad": "omad", "omd-rt": "omd-rt"}
+    return cec_agents.compare(agents, episodes=6, max_episode_steps=30)
+
+
+def test_statistics_agree_with_scipy():
+    regret = np.random.default_rng(0).lognormal(size=(150, 20))
+    row, means = statistics.summarise(outcome(regret), outcome(2 * regret)), regret.mean(1)
+    assert row["iqm_regret"] == pytest.approx(stats.trim_mean(means, 0.25))
+    interval = stats.bootstrap([means], np.mean, method="percentile", rng=1).confidence_interval
+    assert (row["mean_regret_low"], row["mean_regret_high"]) == pytest.approx(interval, rel=0.01)
+    assert row["worst_decile_regret"] == pytest.approx(
+        means[means > np.quantile(means, 0.9)].mean()
+    )
+    assert row["final_regret"] == pytest.approx(stats.trim_mean(regret[:, -2:].mean(1), 0.25))
+    # Pairing removes the spread between instances entirely.
+    assert [row[key] for key in ("ratio", "ratio_low", "ratio_high", "win_rate")] == [
+        0.5,
+        0.5,
+        0.5,
+        1,
+    ]
+
+
+def test_recovery_time():
+    regret, events = np.full((2, 100), 0.1), np.zeros((2, 100), bool)
+    events[:, 40] = True
+    regret[0, 40:50] = regret[1, 40:] = 9
+    assert statistics.recovery_steps(outcome(regret, events)) == (10 + 60) / 2
+    assert statistics.recovery_steps(outcome(regret)) is None
+
+
+def test_each_agent_gets_its_own_routing_unless_one_is_set(result):
+    assert [(row["routing"], row["routing_rounds"]) for row in result.rows[1:]] == [
+        ("optimal", 0),
+        ("omd-rt", 30),
+        ("omd-rt", 30),
+    ]
+    fixed = cec_agents.compare(["gs-oma", "omad"], episodes=1, routing="sgp", routing_rounds=2)
+    assert [(row["routing"], row["routing_rounds"]) for row in fixed.rows] == [("sgp", 600)] * 2
+
+
+class Even:
+    def __init__(self, env=None):
+        pass
+
+    def act(self, observation):
+        return [0, 0, 0]
+
+
+def test_users_agents_in_every_form():
+    result = cec_agents.compare(
+        ["uniform", Even, Even(), f"{__name__}:Even", lambda env: Even()], episodes=2
+    )
+    assert len(result.regrets) == 5
+    assert len({row["iqm_regret"] for row in result.rows}) == 1
+
+
+def test_names_stay_text_in_every_output(result, tmp_path):
+    assert HOSTILE in str(result)
+    assert next(csv.DictReader(io.StringIO(result.to_csv())))["agent"] == f"'{HOSTILE}"
+    assert json.loads(result.to_json())["agents"][0]["agent"] == HOSTILE
+    assert r"=[red]\$\\oops\$ \<script\>a\|b\_%" in result.to_markdown()
+    assert (
+        r"\$\textbackslash{}oops\$ \textless{}script\textgreater{}a\textbar{}b\_\%"
+        in result.to_latex()
+    )
+    page = result.to_html()  # Matplotlib would raise on \oops
+    assert "<script" not in page
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    result.save(tmp_path / "plot.pdf")
+    assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_dataframe(result):
+    pytest.importorskip("pandas")
+    assert result.to_dataframe().loc["gs-oma", "ratio"] == 1
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_the_report_in_a_browser(result, tmp_path):
+    probe = (
+        "<script>onload = () => document.title = [document.images[0].naturalWidth > 500,"
+        "document.querySelectorAll('tr').length, document.scripts.length].join()</script>"
+    )
+    (tmp_path / "report.html").write_text(result.to_html() + probe, "utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync dump-dom"
+    flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
+    command = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    page = subprocess.run(
+        [*command, (tmp_path / "report.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
+    assert "<title>true,5,1</title>" in page.stdout
