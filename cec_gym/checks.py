@@ -64,9 +64,10 @@ def pair(name: str, value: Any) -> tuple[Any, Any]:
 def suggestion(value: Any, known: Iterable[str]) -> str:
     """The nearest known name as a question, or else the list of names."""
     names = list(known)
-    near = difflib.get_close_matches(value.lower(), names, n=1) if isinstance(value, str) else []
+    folded = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(value.lower(), folded, n=1) if isinstance(value, str) else []
     if near:
-        return f"did you mean {near[0]!r}?"
+        return f"did you mean {folded[near[0]]!r}?"
     return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 

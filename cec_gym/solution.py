@@ -3,7 +3,6 @@
 from collections import defaultdict
 from typing import Any
 
-from .errors import InputError
 from .rendering.text import link_table, version_names
 from .simulation.episode import Episode
 
@@ -11,10 +10,8 @@ FORMAT_VERSION = 1
 
 
 def solve(env: Any, seed: int) -> dict[str, Any]:
-    """Steps a freshly reset `env`, which must route optimally, to its optimum."""
+    """Resets `env`, which must route optimally, and steps it to its optimum."""
     inner = env.unwrapped
-    if not (inner.config.optimum and inner.config.routing == "optimal"):
-        raise InputError("solving needs an allocation task with optimum=True")
     env.reset(seed=seed)
     rates = inner.next_optimal_allocation()
     info = env.step(rates / (rates.sum() or 1.0))[4]

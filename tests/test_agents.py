@@ -35,7 +35,7 @@ def test_baselines_and_the_shipped_policy_on_200_unseen_instances():
 def test_without_noise_they_reach_the_optimum(algorithm, utility):
     env = gym.make("CEC-v0", noise=0, utility=utility, **algorithm.routing).unwrapped
     for seed in range(3):
-        last = episode(env, algorithm(env, delta=0.1), 3000, seed)[-6:]
+        last = episode(env, algorithm(env, delta=0.02), 3000, seed)[-6:]
         centre = np.mean([info["allocation"] for info in last], axis=0)
         assert centre == pytest.approx(last[0]["optimal_allocation"], abs=0.6)
         assert np.mean([info["regret"] for info in last]) < 0.1

@@ -187,6 +187,11 @@ def test_every_format_reads_the_quirks_alike(name, form, write):
     }
 
 
+def test_a_stray_byte_in_utf8_is_not_taken_for_a_code_page(write):
+    with pytest.raises(InputError, match="line 5: not valid utf-8"):
+        graph_of(write("links.csv", LINKS.encode() + b"Gen\xe8ve,Basel,1\n"))
+
+
 def test_each_guess_warns_once(write):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -200,7 +205,7 @@ def test_each_guess_warns_once(write):
 
 @pytest.mark.parametrize("writer", [nx.write_gml, nx.write_graphml])
 def test_a_graph_saved_by_networkx_comes_back(writer, tmp_path):
-    graph, path = graph_of("geant"), tmp_path / f"net.{writer.__name__[6:]}"
+    graph, path = graph_of("geant"), tmp_path / f"net.{writer.__name__.split('_')[1]}"
     writer(graph, path)
     assert nx.utils.graphs_equal(graph_of(path), graph)
 

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from cec_gym import checks
+from cec_gym import InputError, checks
 from cec_gym.files.writing import csv_text, json_text
+from cec_gym.registration import ROUTING_ID
 from cec_gym.rendering.text import link_name
 from cec_gym.solution import solve
 
@@ -38,7 +39,10 @@ def run(options: argparse.Namespace) -> None:
     shared.check_writable(options.json, options.csv, options.plot)
     if options.plot:
         checks.choice("plot type", Path(options.plot).suffix.lower(), (".png", ".pdf", ".svg"))
-    env = shared.task_from(options).make(routing="optimal", optimum=True)
+    task = shared.task_from(options)
+    if task.env_id == ROUTING_ID:
+        raise InputError("cec solve needs an allocation task; CEC-v0 draws the same networks")
+    env = task.make(routing="optimal", optimum=True)
     solution = solve(env, options.seed)
     if "-" not in (options.json, options.csv):
         _print(solution, checks.integer("--links", options.links))

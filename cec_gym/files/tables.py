@@ -36,7 +36,7 @@ def words(name: str) -> list[str]:
 def read_table(
     path: Any, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
 ) -> Table:
-    """`is_header` judges a row with the one below it. `is_data` is the fallback, for a file
+    """`is_header` judges a row with one of the two below it. `is_data` is the fallback, for a file
     whose header is unknown or missing."""
     samples = {
         delimiter: list(
@@ -47,8 +47,9 @@ def read_table(
     headers = [
         (line, -len(row), delimiter == _NO_DELIMITER, delimiter, row)
         for delimiter, rows in samples.items()
-        for (line, row), (_, below) in itertools.pairwise(rows)
-        if (len(row) > 1 or delimiter == _NO_DELIMITER) and is_header(row, below)
+        for index, (line, row) in enumerate(rows[:-1])
+        if (len(row) > 1 or delimiter == _NO_DELIMITER)
+        and all(is_header(row, below) for _, below in rows[index + 1 : index + 3])
     ]
     if headers:
         line, _, _, delimiter, header = min(headers)

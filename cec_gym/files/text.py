@@ -76,6 +76,10 @@ def _guess_encoding(path: Any, raw: bytes) -> str:
         declared = _XML_DECLARATION.match(raw)
         if declared and not declared[1].lower().startswith(b"utf"):
             return declared[1].decode()
+        damaged = raw.decode("utf-8", "replace")
+        invalid = damaged.count("\ufffd")
+        if len(damaged) - len(damaged.encode("ascii", "ignore")) - invalid > invalid:
+            return "utf-8"  # mostly UTF-8: any other reading would garble it, so let it fail
         warn(f"{path} is not UTF-8; reading it as Windows-1252")
         return "cp1252"
     return "utf-8"

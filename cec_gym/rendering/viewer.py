@@ -69,4 +69,5 @@ def _has_window() -> bool:
     import matplotlib.pyplot as plt
     from matplotlib.backends.registry import backend_registry
 
-    return backend_registry.resolve_backend(plt.get_backend())[1] is not None
+    registry: Any = backend_registry
+    return registry.resolve_backend(plt.get_backend())[1] is not None

@@ -1,0 +1,51 @@
+"""Runs the snippets of the README and the manual, and the examples. Long commands are shrunk."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+from conftest import ROOT, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BRIEF = ["--episodes", "1", "--max-episode-steps", "4"]
+SHRINK = {
+    "compare": BRIEF,
+    "benchmark": [*BRIEF, "--workers", "1", "--steps", "0"],
+    "train": [*BRIEF, "--steps", "0"],
+    "tune": [*BRIEF, "--trials", "1"],
+    "watch": BRIEF[2:],
+    "reproduce": ["--quick", "--only", "size"],
+    "solve": [],
+}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_and_links_lead_somewhere(page, cec):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (page.parent / target).exists()
+    shutil.copytree(ROOT / "examples", "examples")
+    for language, snippet in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(snippet, {"__name__": "snippet"})
+        elif language == "yaml":
+            Path("snippet.yaml").write_text(snippet)
+            assert gym.make("CEC-v0", scenario="snippet.yaml").reset(seed=0)[1]["regret"] >= 0
+        elif language == "bash":
+            for line in snippet.replace("\\\n", "").splitlines():
+                program, *words = shlex.split(line, comments=True)
+                if program == "cec":
+                    assert cec(*words, *SHRINK[words[0]]).out or words[0] == "tune"
+
+
+def test_ci_runs_the_readmes_test_command():
+    command = re.search(r"pip install .*pytest.*", PAGES[0].read_text("utf-8"))[0]
+    assert command in (ROOT / ".ci" / "run").read_text().replace(" --quiet", "")
+
+
+def test_the_example_scripts_run():
+    assert "jobs/s" in python(ROOT / "examples" / "live_workers.py", 3)
+    assert "mine" in python(ROOT / "examples" / "train_your_own.py", 1, 1)
