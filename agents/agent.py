@@ -28,7 +28,7 @@ class Agent:
     memory: ClassVar[tuple[str, ...] | None] = None
 
     def __init__(self, env: Env) -> None:
-        self.versions = int(env.action_space.shape[0])
+        self.versions = int(getattr(env, "single_action_space", env.action_space).shape[0])
         self.rng = np.random.default_rng()
 
     def reset(self, seed: int | None = None) -> None:

@@ -1,11 +1,13 @@
 """What an agent has learnt, to and from JSON data."""
 
 import functools
+import inspect
 import math
 from collections import deque
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Space
 
 from cec_gym import InputError
 
@@ -38,7 +40,9 @@ def _names(agent: Any) -> tuple[str, ...]:
     return tuple(
         name
         for name, value in vars(agent).items()
-        if not (hasattr(value, "action_space") or hasattr(value, "sample") or callable(value))
+        if not (
+            hasattr(value, "action_space") or isinstance(value, Space) or inspect.isroutine(value)
+        )
     )
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import signal
 import sys
 import threading
@@ -51,6 +52,9 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             if name not in ("command", "agent", "agents")
         ]
         checks.choice("argument", unknown[0], flags)
+    for name in ("out", "resume", "plot"):  # the shell leaves the ~ of --out=~/x alone
+        if getattr(options, name, None):
+            setattr(options, name, os.path.expanduser(getattr(options, name)))
     options.words = list(words[1:])
     return options
 

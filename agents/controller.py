@@ -60,11 +60,15 @@ class Controller:
             utility_scale = checks.number("utility_scale", utility_scale, 1e-100, 1e100)
         self._name = os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
         self._settings = settings
+        if {"delta", "eta"} & set(settings):
+            raise InputError("delta and eta need a fixed total rate; set probe and step instead")
         # All that an agent reads from an environment.
         config: Any = SimpleNamespace(versions=self._versions, feedback="total", changing=changing)
         actions, observations = allocation_spaces(config)
         env = SimpleNamespace(action_space=actions, observation_space=observations, config=config)
         self._agent = registry.make(agent, env, **settings)
+        if self._name in registry.AGENTS:  # kept, so that new defaults never change a saved state
+            self._settings = settings | getattr(self._agent, "settings", {})
         if hasattr(self._agent, "reset"):
             self._agent.reset(seed=seed)
         self._now = _Progress(utility_scale, [1.0 / self._versions] * self._versions)

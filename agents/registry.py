@@ -1,9 +1,12 @@
 """From a name, a run folder, `module:Class`, a class or a model to an agent."""
 
+import functools
 import importlib
+import importlib.util
 import inspect
 import os
 import sys
+import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -81,6 +84,12 @@ def routing_of(agent: Any) -> Mapping[str, Any]:
     return routing if isinstance(routing, Mapping) else {}
 
 
+def was_fitted(agent: Any) -> bool:
+    """Whether it is a saved run, policy or tuned file, which may have met the start of a trace."""
+    stored = isinstance(agent, str | os.PathLike) and agent not in AGENTS
+    return stored and os.path.exists(os.path.expanduser(agent))
+
+
 def label(agent: Any) -> str:
     if isinstance(agent, str | os.PathLike):
         return str(getattr(AGENTS.get(os.fspath(agent)), "label", os.fspath(agent)))
@@ -112,23 +121,35 @@ def _from_text(text: str) -> Callable[..., Any]:
 
         name, settings = read_tuned(path)
         return _Ready(AGENTS[name], settings)
-    module, colon, attribute = text.rpartition(":")
-    if colon and module and attribute.isidentifier():
-        return _import(module, attribute)
+    if module := user_module(text):
+        attribute = checks.choice(f"name in {text}", text.rpartition(":")[2], dir(module))
+        return factory(getattr(module, attribute))
     if os.sep in text or "/" in text:
         raise InputError(f"there is no run folder {text}")
     raise InputError(f"unknown agent {text!r}; {checks.suggestion(text, AGENTS)}")
 
 
-def _import(module_name: str, attribute: str) -> Callable[..., Any]:
-    """`module` may be a file. The working folder is searched too, as `python -m` would."""
-    folder = Path.cwd()
-    if module_name.endswith(".py"):
-        folder, module_name = Path(module_name).resolve().parent, Path(module_name).stem
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+def user_module(text: str) -> Any:
+    """The module of "module:Class", or None for any other text. It may be a file, and the
+    working folder is searched too, as `python -m` would."""
+    name, colon, attribute = text.rpartition(":")
+    if not (colon and name and attribute.isidentifier()) or os.path.exists(text):
+        return None
+    file = Path(name).expanduser().resolve() if name.endswith(".py") else None
+    folder = str(file.parent if file else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
     try:
-        found = getattr(importlib.import_module(module_name), attribute)
-    except (ImportError, AttributeError, SyntaxError, TypeError) as error:
-        raise InputError(f"cannot import {module_name}:{attribute}: {error}") from None
-    return factory(found)
+        return _load_file(file) if file else importlib.import_module(name)
+    except (ImportError, OSError, SyntaxError, TypeError) as error:
+        raise InputError(f"cannot import {text}: {error}") from None
+
+
+@functools.cache
+def _load_file(file: Path) -> Any:
+    """Under a name of its own, as two files may share a stem."""
+    spec = importlib.util.spec_from_file_location(f"{file.stem}_{zlib.crc32(bytes(file)):x}", file)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -30,13 +30,19 @@ class Task:
     def of(env_id: str, arguments: Mapping[str, Any]) -> "Task":
         """Reads any scenario file once, and makes every path absolute."""
         env_id = env_id.removeprefix("cec_gym:")
-        if env_id not in gym.registry and ":" not in env_id:
+        entry_point = getattr(gym.registry.get(env_id), "entry_point", None)
+        if not str(entry_point).startswith("cec_gym."):  # users may register ids of their own
             checks.choice("environment", env_id, [*ALLOCATION_IDS, ROUTING_ID])
         outer = {key: arguments[key] for key in _MAKE_ARGUMENTS if arguments.get(key) is not None}
         if "max_episode_steps" in outer:
-            checks.integer("max_episode_steps", outer["max_episode_steps"], 1)
+            steps = outer["max_episode_steps"]
+            outer["max_episode_steps"] = checks.integer("max_episode_steps", steps, 1)
         inner = given_arguments({k: v for k, v in arguments.items() if k not in _MAKE_ARGUMENTS})
         name = Path(arguments["scenario"]).stem if arguments.get("scenario") else env_id
+        shown = [
+            f"{key}={checks.show.repr(arguments[key])}" for key in arguments if key != "scenario"
+        ]
+        name += f" ({', '.join(shown)})" if shown else ""
         return Task(env_id, with_paths_from(Path.cwd(), inner) | outer, name)
 
     @staticmethod

@@ -91,9 +91,11 @@ def make_config(arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None
     capacity_range = _capacity_range(values)
     topology = _topology(values, given, sum(capacity_range) / 2)
     utility = parse_utility(values["utility"])
-    if "models" not in given and ("versions" in given or not isinstance(utility, str)):
-        values["models"] = None
     models = None if values["models"] is None else parse_models(values["models"])
+    wanted = given.get("versions") if isinstance(utility, str) else len(utility)
+    if models and "models" not in given and wanted not in (None, len(models)):
+        warn(f"this id's {len(models)} models are dropped, as {wanted} versions were asked for")
+        models = values["models"] = None
     versions = _versions(values, given, topology, utility, models)
     check_placement(topology, versions)
     total_rate = checks.positive("total_rate", values["total_rate"])

@@ -1,5 +1,6 @@
 """Scenario files: the arguments of `gym.make`, as YAML or JSON."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
         if not isinstance(path, str | Path):
             return path  # its reader says what is wrong
         name = str(path).replace("\\", "/")  # a scenario written on Windows
-        return name if name.startswith("~") else str((folder / name).absolute())
+        return str((folder / os.path.expanduser(name)).absolute())
 
     result = dict(arguments)
     if names_a_file(result.get("topology")):

@@ -9,13 +9,14 @@ import numpy as np
 
 from . import checks
 from .arrays import Floats
-from .errors import InputError
+from .errors import InputError, warn
 from .limits import LARGEST, MAX_TRACE_STEPS
 
 FILE_KEYS = (
     "step",
     "time_column",
     "count_column",
+    "rate_column",
     "time_unit",
     "gaps",
     "day_first",
@@ -58,6 +59,8 @@ def parse_trace(trace: Any, total_rate: float | None) -> Trace:
     if not rates.any():
         raise InputError("the trace has no requests")
     mean_rate = options.get("mean_rate", total_rate)
+    if total_rate not in (None, mean_rate):
+        warn("total_rate is ignored, as the trace has its own mean_rate")
     if mean_rate is not None:
         rates = rates / rates.mean() * checks.positive("trace.mean_rate", mean_rate)
     peak_rate = checks.positive("the peak rate of the trace", float(rates.max()))

@@ -63,6 +63,8 @@ def serial(cec):
         ("solve --scenario missing.yaml", "cannot read missing.yaml"),
         ("solve --set edge_probability=0.01", "too low to connect"),
         ("solve --env CECRouting-v0", "allocation task"),
+        ("compare --env Pendulum-v1", "unknown environment"),
+        ("compare --json policy.npz gs-oma", "list agents first"),
         ("watch --seed -1", "seed"),
         ("frobnicate", "invalid choice"),
     ],
@@ -175,6 +177,11 @@ def test_ray_gives_the_serial_result(serial):
     command = [sys.executable, "-m", "cec_agents", *BENCHMARK, "--ray", "local", "--out", "on-ray"]
     subprocess.run(command, env=offline, check=True, timeout=600)
     assert regrets("on-ray") == serial
+
+
+def test_a_benchmark_passes_on_its_agents_warnings(cec):
+    words = ["benchmark", "omad", "--env", "CEC-v0", "--set", "routing=optimal", "--episodes", 1]
+    assert cec(*words, "--set", "max_episode_steps=1e1").err.count("just GS-OMA") == 1
 
 
 def test_failing_agents_are_reported_and_the_rest_go_on(cec):

@@ -81,6 +81,25 @@ def test_users_agents_in_every_form():
     assert len({row["iqm_regret"] for row in result.rows}) == 1
 
 
+def test_two_files_of_one_name_are_two_agents(tmp_path):
+    for folder, action in (("a", [1, 0, 0]), ("b", [0, 0, 0])):
+        (tmp_path / folder).mkdir()
+        source = f"class A:\n def __init__(s, env): pass\n def act(s, seen): return {action}\n"
+        (tmp_path / folder / "mine.py").write_text(source)
+    result = cec_agents.compare(
+        [f"{tmp_path}/{folder}/mine.py:A" for folder in "ab"], episodes=1, noise=2
+    )
+    assert result.rows[0]["iqm_regret"] > result.rows[1]["iqm_regret"]
+    assert "noise=2" in result.title
+
+
+def test_fitted_agents_meet_only_the_test_part_of_a_trace(tmp_path):
+    tuned = tmp_path / "tuned.json"
+    tuned.write_text(json.dumps({"format_version": 1, "agent": "spsa", "settings": {}}))
+    result = cec_agents.compare([tuned], episodes=3, max_episode_steps=9, trace=[60] * 7 + [0] * 3)
+    assert result.rows[0]["mean_regret"] == 0
+
+
 def test_names_stay_text_in_every_output(result, tmp_path):
     assert HOSTILE in str(result)
     assert next(csv.DictReader(io.StringIO(result.to_csv())))["agent"] == f"'{HOSTILE}"

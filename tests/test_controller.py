@@ -1,4 +1,5 @@
 import json
+import random
 from collections import deque
 
 import numpy as np
@@ -48,6 +49,13 @@ def test_a_restored_controller_continues_identically(agent, between_ask_and_tell
     controller.save(tmp_path / "state.json")
     twin = Controller.load(tmp_path / "state.json", agent if agent is Mine else None)
     assert drive(twin, 20).tolist() == drive(controller, 20).tolist()
+
+
+def test_state_that_json_cannot_hold_is_refused_and_not_dropped(tmp_path):
+    agent = Mine(None)
+    agent.dice = random.Random(0)
+    with pytest.raises(InputError, match="'dice' holds a Random"):
+        Controller(agent).save(tmp_path / "state.json")
 
 
 def test_misuse_is_refused_and_changes_nothing():

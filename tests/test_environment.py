@@ -214,6 +214,12 @@ def test_bad_input_names_its_cause(arguments, cause):
         gym.make("CEC-v0", **arguments).reset(seed=0)
 
 
+def test_an_ids_models_give_way_only_to_another_number_of_versions():
+    assert len(gym.make("CECGeant-v0", versions=5).unwrapped.config.models) == 5
+    with pytest.warns(CECWarning, match="models are dropped"):
+        assert gym.make("CECGeant-v0", versions=2).action_space.shape == (2,)
+
+
 def test_config_is_frozen():
     with pytest.raises(AttributeError):
         gym.make("CEC-v0").unwrapped.config.noise = 0

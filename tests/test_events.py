@@ -61,6 +61,19 @@ def test_an_unreachable_versions_share_goes_to_the_others():
     assert run([failure], action=[0, 0, 1])[1][2]["allocation"].tolist() == [30, 30, 0]
 
 
+def test_a_failures_timer_ends_only_that_failure_and_a_recovery_ends_all():
+    fail, recover = (
+        {"kind": f"link_{kind}", "link": ["b", "c"]} for kind in ("failure", "recovery")
+    )
+    events = [
+        fail | {"step": 0, "duration": 5},
+        fail | {"step": 1},
+        recover | {"step": 2},
+        fail | {"step": 3},
+    ]
+    assert [info["unreachable"][2] for info in run(events)[1]] == [1, 1, 0, 1, 1, 1, 1, 1]
+
+
 def test_with_every_entry_down_nothing_is_served():
     events = [
         {"kind": "device_failure", "step": 1, "device": "a"},

@@ -117,6 +117,14 @@ def test_date_spellings(spelling, write):
         ("t;count\n0;1.200\n1;7\n", {"decimal": ","}, [1200, 7]),
         ("time,count\n01/02/2024,86400\n02/02/2024,0\n", {"day_first": True}, [1, 0]),
         ("rate\n1,5\n2\n", {}, [1.5, 2]),
+        ("t,orders\n0,60\n60,60\n128,120\n180,60\n300,180\n", {}, [1, 1, 2, 1, 2, 3]),
+        ("t,server,req_count\n0,a,60\n0,b,60\n60,a,60\n60,b,0\n", {}, [2, 1]),
+        ("t,req/s\n0,10\n60,20\n", {}, [10, 20]),
+        ("t,requests per minute\n0,600\n300,60\n", {}, [10, 1]),
+        ("t,load\n0,10\n60,20\n", {"rate_column": "load"}, [10, 20]),
+        ("t,path,status\n0,/a,200\n1,/b,200\n1,/a,404\n3,/a,200\n", {}, [1, 2, 0, 1]),
+        ("date,ts,count\n2024-01-01,1704067200,2\n2024-01-01,1704067202,4\n", {}, [1, 2]),
+        ("t,count\n0,1\n#1,50\n1,2\n", {}, [1, 2]),
     ],
 )
 def test_trace_forms(text, options, rates, write):
@@ -138,6 +146,10 @@ def test_trace_forms(text, options, rates, write):
         ("time\n2024-01-01 00:00\nTotal\n", r"line 3: 'Total' is not a time"),
         ("time\n1970-01-01 00:00\n2024-01-01 00:00\n", r"limit is 20,000,000"),
         ("\n \n", "is empty"),
+        ("time,count\nJan 15 10:00:00,1\nJan 15 11:00:00,2\n", "line 2: .*no year"),
+        ("time,count\n24-01-13,1\n24-01-14,2\n", "line 2: .*may be the year"),
+        ("week,count\n1,5\n2,6\n", "line 2: .*time_column"),
+        ("t,server,orders\n0,a,6\n0,b,6\n60,a,6\n60,b,0\n", "line 2: .*count_column"),
     ],
 )
 def test_an_unclear_trace_names_file_line_and_cause(text, cause, write):
@@ -208,6 +220,16 @@ def test_a_graph_saved_by_networkx_comes_back(writer, tmp_path):
     graph, path = graph_of("geant"), tmp_path / f"net.{writer.__name__.split('_')[1]}"
     writer(graph, path)
     assert nx.utils.graphs_equal(graph_of(path), graph)
+
+
+def test_an_entry_flag_and_link_speeds_survive_networkx(tmp_path):
+    graph = nx.path_graph(3)
+    graph.nodes[0]["ingress"] = True
+    nx.set_edge_attributes(graph, 8e6, "LinkSpeedRaw")
+    nx.write_gml(graph, tmp_path / "net.gml")
+    direct, saved = (graph_of(form, request_bits=1e6) for form in (graph, tmp_path / "net.gml"))
+    assert nx.utils.graphs_equal(direct, saved)
+    assert set(capacities(direct).values()) == {8}
 
 
 def test_topohub_by_name():

@@ -63,7 +63,7 @@ class GSOMA(Agent):
         super().reset(seed)
         self.shares: Floats = np.full(self.versions, 1.0 / self.versions)
         self.iteration = 0
-        self.directions = self.choose_directions()
+        self.directions = self._choose_directions()
         self.measured: list[float] = []
         self.waited = 0
         self.last_move: Floats = np.zeros(self.versions)
@@ -82,7 +82,7 @@ class GSOMA(Agent):
         offset = (-1.0 if second else 1.0) * self._size("probe") / self.versions
         return np.array(self.shares + offset * self.directions[direction], np.float32)
 
-    def choose_directions(self) -> Floats:
+    def _choose_directions(self) -> Floats:
         """e_w − 1/W keeps the total rate. It measures the gradient less its mean, and the update
         ignores a common shift. The sign alternates, so that a trend in the utility cancels."""
         sign = -1.0 if self.iteration % 2 else 1.0
@@ -109,4 +109,4 @@ class GSOMA(Agent):
         project(self.shares, self._size("probe") / self.versions)
         if np.abs(self.shares - before).max() <= self.tolerance:
             self.gain = 0.0
-        self.directions, self.measured = self.choose_directions(), []
+        self.directions, self.measured = self._choose_directions(), []

@@ -52,12 +52,12 @@ class _Router(Agent):
         links, slots = self._slots.locate(network)
         forwarding.fraction[:, links] = seen.fraction[:, slots]
         flows.set_fractions(network, forwarding)
-        self.route(network, forwarding, seen.rate[:, -1].copy(), changed)
+        self._route(network, forwarding, seen.rate[:, -1].copy(), changed)
         action = np.zeros(seen.fraction.shape, np.float32)
         action[:, slots] = forwarding.fraction[:, links]
         return action.ravel()
 
-    def route(
+    def _route(
         self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool
     ) -> None:
         raise NotImplementedError
@@ -96,7 +96,7 @@ class OMDRT(_Router):
         super().__init__(env, step is not None)
         self._step = omd_rt.ADAPTIVE if step is None else checks.positive("step", step)
 
-    def route(
+    def _route(
         self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool
     ) -> None:
         omd_rt.spread_evenly(network, forwarding)
@@ -113,7 +113,7 @@ class SGP(_Router):
         super().__init__(env, scaling != "current")
         self._published_bound = checks.choice("scaling", scaling, sgp.SCALINGS) == "bound"
 
-    def route(
+    def _route(
         self, network: Network, forwarding: flows.Forwarding, rates: Floats, changed: bool
     ) -> None:
         if changed:  # what the environment made of the old fractions may have loops

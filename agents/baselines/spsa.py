@@ -12,7 +12,7 @@ class SPSA(DecayingGSOMA):
 
     name = "spsa"
 
-    def choose_directions(self) -> Floats:
+    def _choose_directions(self) -> Floats:
         signs = np.zeros(self.versions)
         while self.versions > 1 and signs.min() == signs.max():  # equal signs would move nothing
             signs = self.rng.integers(2, size=self.versions) * 2.0 - 1.0

@@ -1,15 +1,17 @@
 """Compare agents on the same unseen instances."""
 
 import argparse
+import contextlib
 import os
 from pathlib import Path
 
-from cec_gym import InputError, checks
+from cec_gym import InputError
 from cec_gym.registration import ROUTING_ID
 
 from ..learning.runs import read_run
 from ..registry import AGENTS
 from ..studies.comparison import compare_on
+from ..studies.tuning import read_tuned
 from ..tasks import Task
 from . import options as shared
 
@@ -44,28 +46,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _holds_an_agent(target: str) -> bool:
+    with contextlib.suppress(InputError):
+        return target.endswith(".npz") or bool(read_tuned(Path(target)))
+    return False
+
+
 def run(options: argparse.Namespace) -> None:
     folders = [
         Path(agent) for agent in options.agents if agent not in AGENTS and os.path.isdir(agent)
     ]
-    task = shared.task_from(
-        options, read_run(folders[0]).task().on_part("test") if folders else None
-    )
+    task = shared.task_from(options, read_run(folders[0]).task() if folders else None)
     outputs = [
         (getattr(options, name), suffix)
         for name, suffix in _FORMATS.items()
         if getattr(options, name)
     ]
     for target, _ in outputs:
-        if target in AGENTS:
+        if target in AGENTS or _holds_an_agent(target):
             raise InputError(
                 f"{target} is an agent, but stands where a file name goes: list agents first"
             )
     if options.plot:
-        suffix = checks.choice(
-            "plot type", Path(options.plot).suffix.lower(), (".png", ".pdf", ".svg")
-        )
-        outputs.append((options.plot, suffix))
+        outputs.append((options.plot, shared.plot_suffix(options.plot)))
     shared.check_writable(*(target for target, _ in outputs))
     best = [] if task.env_id == ROUTING_ID else ["ppo", "thompson"]
     with shared.progress_bar() as on_progress:

@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from cec_gym import InputError
+from cec_gym import InputError, checks
 from cec_gym.files.documents import parse_yaml
 from cec_gym.files.writing import write_atomically
 from cec_gym.traces import trace_options
@@ -66,7 +66,8 @@ def with_settings(task: Task, options: argparse.Namespace) -> Task:
             trace = trace_options(arguments.get("trace", {}))
             name, value = "trace", trace | {name.removeprefix("trace."): value}
         arguments[name] = value
-    return Task(task.env_id, Task.of(task.env_id, arguments).arguments, task.name)
+    name = f"{task.name} ({', '.join(options.set)})" if options.set else task.name
+    return Task(task.env_id, Task.of(task.env_id, arguments).arguments, name)
 
 
 def emit(target: str, content: str | bytes) -> None:
@@ -75,6 +76,10 @@ def emit(target: str, content: str | bytes) -> None:
         sys.stdout.write(content)
     else:
         write_atomically(target, content)
+
+
+def plot_suffix(target: str) -> str:
+    return checks.choice("plot type", Path(target).suffix.lower(), (".png", ".pdf", ".svg"))
 
 
 def check_writable(*targets: Any) -> None:

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     shared.check_writable(options.json, options.csv, options.plot)
     if options.plot:
-        checks.choice("plot type", Path(options.plot).suffix.lower(), (".png", ".pdf", ".svg"))
+        shared.plot_suffix(options.plot)
     task = shared.task_from(options)
     if task.env_id == ROUTING_ID:
         raise InputError("cec solve needs an allocation task; CEC-v0 draws the same networks")

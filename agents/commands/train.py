@@ -146,7 +146,7 @@ def _old_run(options: argparse.Namespace) -> tuple[Path, runs.Run]:
 
 
 def _compare(folder: Path, plan: runs.Run, episodes: int) -> None:
-    task = plan.task().on_part("test")
+    task = plan.task()
     if task.arguments.get("optimum") is False:
         return
     agents = {f"{plan.algorithm} (this run)": folder} | {name: name for name in rivals(task)}

@@ -56,7 +56,8 @@ class ArrayPolicy(LearnedAgent):
 
     memory = ("rng", "fresh", "features.beliefs", "features.vectors", "features.scalars")
 
-    def __init__(self, env: Env, path: Path = SHIPPED) -> None:
+    def __init__(self, env: Env, path: str | Path = SHIPPED) -> None:
+        path = Path(path)
         about, self._arrays = _read(path)
         super().__init__(env, about["features"], f"the policy {path.name}")
         self.command = about["command"]

@@ -1,6 +1,5 @@
 """A Gymnasium vector environment as a Stable-Baselines3 VecEnv."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,10 @@ from cec_gym.arrays import Flags
 
 class SB3VecEnv(VecEnv):
     """Follows SB3's rule that an ended episode is reset within the same step, whichever
-    autoreset mode `env` has.
+    autoreset mode `env` has."""
 
-    `info_keys` limits what is copied into each environment's `info`; fewer is faster.
-    """
-
-    def __init__(
-        self, env: VectorEnv[Any, Any, Any], info_keys: Sequence[str] | None = None
-    ) -> None:
-        self.env, self._info_keys = env, info_keys
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        self.env = env
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Any:
@@ -57,9 +51,7 @@ class SB3VecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        keys = self._info_keys
-        if keys is None:
-            keys = [key for key in info if not key.startswith(("_", "final_"))]
+        keys = [key for key in info if not key.startswith(("_", "final_"))]
         infos = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         for key in keys:
             values = info[key]

@@ -64,7 +64,8 @@ class Benchmark:
         return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
 
     def _for_testing(self, task: Task) -> Task:
-        return task.on_part("test") if self.algorithms else task
+        fitted = self.algorithms or any(map(registry.was_fitted, self.agents))
+        return task.on_part("test") if fitted else task
 
     def _train(self, on_progress: Callable[[str, int, int], None]) -> dict[tuple[str, str], Path]:
         planned = {}

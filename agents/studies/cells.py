@@ -1,7 +1,6 @@
 """One cell of a benchmark: an agent on a block of episodes, or a training run."""
 
 import hashlib
-import inspect
 import io
 import json
 import os
@@ -84,13 +83,13 @@ def _agent_files(agent: str) -> list[Any]:
     if agent in registry.AGENTS:
         package = Path(registry.__file__).parent
         return [package / "baselines" / "tuned.json", package / "learning" / "ppo.npz"]
+    agent = os.path.expanduser(agent)
     if os.path.isdir(agent):
         policy = Path(agent, runs.POLICY)
         return [policy if policy.exists() else Path(agent, runs.MODEL)]
     if not agent or os.path.isfile(agent):
         return [agent]
-    source = inspect.getmodule(registry.factory(agent))
-    return [getattr(source, "__file__", None)]
+    return [getattr(registry.user_module(agent), "__file__", None)]
 
 
 def write_cell(path: Path, outcome: Outcome) -> None:

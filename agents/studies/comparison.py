@@ -110,8 +110,11 @@ def compare_on(
     on_progress: Callable[[str, int, int], None] | None = None,
 ) -> Comparison:
     seeds = evaluation_seeds(seed, episodes)
+    agents = named(agents)
+    if any(map(registry.was_fitted, agents.values())):
+        task = task.on_part("test")
     entries = []
-    for name, agent in named(agents).items():  # all are built first, so a mistake costs no wait
+    for name, agent in agents.items():  # all are built first, so a mistake costs no wait
         env = env_for(agent, task)
         entries.append((name, registry.make(agent, env), env))
     outcomes: list[Outcome] = []

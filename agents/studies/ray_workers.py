@@ -33,7 +33,7 @@ def run_on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any
             try:
                 result = ray.get(finished)
             except ray.exceptions.RayError as error:
-                result = Failure(f"its Ray worker failed: {type(error).__name__}")
+                result = Failure(f"its Ray worker failed: {type(error).__name__}"), ()
             yield running.pop(finished), result
 
 

@@ -11,19 +11,22 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
 
 from cec_gym import CECWarning
+from cec_gym.errors import warn
 
 
 class Failure(NamedTuple):
     reason: str
 
 
-def attempt(job: Any) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CECWarning)  # the main process has given them once
-            return job.run()
-    except (Exception, SystemExit) as error:
-        return Failure(f"{type(error).__name__}: {error}")
+def attempt(job: Any) -> tuple[Any, set[str]]:
+    """The job's result or Failure, and our warnings, for the main process to give."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CECWarning)
+        try:
+            result = job.run()
+        except (Exception, SystemExit) as error:
+            result = Failure(f"{type(error).__name__}: {error}")
+    return result, {str(warning.message) for warning in caught if warning.category is CECWarning}
 
 
 def run_jobs(
@@ -33,11 +36,15 @@ def run_jobs(
     if ray_address is not None and jobs:
         from .ray_workers import run_on_ray
 
-        yield from run_on_ray(jobs, ray_address)
+        attempts = run_on_ray(jobs, ray_address)
     elif workers == 1:
-        yield from ((key, attempt(job)) for key, job in jobs.items())
+        attempts = ((key, attempt(job)) for key, job in jobs.items())
     else:
-        yield from _on_processes(jobs, workers)
+        attempts = _on_processes(jobs, workers)
+    for key, (result, messages) in attempts:
+        for message in messages:
+            warn(message)
+        yield key, result
 
 
 def _end_with_parent() -> None:
@@ -69,7 +76,7 @@ def _on_processes(jobs: Mapping[Any, Any], workers: int) -> Iterator[tuple[Any, 
                 key, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
                 idle.append(new_pool() if died else pool)
-                yield key, Failure("its process died") if died else future.result()
+                yield key, (Failure("its process died"), ()) if died else future.result()
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown(wait=not running, cancel_futures=True)

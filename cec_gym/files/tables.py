@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, warn
 
 _DELIMITERS = "\t;|,"
 _NO_DELIMITER = "\0"  # the text has none, so each line is one cell
@@ -23,6 +23,9 @@ class Table:
     header: Row | None
     columns: list[list[str]]
     lines: list[int]
+
+    def name(self, column: int) -> str:
+        return self.header[column] if self.header else ""
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
@@ -105,4 +108,9 @@ def _collect(path: Any, text: str, delimiter: str, header: Row | None, first_lin
             column.append(cell)
     if not lines:
         raise InputError(f"{path} has a header but no rows")
+    commented = {row for row, cell in enumerate(columns[0]) if cell.startswith("#")}
+    if 0 < 2 * len(commented) <= len(lines):  # if most rows start so, they are names like #1
+        warn(f"{path}: skipped {len(commented)} row(s) that start with #")
+        columns = [[x for row, x in enumerate(cells) if row not in commented] for cells in columns]
+        lines = [line for row, line in enumerate(lines) if row not in commented]
     return Table(path, delimiter, header, columns, lines)

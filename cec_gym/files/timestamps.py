@@ -32,7 +32,8 @@ _MONTHS = {
 _SPELLED = re.compile(
     r"\[?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<date>(?:\d{1,4}|[a-z]{3,9})[-./ ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+\d{1,4})?"
-    r"(?:(?:^|[t:, ]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?:(?:^|[t, ]+|(?<=\d{4}):)"
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap])?(?(half)\.?m\.?)\s*(?P<utc>z|utc|gmt)? ?(?P<zone>[-+]\d\d:?(?:\d\d)?)?)?\]?"
 )
 
@@ -86,7 +87,7 @@ def _numeric_times(table: Table, column: int, unit: str | None, decimal: str | N
     values = parse_numbers(table, column, decimal)
     if not np.abs(values).max() < 1e20:
         raise table.error(int(np.abs(values).argmax()), "this number is too large for a time")
-    unit = unit or unit_in(table.header[column] if table.header else "")
+    unit = unit or unit_in(table.name(column))
     if unit is None:
         if values.min() > 30_000 and values.max() < 60_000:
             raise table.error(
@@ -144,7 +145,22 @@ def _resolve_dates(table: Table, rows: dict[str, int], day_first: bool | None) -
             f"{text!r} is ambiguous: day/month or month/day? "
             "Set the option day_first to true or false",
         )
+    if day_first is None and _likelier_year_first(one):
+        text = next(iter(rows))
+        raise table.error(
+            rows[text],
+            f"{text!r} is ambiguous: its first number may be the year. Write years in full, "
+            "or set the option day_first if it is not",
+        )
     return one
+
+
+def _likelier_year_first(days: dict[str, int]) -> bool:
+    """Read with the year last, 24-01-13 and 24-01-14 would be a year apart."""
+    if not all(re.fullmatch(r"\d\d\D+\d\d?\D+\d\d", text) for text in days):
+        return False
+    other = [day for text in days if (day := _date(f"20{text}", False))]
+    return len(other) == len(days) and np.ptp(other) < np.ptp(list(days.values()))
 
 
 def _spelled_times(table: Table, cells: list[str], day_first: bool | None) -> list[int]:
@@ -155,7 +171,7 @@ def _spelled_times(table: Table, cells: list[str], day_first: bool | None) -> li
         match = _SPELLED.fullmatch(cell.lower()) if len(cell) <= 80 else None
         clock = _clock(match) if match and (match["date"] or match["hour"]) else None
         if match is None or clock is None:
-            raise table.error(row, f"{show.repr(cell)} is not a time")
+            raise table.error(row, f"{show.repr(cell)} is not a time, or its date has no year")
         has = (bool(match["date"]), bool(match["utc"] or match["zone"]))
         form = form or has
         if has != form:

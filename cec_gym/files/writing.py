@@ -12,7 +12,7 @@ from typing import Any
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """A reader, or a crash, meets the old file or the new one and never a part."""
-    target = Path(path)
+    target = Path(path).expanduser()
     target.parent.mkdir(parents=True, exist_ok=True)
     data = content.encode(errors="replace") if isinstance(content, str) else content
     if target.exists() and not target.is_file():  # such as /dev/stdout, which must not be replaced

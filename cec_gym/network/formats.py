@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 import networkx as nx
 from defusedxml import DefusedXmlException, ElementTree
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .topology import check_size
 
 Attributes = dict[str, Any]
@@ -76,6 +76,11 @@ def parse_gml(text: str) -> Listing:
         graph = nx.parse_gml(text, label="id")
     except Exception as error:  # it raises whatever malformed input happens to cause
         raise InputError(f"not valid GML: {' '.join(str(error).split())[:200]}") from None
+    flagged = [data for data in graph.nodes.values() if repr(data.get("ingress")) in ("0", "1")]
+    for data in flagged:
+        data["ingress"] = bool(data["ingress"])
+    if flagged:
+        warn("GML has no truth values, so ingress 1 is read as true; write 1.0 for a capacity")
     return Listing(graph.is_directed(), list(graph.nodes(data=True)), list(graph.edges(data=True)))
 
 

@@ -33,6 +33,16 @@ def read_topology(source: Any, mean_capacity: float, request_bits: float | None)
         return topology_from_graph(graph)
 
 
+def from_graph(
+    graph: "nx.Graph[Any]", mean_capacity: float, request_bits: float | None
+) -> Topology:
+    """A user's own graph is taken as it is, but for link speeds."""
+    if request_bits is not None or any(_SPEED in data for *_, data in graph.edges(data=True)):
+        graph = graph.copy()
+        _capacities_from_speeds("the graph", graph, mean_capacity, request_bits)
+    return topology_from_graph(graph)
+
+
 def topohub_files() -> dict[str, Path]:
     data = Path(require("topohub", "topologies").__file__).parent / "data"
     return {file.relative_to(data).as_posix()[:-5]: file for file in sorted(data.rglob("*.json"))}
@@ -124,7 +134,7 @@ def _largest_component(name: str, graph: "nx.MultiGraph[Any]") -> "nx.MultiGraph
 
 
 def _capacities_from_speeds(
-    name: str, graph: "nx.MultiGraph[Any]", mean_capacity: float, request_bits: float | None
+    name: str, graph: "nx.Graph[Any]", mean_capacity: float, request_bits: float | None
 ) -> None:
     links = [link for link in graph.edges(data=True) if link[2].get("capacity") is None]
     links = [link for link in links if link[0] != link[1]]

@@ -31,11 +31,10 @@ def fixed_topology(topology: Any, mean_capacity: float, request_bits: float | No
             checks.choice("topology", topology, known)
     import networkx as nx
 
-    from .graphs import topology_from_graph
-    from .readers import read_topology
+    from .readers import from_graph, read_topology
 
     if isinstance(topology, nx.Graph):
-        return topology_from_graph(topology)
+        return from_graph(topology, mean_capacity, request_bits)
     if isinstance(topology, str | os.PathLike | Mapping):
         return read_topology(topology, mean_capacity, request_bits)
     raise InputError(

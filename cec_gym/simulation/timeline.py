@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +14,17 @@ from ..network.instances import carry_over, rewired
 from ..network.network import Network
 
 NEVER = 2**62
+_EXPIRY = "expiry"  # of the failure with the same number
 
 
 def has_changes(config: Config) -> bool:
     return any(event.kind not in LOAD_KINDS for event in config.events)
+
+
+def _ends(recovery: Event, failure: Event) -> bool:
+    if recovery.kind == "device_recovery":
+        return failure.link is None and recovery.device in (None, failure.device)
+    return failure.link is not None and recovery.link in (None, failure.link, failure.link[::-1])
 
 
 class Timeline:
@@ -30,9 +36,8 @@ class Timeline:
         self._utility_level = np.ones(config.versions)
         self._wobbles: dict[int, Floats] = {}  # logarithms, by the number of the event
         self._drifts: dict[int, Floats] = {}
-        # Counted, so that the end of one failure does not end another that overlaps it.
-        self._links_down: Counter[tuple[int, ...]] = Counter()
-        self._devices_down: Counter[int] = Counter()
+        # Each failure has a number, so that its end does not end another that overlaps it.
+        self._down: dict[int, Event] = {}
         self._up: Flags = np.ones(len(network.tail), np.bool_)
         self._queue: list[tuple[int, int, Event]] = []
         self._next_number = len(config.events)
@@ -60,6 +65,8 @@ class Timeline:
             _, number, event = heapq.heappop(self._queue)
             if event.kind in CONTINUOUS:
                 self._wander(number, event)
+            elif event.kind == _EXPIRY:
+                discrete += self._down.pop(number, None) is not None
             else:
                 self._happen(event, step)
                 discrete += 1
@@ -67,10 +74,12 @@ class Timeline:
                 self._schedule(number, event, after=step)
         if discrete:
             self._up = np.ones(len(self.network.tail), np.bool_)
-            for link in +self._links_down:
-                self._up &= ~self._between(link)
-            for device in +self._devices_down:
-                self._up &= (self.network.tail != device) & (self.network.head != device)
+            for failure in self._down.values():
+                if failure.link:
+                    self._up &= ~self._between(failure.link)
+                else:
+                    ends = (self.network.tail, self.network.head)
+                    self._up &= (ends[0] != failure.device) & (ends[1] != failure.device)
         return discrete
 
     def _schedule(self, number: int, event: Event, after: int) -> None:
@@ -98,12 +107,8 @@ class Timeline:
                 self._wobbles[number] = carry_over(logs, old, self.network, 0.0)
         elif event.kind in ("link_failure", "device_failure"):
             self._fail(event, step)
-        elif event.kind == "link_recovery":
-            ended = Counter([tuple(sorted(event.link))]) if event.link else self._links_down
-            self._links_down = self._links_down - ended
-        elif event.kind == "device_recovery":
-            back = self._devices_down if event.device is None else Counter([event.device])
-            self._devices_down = self._devices_down - back
+        elif event.kind in ("link_recovery", "device_recovery"):
+            self._down = {n: down for n, down in self._down.items() if not _ends(event, down)}
         elif event.kind == "utility_change":
             level = self._utility_level
             version = self._rng.integers(len(level)) if event.version is None else event.version
@@ -120,27 +125,20 @@ class Timeline:
 
     def _fail(self, event: Event, step: int) -> None:
         network = self.network
-        if event.kind == "device_failure":
-            device = (
-                int(self._rng.integers(network.source)) if event.device is None else event.device
-            )
-            self._devices_down[device] += 1
-            recovery = Event("device_recovery", device=device)
-        else:
-            link = event.link
-            if link is None:
-                between = np.flatnonzero(np.maximum(network.tail, network.head) < network.source)
-                if not len(between):
-                    return
-                picked = self._rng.choice(between)
-                link = int(network.tail[picked]), int(network.head[picked])
-            self._links_down[tuple(sorted(link))] += 1
-            recovery = Event("link_recovery", link=link)
+        if event.kind == "device_failure" and event.device is None:
+            event = replace(event, device=int(self._rng.integers(network.source)))
+        elif event.kind == "link_failure" and event.link is None:
+            between = np.flatnonzero(np.maximum(network.tail, network.head) < network.source)
+            if not len(between):
+                return
+            picked = self._rng.choice(between)
+            event = replace(event, link=(int(network.tail[picked]), int(network.head[picked])))
+        self._next_number += 1
+        self._down[self._next_number] = event
         if event.duration is not None:
             drawn = event.rate is not None
             lasts = int(self._rng.geometric(1.0 / event.duration)) if drawn else event.duration
-            self._next_number += 1
-            self._schedule(self._next_number, replace(recovery, step=step + lasts), after=0)
+            self._schedule(self._next_number, Event(_EXPIRY, step + lasts), after=0)
 
     def _between(self, link: tuple[int, ...]) -> Flags:
         """Both directions of a link."""
