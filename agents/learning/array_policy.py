@@ -18,8 +18,7 @@ from ..agent import Agent, Env
 from .wrappers import ONE, Features, features_for
 
 FORMAT_VERSION = 1
-MEAN_SCALE = 0.25
-LOG_STD_START = -2.0
+LOG_STD_START, LOG_STD_RANGE = -2.0, (-6.0, 0.0)
 SHIPPED = Path(__file__).with_name("ppo.npz")
 _MAX_BYTES = 64 * 2**20
 
@@ -74,9 +73,11 @@ class ArrayPolicy(LearnedAgent):
         hidden = np.maximum(rows @ arrays["first.weight"].T + arrays["first.bias"], 0)
         pooled = arrays["pooled.weight"] @ hidden.sum(0) / len(rows) + arrays["second.bias"]
         hidden = np.maximum(hidden @ arrays["second.weight"].T + pooled, 0)
-        outputs = hidden @ arrays["last.weight"].T + rows @ arrays["direct.weight"].T
-        mean, log_std = (outputs + arrays["last.bias"]).T
-        return MEAN_SCALE * mean, np.exp(np.minimum(np.maximum(log_std + LOG_STD_START, -6), 0))
+        outputs = hidden @ arrays["last.weight"].T + arrays["last.bias"]
+        low, high = LOG_STD_RANGE
+        deviation = np.exp(np.minimum(np.maximum(outputs[:, 0] + LOG_STD_START, low), high))
+        gained = outputs[:, 2:] * rows[:, self.features.directions]
+        return outputs[:, 1] * deviation + gained.sum(1), deviation
 
     def choose(self, features: Floats32) -> Floats32:
         mean, deviation = self.distribution(features)

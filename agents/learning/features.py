@@ -18,12 +18,15 @@ from .. import belief as model
 NAME = "allocation-1"
 ANCHOR_RATE = 0.3
 OFFSET_UNIT = 0.5  # an action of 1 moves a share by this over √W
-# A belief for a still world and one for a moving world: see `belief.learn`.
-_FORGETTING = ((0.01, 0.005, 0.7), (0.4, 0.1, 0.0005))
-_PER_BELIEF, _PER_VERSION, _GLOBAL = 5, 4, 11
-COUNT = 2 * _PER_BELIEF + _PER_VERSION + _GLOBAL
-_ANCHOR, _GUESS, _PROBE, _SCRATCH, _VECTORS = 0, 1, 3, 5, 8
-_TIME, _FIRST_RATE, _RATE, _FIRST_UTILITY, _PROGRESS, _EVIDENCE, _ALARM, _SCALARS = range(8)
+# Three beliefs, which forget (see `belief.learn`) as `thompson` was tuned to for a still world,
+# for one that its model fits badly, and for a moving one.
+_FORGETTING = ((0.01, 0.0002, 0.75), (0.045, 0.07, 0.7), (0.5, 0.3, 0.0002))
+_BELIEFS, _PER_BELIEF, _PER_VERSION, _GLOBAL = 3, 5, 4, 12
+COUNT = _BELIEFS * _PER_BELIEF + _GLOBAL + _PER_VERSION
+# The features that are directions in the space of actions.
+DIRECTIONS = (0, 4, 5, 9, 10, 14, COUNT - _PER_VERSION)
+_ANCHOR, _GUESS, _PROBE, _SCRATCH, _VECTORS = 0, 1, 2, 5, 8
+_TIME, _FIRST_RATE, _RATE, _FIRST_UTILITY, _PROGRESS, _ALARM, _EVIDENCE, _SCALARS = *range(7), 9
 
 
 class AllocationFeatures:
@@ -31,6 +34,7 @@ class AllocationFeatures:
 
     name = NAME
     width = COUNT
+    directions: tuple[int, ...] = DIRECTIONS
 
     def __init__(self, versions: int, noise: float, count: int) -> None:
         self.versions, self.noise = versions, noise
@@ -107,16 +111,17 @@ def _update(
         if load > 0.0:
             model.learn(beliefs[which], shares, load, utility, _FORGETTING[which])
         _describe_belief(beliefs[which], vectors, which, next_load, features)
-    still, moving = beliefs[0, model.NOTES], beliefs[1, model.NOTES]
-    lead = moving[model.LOG_LIKELIHOOD] - still[model.LOG_LIKELIHOOD]
-    scalars[_EVIDENCE] = 0.98 * scalars[_EVIDENCE] + lead
+        fit = beliefs[which, model.NOTES, model.LOG_LIKELIHOOD]
+        scalars[_EVIDENCE + which] = 0.98 * scalars[_EVIDENCE + which] + fit
+    moving = beliefs[2, model.NOTES]
     scalars[_ALARM] += 0.1 * (math.log1p(moving[model.SURPRISE] ** 2) - scalars[_ALARM])
     scalars[_PROGRESS] += 0.1 * (_squash(utility - scalars[_FIRST_UTILITY]) - scalars[_PROGRESS])
     shared = (
         math.exp(-scalars[_TIME] / 3.0),
         math.exp(-scalars[_TIME] / 25.0),
         math.exp(-scalars[_TIME] / 200.0),
-        math.tanh(scalars[_EVIDENCE] / 5.0),
+        math.tanh((scalars[_EVIDENCE + 1] - scalars[_EVIDENCE]) / 10.0),
+        math.tanh((scalars[_EVIDENCE + 2] - scalars[_EVIDENCE + 1]) / 10.0),
         scalars[_ALARM],
         0.5 * _squash(moving[model.SURPRISE]),
         0.3 * scalars[_PROGRESS],
@@ -134,7 +139,7 @@ def _update(
         )
         row = features[version]
         for index in range(_GLOBAL):
-            row[2 * _PER_BELIEF + index] = shared[index]
+            row[_BELIEFS * _PER_BELIEF + index] = shared[index]
         for index in range(_PER_VERSION):
             row[COUNT - _PER_VERSION + index] = own[index]
         for index in range(COUNT):
@@ -149,11 +154,11 @@ def _describe_belief(
 ) -> None:
     """Per version: the way to the belief's best allocation, the slope, the bend, the doubt about
     that best, and the direction that is most in doubt, which flips at every step."""
-    anchor, guess, probe = vectors[_ANCHOR], vectors[_GUESS + which], vectors[_PROBE + which]
+    anchor, guess, probe = vectors[_ANCHOR], vectors[_GUESS], vectors[_PROBE + which]
     slopes, bends, moved = vectors[_SCRATCH], vectors[_SCRATCH + 1], vectors[_SCRATCH + 2]
     versions, weights = len(anchor), belief[model.MEAN]
     scale, unit = versions * max(load, 1e-3), OFFSET_UNIT / math.sqrt(versions)
-    model.climb(weights, anchor, load, 1.2, guess)
+    model.climb(weights, anchor, load, 0.6, guess)
     # The covariance of each slope with the price (their mean) and with the probe's combination.
     shape, with_price, with_probe = belief[model.BASIS], belief[model.GAIN], belief[model.SPARE]
     price, give, lean = 0.0, 0.0, 0.0
@@ -194,7 +199,7 @@ def _describe_belief(
         features[version, first + 1] = 0.5 * _squash(slopes[version] - price / give)
         features[version, first + 2] = 0.5 * math.log(bends[version] / 25.0)
         features[version, first + 3] = 0.5 * math.log(doubt / 0.05)
-        features[version, first + 4] = min(doubt, 1.0)
+        features[version, first + 4] = min(doubt, 0.2)
     for version in range(versions):  # one step of power iteration
         if length > 1e-200:
             probe[version] = -moved[version] * math.sqrt(versions / length)

@@ -19,6 +19,7 @@ COUNT = 8
 class RoutingFeatures:
     name = NAME
     width = COUNT
+    directions: tuple[int, ...] = (1, 4, 7)  # the agreement, the last action and a constant
 
     def __init__(self, slots: Slots, count: int) -> None:
         self._slots = slots

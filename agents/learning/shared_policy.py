@@ -1,5 +1,6 @@
 """An SB3 actor-critic whose weights are shared across versions, so that it serves any W."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -7,7 +8,7 @@ from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from .array_policy import LOG_STD_START, MEAN_SCALE
+from .array_policy import LOG_STD_RANGE, LOG_STD_START
 
 HIDDEN = 48
 
@@ -21,10 +22,8 @@ class _SetNetwork(nn.Module):
         self.second = nn.Linear(HIDDEN, HIDDEN)
         self.pooled = nn.Linear(HIDDEN, HIDDEN, bias=False)
         self.last = nn.Linear(HIDDEN, outputs)
-        self.direct = nn.Linear(width, outputs, bias=False)
-        for layer in (self.last, self.direct):
-            for parameter in layer.parameters():
-                nn.init.zeros_(parameter)
+        for parameter in self.last.parameters():
+            nn.init.zeros_(parameter)
 
     def forward(
         self, rows: torch.Tensor, owner: torch.Tensor, counts: torch.Tensor
@@ -32,20 +31,29 @@ class _SetNetwork(nn.Module):
         hidden = torch.relu(self.first(rows))
         mean = hidden.new_zeros(len(counts), HIDDEN).index_add_(0, owner, hidden) / counts[:, None]
         hidden = torch.relu(self.second(hidden) + self.pooled(mean).index_select(0, owner))
-        outputs: torch.Tensor = self.last(hidden) + self.direct(rows)
+        outputs: torch.Tensor = self.last(hidden)
         return outputs
 
 
 class SharedPolicy(ActorCriticPolicy):
-    """The spread of the actions depends on the state, as sampling is how the policy probes.
+    """For each version the actor gives a spread, as sampling is how the policy probes, and a
+    mean: a gain on each feature in `directions`, plus a free term in units of that spread.
+
+    A plain output would have to be precise to a hundredth of its range, which PPO's own noise
+    does not allow. All gains start at zero.
 
     Saved models name this class, so it keeps its module and name.
     """
 
+    def __init__(self, *arguments: Any, directions: Sequence[int], **options: Any) -> None:
+        self._directions = list(directions)
+        super().__init__(*arguments, **options)
+
     def _build(self, lr_schedule: Any) -> None:
         actions, seen = (space.shape[0] for space in (self.action_space, self.observation_space))  # type: ignore[index]
         self._groups, self._width = actions, seen // actions
-        self.actor, self.critic = _SetNetwork(self._width, 2), _SetNetwork(self._width, 1)
+        self.actor = _SetNetwork(self._width, 2 + len(self._directions))
+        self.critic = _SetNetwork(self._width, 1)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def _rows(
@@ -59,10 +67,13 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _distribution(self, rows: Any, places: Any, owner: Any, counts: Any) -> Distribution:
         outputs = self.actor(rows, owner, counts)
-        padded = outputs.new_zeros(len(counts) * self._groups, 2).index_copy(0, places, outputs)
-        mean, log_std = padded.reshape(-1, self._groups, 2).unbind(2)
-        log_std = (log_std + LOG_STD_START).clamp(-6.0, 0.0)
-        return self.action_dist.proba_distribution(MEAN_SCALE * mean, log_std)
+        log_std = (outputs[:, 0] + LOG_STD_START).clamp(*LOG_STD_RANGE)
+        mean = outputs[:, 1] * log_std.exp() + (outputs[:, 2:] * rows[:, self._directions]).sum(1)
+        blank = mean.new_zeros(len(counts) * self._groups)
+        padded = (
+            blank.index_copy(0, places, part).view(-1, self._groups) for part in (mean, log_std)
+        )
+        return self.action_dist.proba_distribution(*padded)
 
     def _values(self, rows: Any, _: Any, owner: Any, counts: Any) -> torch.Tensor:
         each = self.critic(rows, owner, counts)

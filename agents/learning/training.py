@@ -35,8 +35,8 @@ _OFF_POLICY = {"gamma": 0.9, "buffer_size": 300_000, "gradient_steps": 2, "learn
 RECIPES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "ppo": (
         128,
-        1_200_000,
-        {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 0.98, "gae_lambda": 0.9},
+        1_500_000,
+        {"n_steps": 64, "batch_size": 2048, "n_epochs": 3, "gamma": 0.99, "gae_lambda": 0.9},
     ),
     "a2c": (
         128,
@@ -51,7 +51,7 @@ RECIPES: dict[str, tuple[int, int, dict[str, Any]]] = {
         {"n_steps": 32, "batch_size": 256, "n_epochs": 4, "gamma": 0.95, "gae_lambda": 0.8},
     ),
 }
-LEARNING_RATE = 6e-4
+LEARNING_RATE = 1e-3
 _CHECKPOINT_SECONDS = 30.0
 _PACKAGES = ("cec-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
@@ -81,7 +81,9 @@ def plan_run(
         steps=RECIPES[algorithm][1] if steps is None else checks.integer("steps", steps),
         reward=checks.choice("reward", reward, ("regret", "noisy")),
         tasks=[task.to_json() for task in tasks],
-        features=None if raw else {"name": features.name, "width": features.width},
+        features=None
+        if raw
+        else {"name": features.name, "width": features.width, "directions": features.directions},
         command=command,
         resolved_configs=[plain(env.unwrapped.config.arguments) for env in envs],
         hyperparameters=RECIPES[algorithm][2] | {"learning_rate": LEARNING_RATE},
@@ -143,7 +145,7 @@ def _new_model(run: runs.Run, env: VecMonitor) -> Any:
     elif not _shares_weights(run.algorithm):
         options["policy_kwargs"] = {"net_arch": [64, 64]}
     elif run.features is not None:
-        policy = SharedPolicy
+        policy, options["policy_kwargs"] = SharedPolicy, {"directions": run.features["directions"]}
     if run.algorithm == "td3":
         zeros = np.zeros(env.action_space.shape or ())
         options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)

@@ -23,6 +23,7 @@ class Features(Protocol):
     name: str
     width: int
     groups: int
+    directions: tuple[int, ...]  # the features that a policy scales and adds up to its action
 
     def observe(self, observations: Floats32, fresh: Flags, chosen: Flags, /) -> Floats32: ...
 
