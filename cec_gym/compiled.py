@@ -55,6 +55,11 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True)
 
 
+def inlined_kernel(function: Function) -> Function:
+    """An `inner_kernel` for the body of a loop, which a call would keep from being vectorised."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
 def without_dispatch(function: Function, *example: Any) -> Function:
     """The machine code of a kernel for arguments typed like `example`, with no type check."""
     dispatcher: Any = function

@@ -3,7 +3,7 @@
 import math
 
 from .arrays import Floats
-from .compiled import inner_kernel
+from .compiled import inlined_kernel, inner_kernel
 
 COSTS = ("exp", "mm1", "linear")
 EXP, MM1, LINEAR = range(3)
@@ -13,7 +13,7 @@ MM1_KNEE = 0.99
 _EXPM1_TERMS = tuple(1.0 / math.factorial(power) for power in range(16, 0, -1))
 
 
-@inner_kernel
+@inlined_kernel
 def small_expm1(x: float) -> float:
     """exp(x) − 1 for |x| ≤ 1, by its series.
 
@@ -27,7 +27,7 @@ def small_expm1(x: float) -> float:
     return even * square + odd * x
 
 
-@inner_kernel
+@inlined_kernel
 def link_cost(kind: int, load: float) -> tuple[float, float, float]:
     """Cost above idle, and its first and second derivative by load."""
     if kind == LINEAR:

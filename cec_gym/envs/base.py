@@ -38,7 +38,7 @@ class SimulatedEnv(gym.Env[Floats32, Any]):
         if seed is not None:
             seed = checks.integer("seed", seed, 0, 2**128)
         super().reset(seed=seed)
-        self._simulation.reset(0, seed, self.np_random)
+        self._simulation.reset({0: seed}, self.np_random)
         observation, info = self._observe()
         if self._viewer:
             self._viewer.clear()

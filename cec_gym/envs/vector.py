@@ -75,8 +75,9 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
             raise InputError(f"seed and reset_mask need one entry for each of {self.num_envs} envs")
         seeds = [None if one is None else checks.integer("seed", one, 0, 2**128) for one in given]
         super().reset(seed=seeds[0])
-        for index in np.flatnonzero(chosen).tolist():
-            self._simulation.reset(index, seeds[index], self.np_random)
+        self._simulation.reset(
+            {i: seeds[i] for i in np.flatnonzero(chosen).tolist()}, self.np_random
+        )
         self._ended = self._ended & ~chosen
         return self._simulation.observations.copy(), self._info(chosen)
 
@@ -106,8 +107,8 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
         return simulation.observations.copy(), rewards, never, truncated, self._info(~never) | final
 
     def _restart(self, chosen: Flags) -> None:
-        for index in np.flatnonzero(chosen).tolist():
-            self._simulation.reset(index, None, self.np_random)
+        if chosen.any():
+            self._simulation.reset(dict.fromkeys(np.flatnonzero(chosen).tolist()), self.np_random)
 
     def _info(self, present: Flags) -> dict[str, Any]:
         info = self._simulation.info.many(self._simulation.records)

@@ -30,7 +30,7 @@ class Network(NamedTuple):
     order: Indices  # [version]: nodes by rising hops, the first `reached` of them
     reached: Integers
     usable: Flags  # [version, link]: the version can get to the link, take it and be served
-    routes: Indices  # [version]: the usable links, the first `route_count` of them
+    routes: Indices  # [version]: the `route_count` usable links, in the `order` of their tails
     route_count: Integers
     scratch: Indices
 
@@ -126,9 +126,12 @@ def _keep_what_traffic_reaches(network: Network, version: int) -> None:
             kept += 1
         else:
             network.hops[version, node] = UNREACHABLE
-    network.reached[version], kept = kept, 0
+    network.reached[version], count = kept, 0
     for link in range(len(usable)):
         usable[link] = usable[link] and visited[network.tail[link]] > 0
-        network.routes[version, kept] = link
-        kept += usable[link]
-    network.route_count[version] = kept
+    for node in network.order[version, :kept]:
+        for link in range(network.first_out[node], network.first_out[node + 1]):
+            if usable[link]:
+                network.routes[version, count] = link
+                count += 1
+    network.route_count[version] = count

@@ -90,7 +90,7 @@ def carry(network: Network, forwarding: Forwarding, allocation: Floats) -> float
     for version in range(len(allocation)):
         visits, fraction = forwarding.visits[version], forwarding.fraction[version]
         rate, routes = allocation[version], network.routes[version]
-        for index in range(network.route_count[version]):
+        for index in range(np.uint64(network.route_count[version])):
             link = routes[index]
             flow[link] += rate * visits[tail[link]] * fraction[link]
     return evaluate_links(
@@ -106,12 +106,12 @@ def broadcast_marginals(network: Network, forwarding: Forwarding) -> None:
         fraction, routes = forwarding.fraction[version], network.routes[version]
         marginal, by_link = forwarding.node_marginal[version], forwarding.link_marginal[version]
         own[:] = 0.0
-        for index in range(network.route_count[version]):
+        for index in range(np.uint64(network.route_count[version])):
             link = routes[index]
             own[network.tail[link]] += fraction[link] * slope[link]
         _accumulate_downstream(network, forwarding, version, own, marginal, _MAX_SWEEPS)
         by_link[:] = 0.0
-        for index in range(network.route_count[version]):
+        for index in range(np.uint64(network.route_count[version])):
             link = routes[index]
             by_link[link] = slope[link] + marginal[network.head[link]]
 
@@ -163,7 +163,7 @@ def _solve_visits(network: Network, forwarding: Forwarding, version: int) -> boo
     visits, arriving = forwarding.visits[version], forwarding.node_scratch[2]
     size = _rank_relays(network, version, rank)
     factors[:size] = 0.0
-    for index in range(network.route_count[version]):
+    for index in range(np.uint64(network.route_count[version])):
         link = routes[index]
         factors[rank[network.tail[link]], rank[network.head[link]]] += fraction[link]
     suspect = eliminate(factors, size)
@@ -172,7 +172,7 @@ def _solve_visits(network: Network, forwarding: Forwarding, version: int) -> boo
     solve_forwards(factors, size, arriving)
     arriving[0] = 0.0
     visits[:] = 0.0
-    for index in range(network.route_count[version]):
+    for index in range(np.uint64(network.route_count[version])):
         link = routes[index]
         visits[network.head[link]] += arriving[rank[network.tail[link]]] * fraction[link]
     visits[network.source] = 1.0
@@ -233,7 +233,7 @@ def _accumulate_downstream(
         for node in range(len(total)):
             gathered[rank[node]] = own[node]
             size += rank[node] > 0
-        for index in range(network.route_count[version]):
+        for index in range(np.uint64(network.route_count[version])):
             link = network.routes[version, index]
             gathered[rank[network.tail[link]]] += fraction[link] * total[network.head[link]]
         solve_backwards(forwarding.factors[version], size, gathered)

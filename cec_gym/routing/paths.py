@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Indices, Integers
+from ..arrays import Floats, Indices, Integers
 from ..compiled import inner_kernel, kernel
 from ..costs import LINEAR
 from ..network.network import Network
@@ -44,8 +44,6 @@ class Workspace(NamedTuple):
     hessian: Floats
     distance: Floats
     next_link: Indices
-    queue: Indices
-    queued: Flags
     cheapest_known: Floats  # by entry link
 
 
@@ -88,8 +86,6 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
         hessian=np.zeros((dense_size, dense_size)),
         distance=np.zeros(nodes),
         next_link=np.zeros(nodes, np.uint32),
-        queue=np.zeros(nodes, np.uint32),
-        queued=np.zeros(nodes, np.bool_),
         cheapest_known=np.zeros(nodes),
     )
 
@@ -141,30 +137,23 @@ def drop_broken(network: Network, paths: Paths, work: Workspace) -> None:
 def shortest_paths(network: Network, work: Workspace, version: int) -> None:
     """Each node's least marginal cost to the sink, and the link that starts that route.
 
-    Label correcting with a queue: routes are a few hops long, where it beats a heap.
+    Bellman-Ford over the links nearest to a host first. Routes rarely lead away from a host, so
+    it takes a few passes, and has none of the unpredictable branches of a heap.
     """
-    distance, queue, queued = work.distance, work.queue, work.queued
-    usable, sink = network.usable[version], network.source + 1
+    distance, next_link, routes = work.distance, work.next_link, network.routes[version]
     distance[:] = np.inf
-    distance[sink] = 0.0
-    queue[0] = sink
-    front, back = 0, 1
-    while front != back:
-        node = queue[front]
-        front = front + 1 if front + 1 < len(queue) else 0
-        queued[node] = False
-        onward = distance[node]
-        for position in range(network.first_in[node], network.first_in[node + 1]):
-            link = network.incoming[position]
+    distance[network.source + 1] = 0.0
+    improved = True
+    while improved:
+        improved = False
+        for index in range(np.uint64(network.route_count[version])):
+            link = routes[index]
             sender = network.tail[link]
-            through = work.slope[link] + onward
-            if usable[link] & (through < distance[sender]):
-                distance[sender] = through
-                work.next_link[sender] = link
-                if not queued[sender]:
-                    queued[sender] = True
-                    queue[back] = sender
-                    back = back + 1 if back + 1 < len(queue) else 0
+            through, known = work.slope[link] + distance[network.head[link]], distance[sender]
+            shorter = through < known
+            distance[sender] = min(through, known)
+            next_link[sender] += shorter * (link - next_link[sender])
+            improved |= shorter
 
 
 @inner_kernel

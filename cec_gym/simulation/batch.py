@@ -1,6 +1,6 @@
 """Any number of instances, stepped together. A single environment is a batch of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NoReturn
 
@@ -46,8 +46,15 @@ class Simulation:
             _needs_reset()
         return self._episodes[index]
 
-    def reset(self, index: int, seed: int | None, rng: np.random.Generator) -> None:
-        """Draw the instance of `seed`, or the next one after the last seed."""
+    def reset(self, seeds: Mapping[int, int | None], rng: np.random.Generator) -> None:
+        """For each index, draw the instance of its seed, or the next one after its last seed."""
+        skip = np.ones(self._count, np.bool_)
+        for index, seed in seeds.items():
+            self._draw(index, seed, rng)
+            skip[index] = False
+        self._run_all(skip, AT_RESET)
+
+    def _draw(self, index: int, seed: int | None, rng: np.random.Generator) -> None:
         if seed is not None:
             key = (seed, 0)
         elif index in self._seeds:
@@ -60,7 +67,6 @@ class Simulation:
         self._attention[index] = episode.next_attention
         self.actions[index] = self.records[index] = 0.0
         self.records[index, r.OPTIMUM_RATE] = -1.0
-        self._step_carefully(index, AT_RESET)
 
     def apply_events(self, index: int) -> None:
         """Bring an instance up to its next step. Stepping does this if it has not been done."""
@@ -97,19 +103,23 @@ class Simulation:
             _needs_reset()
         for index in np.flatnonzero((self.records[:, r.STEP] >= self._attention) & ~skip).tolist():
             self.apply_events(index)
+        self._run_all(skip, 0)
+
+    def _run_all(self, skip: Flags, at_reset: int) -> None:
+        def run_share(thread: int) -> int:
+            first, stop = (self._count * end // threads for end in (thread, thread + 1))
+            return self._run(first, stop, WHOLE_STEP | at_reset)
+
+        threads = self._threads if 2 * skip.sum() < self._count else 1
         self.records[:, r.STATUS] = np.where(skip, r.SKIPPED, SOLVED)
         if self._functions:
             left = ~skip
-        elif sum_over_threads(self._advance_share, self._threads):
+        elif sum_over_threads(run_share, threads):
             left = self.records[:, r.STATUS] > SOLVED
         else:
             return
         for index in np.flatnonzero(left).tolist():
-            self._step_carefully(index)
-
-    def _advance_share(self, thread: int) -> int:
-        first, stop = (self._count * end // self._threads for end in (thread, thread + 1))
-        return self._run(first, stop, WHOLE_STEP)
+            self._step_carefully(index, at_reset)
 
     def _insist(self, index: int, parts: int) -> None:
         """Run parts of a step, giving the solver what it asks for."""
