@@ -131,6 +131,9 @@ def size(quick: bool) -> Result:
                 {"median of": name, "router": label}
                 | dict(zip(map(str, sizes), medians, strict=True))
             )
+    # Drawn last, OPT sets the scale; the published bound would flatten every other line.
+    total = panels["total cost"]
+    total.set(ylim=(0, 1.5 * max(total.lines[-1].get_ydata())), title="higher costs are cut off")
     return Result(
         title, finish(figure, title), curves, sorted(summary, key=lambda row: row["median of"])
     )
