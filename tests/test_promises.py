@@ -1,0 +1,139 @@
+"""What released programs and stored files rely on. Add to tests/stored; never regenerate it."""
+
+import inspect
+import json
+import re
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import cec_agents
+import cec_agents.cli
+import cec_gym
+from cec_agents import Comparison, Controller
+from cec_agents.registry import AGENTS
+from cec_agents.studies.cells import read_cell
+from cec_gym.config import DEFAULTS
+
+STORED = ROOT / "tests" / "stored"
+PINNED = json.loads((STORED / "pinned.json").read_text())
+
+
+def signatures():
+    found = {}
+    for package in (cec_gym, cec_agents):
+        for name in package.__all__:
+            value = getattr(package, name)
+            members = {"": value}
+            if inspect.isclass(value):
+                ours = inspect.getmembers(value, inspect.isroutine)
+                members = {
+                    f".{key}": member
+                    for key, member in ours
+                    if (key == "__init__" or key[0] != "_")
+                    and "cec_" in str(getattr(member, "__module__", ""))
+                }
+                found[f"{package.__name__}.{name}"] = []
+            for suffix, member in members.items():
+                parameters = inspect.signature(member).parameters.values()
+                found[f"{package.__name__}.{name}{suffix}"] = [
+                    str(p.replace(annotation=p.empty)) for p in parameters
+                ]
+    return found
+
+
+def flags(command, capsys):
+    with pytest.raises(SystemExit):
+        cec_agents.cli.main([command, "--help"])
+    return sorted(set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)))
+
+
+def trajectory(env_id, **arguments):
+    env = gym.make(env_id, **arguments)
+    size, rows = env.action_space.shape[0], []
+    env.reset(seed=3)
+    for step in range(60):
+        _, reward, _, _, info = env.step(0.5 + 0.05 * np.sin(step + np.arange(size)))
+        rows.append([reward, info["cost"], info["regret"]])
+    return {
+        "sizes": [size, env.observation_space.shape[0]],
+        "keys": sorted(info),
+        "rows": rows[::12],
+    }
+
+
+def answers(agent, steps=12):
+    env = gym.make("CECDynamic-v0")
+    actor, observation = cec_agents.make(agent, env), env.reset(seed=0)[0]
+    actor.reset(seed=0)
+    for _ in range(steps):
+        observation = env.step(actor.act(observation))[0]
+    return observation[:3].tolist()
+
+
+def drive(controller, steps):
+    for _ in range(steps):
+        rates = controller.ask(50)
+        controller.tell(np.log1p(rates) @ [1, 2, 3])
+    return rates.tolist()
+
+
+def test_public_signatures_only_grow():
+    current = signatures()
+    for name, pinned in PINNED["signatures"].items():
+        named = [parameter for parameter in pinned if parameter[0] != "*"]
+        assert current[name][: len(named)] == named
+        assert set(pinned) <= set(current[name])
+
+
+def test_arguments_agent_names_and_result_keys_only_grow():
+    assert json.loads(json.dumps(DEFAULTS)).items() >= PINNED["arguments"].items()
+    assert set(AGENTS) >= set(PINNED["agents"])
+    result = cec_agents.compare(["uniform"], episodes=1, max_episode_steps=1)
+    assert isinstance(result, Comparison)
+    assert set(result.rows[0]) >= set(PINNED["result_keys"])
+
+
+@pytest.mark.parametrize("command", PINNED["flags"])
+def test_flags_only_grow(command, capsys):
+    assert set(flags(command, capsys)) >= set(PINNED["flags"][command])
+
+
+@pytest.mark.parametrize("case", PINNED["trajectories"], ids=lambda case: str(case["make"]))
+def test_trajectories(case):
+    current = trajectory(**case["make"])
+    assert current["sizes"] == case["sizes"]
+    assert set(current["keys"]) >= set(case["keys"])
+    np.testing.assert_allclose(current["rows"], case["rows"], rtol=1e-5, atol=1e-4)
+
+
+def test_a_stored_scenario():
+    current = trajectory("CEC-v0", scenario=STORED / "scenario-1.yaml")
+    np.testing.assert_allclose(current["rows"], PINNED["scenario-1"], rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", PINNED["answers"])
+def test_stored_runs_and_tuned_settings_act_as_they_did(name):
+    assert answers(STORED / name) == pytest.approx(PINNED["answers"][name], abs=1e-3)
+
+
+def test_a_stored_run_resumes(cec):
+    pytest.importorskip("stable_baselines3")
+    shutil.copytree(STORED / "run-1", "run")
+    cec("train", "--resume", "run", "--steps", 8193, "--episodes", 0)
+    with open("run/run.json") as record:
+        assert json.load(record)["steps_done"] == 16384
+
+
+@pytest.mark.parametrize("name", PINNED["controllers"])
+def test_stored_controllers_continue_as_they_did(name):
+    assert drive(Controller.load(STORED / name), 8) == pytest.approx(
+        PINNED["controllers"][name], abs=1e-2
+    )
+
+
+def test_a_stored_benchmark_cell():
+    assert read_cell(STORED / "cell-1.npz").regret.sum() == PINNED["cell-1"]
