@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from cec_gym import InputError
+from cec_gym import InputError, checks
 from cec_gym.arrays import Floats32
 
 Env = Any  # a Gymnasium environment, wrapped or not
@@ -29,7 +29,22 @@ class Agent:
 
     def __init__(self, env: Env) -> None:
         self.versions = int(getattr(env, "single_action_space", env.action_space).shape[0])
+        seen = getattr(env, "single_observation_space", env.observation_space)
+        self._observation_shape = seen.shape
         self.rng = np.random.default_rng()
+
+    def checked(self, observation: Any) -> Any:
+        """One environment's observation as an array, or else a clear error."""
+        try:
+            array = np.asarray(observation, np.float64)
+        except (TypeError, ValueError):
+            array = None
+        if array is None or array.shape != self._observation_shape:
+            raise InputError(
+                f"act() takes one observation of shape {self._observation_shape}, got "
+                f"{checks.show.repr(observation)}; predict() takes a batch"
+            )
+        return array
 
     def reset(self, seed: int | None = None) -> None:
         """Forget the episode. A seed restarts the agent's own randomness."""

@@ -49,17 +49,23 @@ def make(agent: Any, env: Env, **settings: Any) -> Any:
     `agent` is a name, the folder of a training run, a policy's .npz, a file that `cec tune`
     wrote, "module:Class", a class that takes `env`, an SB3 model, or an agent as it is.
     """
+    if not hasattr(env, "action_space"):
+        raise InputError(f"make() takes an environment from gym.make, got {checks.show.repr(env)}")
     build = factory(agent)
-    try:
-        inspect.signature(build).bind(env, **settings)
-    except TypeError as error:
-        raise InputError(
-            f"cannot make {label(agent)} from env and these settings: {error}"
-        ) from None
+    _check_call(f"cannot call {label(agent)}(env, ...)", build, env, **settings)
     built = build(env, **settings)
     if not callable(getattr(built, "act", None)):
         raise InputError(f"{label(agent)} is not an agent: it has no method act(observation)")
+    if hasattr(built, "reset"):
+        _check_call(f"cannot call {label(agent)}.reset(seed=...)", built.reset, seed=0)
     return built
+
+
+def _check_call(failure: str, function: Any, /, *arguments: Any, **options: Any) -> None:
+    try:
+        inspect.signature(function).bind(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"{failure}: {error}") from None
 
 
 def factory(agent: Any) -> Callable[..., Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cec_gym import checks
+from cec_gym import InputError, checks
 from cec_gym.config import given_arguments
 from cec_gym.registration import ALLOCATION_IDS, ROUTING_ID
 from cec_gym.scenarios import with_paths_from
@@ -29,6 +29,8 @@ class Task:
     @staticmethod
     def of(env_id: str, arguments: Mapping[str, Any]) -> "Task":
         """Reads any scenario file once, and makes every path absolute."""
+        if not isinstance(env_id, str):
+            raise InputError("give the environment as an id such as 'CEC-v0', then its arguments")
         env_id = env_id.removeprefix("cec_gym:")
         entry_point = getattr(gym.registry.get(env_id), "entry_point", None)
         if not str(entry_point).startswith("cec_gym."):  # users may register ids of their own

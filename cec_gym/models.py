@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import checks
-from .errors import InputError
+from .errors import InputError, warn
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,11 @@ def parse_models(models: Any) -> tuple[Model, ...]:
             parsed.append(Model(str(name), *figures))
         else:
             parsed.append(_BY_NAME[checks.choice("model", entry, _BY_NAME)])
+    accuracies = [model.accuracy for model in parsed]
+    if min(accuracies) <= 1.0 < max(accuracies):
+        warn("models: some accuracies look like fractions and others like percentages")
+    if sum(not set(family).isdisjoint(parsed) for family in FAMILIES.values()) > 1:
+        warn("models: these families measure accuracy and count GFLOPs differently")
     return tuple(parsed)
 
 

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
+from .costs import MM1_KNEE
+from .errors import warn
 from .rendering.text import link_table, version_names
 from .simulation.episode import Episode
 
@@ -15,6 +17,8 @@ def solve(env: Any, seed: int) -> dict[str, Any]:
     env.reset(seed=seed)
     rates = inner.next_optimal_allocation()
     info = env.step(rates / (rates.sum() or 1.0))[4]
+    if inner.config.cost == "mm1" and info["max_load"] > MM1_KNEE:
+        warn("this network cannot carry the rate: some M/M/1 queue is full even at the optimum")
     episode = inner._simulation.episode()
     return {
         "format_version": FORMAT_VERSION,

@@ -9,7 +9,7 @@ awk '/^```python/ {inside=1; next} /^```/ {inside=0} inside' "$repo/README.md" >
 
 python3 -m pip wheel --quiet --no-deps --wheel-dir dist "git+file://$repo"
 wheel=$(echo "$scratch"/dist/*.whl)
-for source in "file://$wheel" "git+file://$repo"; do
+for source in "file://$wheel" "git+file://localhost$repo"; do
     rm -rf venv run
     python3 -m venv venv
     venv/bin/pip install --quiet "cec-gym @ $source"

@@ -84,6 +84,23 @@ def test_defaults_scale_with_the_total_rate():
     assert regrets[0] == pytest.approx(regrets[1], abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "trace",
+    [[40, 44, 50, 60, 72, 80, 84, 80, 72, 60, 50, 44], np.random.default_rng(0).poisson(60, 999)],
+)
+def test_probing_agents_still_learn_under_a_moving_rate(trace):
+    rows = cec_agents.compare(["uniform", "gs-oma", "spsa"], episodes=20, trace=trace).rows
+    assert max(row["iqm_regret"] for row in rows[1:]) < 0.5 * rows[0]["iqm_regret"]
+
+
+@pytest.mark.parametrize("name", ["gs-oma", "thompson", "ppo"])
+def test_a_wrong_observation_is_named(name):
+    env = gym.make("CEC-v0")
+    for wrong in (env.reset(), np.zeros((2, 5))):
+        with pytest.raises(InputError, match="one observation"):
+            cec_agents.make(name, env).act(wrong)
+
+
 def test_omad_on_optimal_routing_warns():
     with pytest.warns(CECWarning, match="just GS-OMA"):
         cec_agents.OMAD(gym.make("CEC-v0"))

@@ -116,6 +116,19 @@ def test_solve_gives_tables_that_carry_the_optimum(cec):
     assert Path("s.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_nested_setting_changes_only_itself(cec):
+    words = ["solve", "--scenario", ROOT / "examples" / "edge-video.yaml", "--json"]
+    before, after = (
+        {
+            (link["from"], link["to"]): link["capacity"]
+            for link in json.loads(cec(*words, *more).out)["links"]
+            if link["kind"] != "compute"
+        }
+        for more in ([], ["--set", "devices.north-gateway.ingress=99"])
+    )
+    assert after == before | {(None, "north-gateway"): 99}
+
+
 def test_solve_keeps_labels_as_text(cec):
     Path("links.csv").write_text("source,target\n=1+1,[red]x\n[red]x,$\\oops$\n")
     printed = cec("solve", "--set", "topology=links.csv", "--csv", "loads.csv", "--plot")

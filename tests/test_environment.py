@@ -220,6 +220,19 @@ def test_an_ids_models_give_way_only_to_another_number_of_versions():
         assert gym.make("CECGeant-v0", versions=2).action_space.shape == (2,)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"topology": nx.Graph([(0, 1, {"Capacity": 5}), (1, 2)])}, "did you mean 'capacity'"),
+        ({"models": ["yolov5n", "resnet50"]}, "families"),
+        ({"trace": {"rates": [1], "mean_rate": 2}, "total_rate": 3}, "total_rate is ignored"),
+    ],
+)
+def test_likely_mistakes_warn(arguments, message):
+    with pytest.warns(CECWarning, match=message):
+        gym.make("CEC-v0", **arguments)
+
+
 def test_config_is_frozen():
     with pytest.raises(AttributeError):
         gym.make("CEC-v0").unwrapped.config.noise = 0

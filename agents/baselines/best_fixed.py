@@ -4,6 +4,7 @@ import numpy as np
 
 from cec_gym import InputError, checks
 from cec_gym.arrays import Floats32
+from cec_gym.errors import warn
 
 from ..agent import Agent, Env, require_allocation_task
 from .defaults import tuned
@@ -25,6 +26,9 @@ class BestFixed(Agent):
                 f"best-fixed needs {self.versions} shares, and has {checks.show.repr(shares)}: "
                 "run `cec tune best-fixed` on this scenario, or pass shares"
             )
+        changed = set(getattr(getattr(env, "spec", None), "kwargs", ())) - {"defaults"}
+        if changed and not settings:
+            warn("best-fixed has the shares of the unchanged id; `cec tune best-fixed` finds yours")
         self._shares = np.array([checks.number("a share", x, 0, 1) for x in shares], np.float32)
 
     def act(self, observation: Floats32) -> Floats32:

@@ -10,6 +10,7 @@ from cec_gym.simplex import project
 
 from ..agent import Agent, Env, require_allocation_task, setting
 from .defaults import Search, tuned
+from .load_effect import LoadEffect
 
 
 class GSOMA(Agent):
@@ -27,7 +28,10 @@ class GSOMA(Agent):
 
     name: ClassVar[str] = "gs-oma"
     routing = {"routing": "optimal"}  # noqa: RUF012 (a ClassVar in the base)
-    memory = ("rng", "shares", "iteration", "directions", "measured", "waited", "last_move", "gain")
+    memory = (
+        *("rng", "shares", "iteration", "directions", "measured", "waited", "last_move", "gain"),
+        *("rate", "load.moments", "load.first_rate", "load.last"),
+    )
     search: ClassVar[Search] = {
         "probe": (0.03, 0.1, 0.3),
         "step": (0.003, 0.013, 0.06),
@@ -63,15 +67,18 @@ class GSOMA(Agent):
         super().reset(seed)
         self.shares: Floats = np.full(self.versions, 1.0 / self.versions)
         self.iteration = 0
+        self.load, self.rate = LoadEffect(), 0.0  # the rate of the coming measurement
         self.directions = self._choose_directions()
-        self.measured: list[float] = []
+        self.measured: list[list[float]] = []
         self.waited = 0
         self.last_move: Floats = np.zeros(self.versions)
         self.gain = 1.0
 
     def act(self, observation: Floats32) -> Floats32:
+        utility, next_rate = self.checked(observation)[self.versions : self.versions + 2].tolist()
+        rate, self.rate = self.rate, next_rate
         if self.waited == self.hold:
-            self.measured.append(float(observation[self.versions]))
+            self.measured.append([self.load.note(rate, utility), utility])
             self.waited = 0
             if len(self.measured) == 2 * len(self.directions):
                 self._ascend()
@@ -84,17 +91,20 @@ class GSOMA(Agent):
 
     def _choose_directions(self) -> Floats:
         """e_w − 1/W keeps the total rate. It measures the gradient less its mean, and the update
-        ignores a common shift. The sign alternates, so that a trend in the utility cancels."""
-        sign = -1.0 if self.iteration % 2 else 1.0
-        return sign * (np.eye(self.versions) - 1.0 / self.versions)
+        ignores a common shift. The sign alternates, so that a trend in the utility cancels, or
+        is random under a moving rate, which might keep time with any pattern."""
+        sign: Any = -1.0 if self.iteration % 2 else 1.0
+        if self.load.varies:
+            sign = self.rng.integers(2, size=(self.versions, 1)) * 2.0 - 1.0
+        return np.asarray(sign * (np.eye(self.versions) - 1.0 / self.versions))
 
     def _size(self, name: str) -> float:
         decay = self.settings.get(f"{name}_decay", 0.0)
         return float(self.settings[name] / (1.0 + self.iteration) ** decay)
 
     def _ascend(self) -> None:
-        up, down = np.array(self.measured).reshape(-1, 2).T
-        gradient = (up - down) / (2.0 * self._size("probe")) @ self.directions
+        rises = np.array([*map(self.load.difference, self.measured[::2], self.measured[1::2])])
+        gradient = rises / (2.0 * self._size("probe")) @ self.directions
         move = self._size("step") * gradient
         # On an overloaded network no constant η is stable, so a capped step that turns round
         # is halved, and any other recovers.

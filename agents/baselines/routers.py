@@ -41,7 +41,7 @@ class _Router(Agent):
     def act(self, observation: Floats32) -> Floats32:
         if self._slots is None:
             return np.zeros(self.versions, np.float32)
-        seen = self._slots.unpack(observation)
+        seen = self._slots.unpack(self.checked(observation))
         capacity = np.concatenate([seen.capacity, seen.compute.ravel()])
         outline = (capacity > 0.0).tobytes()
         changed, self._outline = outline != self._outline, outline

@@ -50,7 +50,7 @@ class Thompson(Agent):
         self.rate = -1.0  # at which the coming measurement is taken
 
     def act(self, observation: Floats32) -> Floats32:
-        seen, settings = np.asarray(observation, np.float64), self.settings
+        seen, settings = self.checked(observation), self.settings
         utility, next_rate = seen[self.versions : self.versions + 2].tolist()
         rate, self.rate = next_rate if self.rate < 0.0 else self.rate, next_rate
         self.first_rate = self.first_rate or next_rate

@@ -19,7 +19,7 @@ from . import options as shared
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("agents", nargs="*", help="as for `cec compare` (default: every built-in but sgp)")
+    add("agents", nargs="*", help="as for `cec compare` (default: the built-ins)")
     add(
         "--env",
         nargs="+",
@@ -79,8 +79,10 @@ def run(options: argparse.Namespace) -> int:
     for task in tasks:
         task.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
     Path(options.out).mkdir(parents=True, exist_ok=True)
+    # The shipped best-fixed shares hold only for the ids as they are registered.
+    left_out = ["sgp", *(["best-fixed"] if options.scenario or options.set else [])]
     benchmark = Benchmark(
-        agents=options.agents or [name for name in registry.AGENTS if name != "sgp"],
+        agents=options.agents or [name for name in registry.AGENTS if name not in left_out],
         tasks=tasks,
         seeds=evaluation_seeds(options.seed, options.episodes),
         folder=Path(options.out),

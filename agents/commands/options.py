@@ -3,7 +3,7 @@
 import argparse
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="an argument of gym.make, such as noise=2, topology=geant or trace.part=test",
+        help="a gym.make argument, as in noise=2, models=[resnet18,resnet50] or devices.a.capacity=9",
     )
     parser.add_argument(
         "--max-episode-steps", type=int, metavar="N", help="the length of an episode"
@@ -63,11 +63,19 @@ def with_settings(task: Task, options: argparse.Namespace) -> Task:
             raise InputError(f"--set takes NAME=VALUE, got {setting!r}")
         name, value = name.strip(), parse_yaml(f"--set {name}", text)
         if name.startswith("trace."):
-            trace = trace_options(arguments.get("trace", {}))
-            name, value = "trace", trace | {name.removeprefix("trace."): value}
-        arguments[name] = value
+            arguments["trace"] = trace_options(arguments.get("trace", {}))
+        arguments = _with_value(arguments, name.split("."), value)
     name = f"{task.name} ({', '.join(options.set)})" if options.set else task.name
     return Task(task.env_id, Task.of(task.env_id, arguments).arguments, name)
+
+
+def _with_value(settings: Any, path: list[str], value: Any) -> Any:
+    """A copy with one value set, however deep, as in devices.server.capacity."""
+    if not path:
+        return value
+    settings = dict(settings) if isinstance(settings, Mapping) else {}
+    key = next((key for key in settings if str(key) == path[0]), path[0])
+    return settings | {key: _with_value(settings.get(key), path[1:], value)}
 
 
 def emit(target: str, content: str | bytes) -> None:

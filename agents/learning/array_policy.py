@@ -41,7 +41,7 @@ class LearnedAgent(Agent):
         self.fresh = True
 
     def act(self, observation: Floats32) -> Floats32:
-        features = self.features.observe(np.asarray(observation)[None], ONE & self.fresh, ONE)[0]
+        features = self.features.observe(self.checked(observation)[None], ONE & self.fresh, ONE)[0]
         choice, self.fresh = self.choose(features), False
         action: Floats32 = self.features.plain_actions(choice[None])[0]
         return action

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cec_gym import InputError
+from cec_gym import InputError, checks
 from cec_gym.arrays import Flags, Floats
+from cec_gym.errors import warn
 from cec_gym.registration import ROUTING_ID
 
 from .. import registry
@@ -37,6 +38,8 @@ def env_for(agent: Any, task: Task, **more: Any) -> Env:
 
 def play(label: str, actor: Any, env: Env, seeds: Sequence[int]) -> Outcome:
     horizon = env.spec.max_episode_steps
+    if any((event.step or 0) >= horizon for event in env.unwrapped.config.events):
+        warn(f"an event comes after the episode's {horizon} steps; raise max_episode_steps")
     regret, events = np.zeros((len(seeds), horizon)), np.zeros((len(seeds), horizon), np.bool_)
     rounds, thinking = np.zeros(len(seeds)), np.zeros(len(seeds))
     for episode, seed in enumerate(seeds):
@@ -49,7 +52,10 @@ def play(label: str, actor: Any, env: Env, seeds: Sequence[int]) -> Outcome:
             began = time.perf_counter()
             action = actor.act(observation)
             thinking[episode] += time.perf_counter() - began
-            observation, _, _, _, info = env.step(action)
+            try:
+                observation, _, _, _, info = env.step(action)
+            except InputError as error:
+                raise InputError(f"{label} acted {checks.show.repr(action)}: {error}") from None
             regret[episode, step], events[episode, step] = info["regret"], info["events"]
         rounds[episode] = info["routing_rounds"]
     routing = "the agent" if is_routing_task(env) else env.unwrapped.config.routing

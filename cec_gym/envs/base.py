@@ -7,6 +7,7 @@ import gymnasium as gym
 from .. import checks
 from ..arrays import Floats32
 from ..config import Config
+from ..errors import warn
 from ..simulation.batch import Simulation
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ class SimulatedEnv(gym.Env[Floats32, Any]):
     ) -> tuple[Floats32, dict[str, Any]]:
         if seed is not None:
             seed = checks.integer("seed", seed, 0, 2**128)
+        if options:
+            warn(f"reset ignores the options {list(options)}; gym.make takes all settings")
         super().reset(seed=seed)
         self._simulation.reset({0: seed}, self.np_random)
         observation, info = self._observe()

@@ -1,6 +1,8 @@
 """Networks to and from networkx graphs."""
 
 import contextlib
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -10,7 +12,7 @@ from .. import checks
 from ..arrays import Floats
 from ..errors import warn
 from .network import Network
-from .topology import Topology, check_size
+from .topology import DEVICE_KEYS, Topology, check_size
 
 
 def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
@@ -30,6 +32,8 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
         parallel += link in capacities
         for ends in (link,) if graph.is_directed() else (link, link[::-1]):
             capacities[ends] = capacities.get(ends, 0.0) + capacity
+    _warn_of_near_misses(graph.nodes.values(), DEVICE_KEYS)
+    _warn_of_near_misses(graph.edges.values(), ["capacity"])
     if loops:
         warn(f"dropped {loops} self-loop(s) from the network")
     if parallel:
@@ -42,6 +46,15 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
         positions=_positions(graph),
     )
     return topology.with_devices({number[device]: data for device, data in graph.nodes(data=True)})
+
+
+def _warn_of_near_misses(attributes: Iterable[Mapping[Any, Any]], ours: Sequence[str]) -> None:
+    """Graphs carry all sorts of attributes, so an unknown one is no error."""
+    present = {str(key) for data in attributes for key in data}
+    for key in sorted(present.difference(ours)):
+        spelt = "capacity" if key.lower() == "bandwidth" else key.lower()
+        for meant in set(difflib.get_close_matches(spelt, ours, 1, 0.8)) - present:
+            warn(f"the network's attribute {key!r} is ignored; did you mean {meant!r}?")
 
 
 def _positions(graph: "nx.Graph[Any]") -> Floats | None:

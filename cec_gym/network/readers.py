@@ -114,10 +114,8 @@ def _multigraph(name: str, listing: Listing) -> "nx.MultiGraph[Any]":
         for end in (source, target):
             if end not in device_of:
                 raise InputError(f"a link ends at {checks.show.repr(end)}, which is not a node")
-        data = {
-            key: value for key, value in _typed(attributes).items() if key in ("capacity", _SPEED)
-        }
-        graph.add_edge(device_of[source], device_of[target], **data)
+        ends = device_of[source], device_of[target]
+        graph.edges[*ends, graph.add_edge(*ends)].update(_typed(attributes))
     return graph
 
 
