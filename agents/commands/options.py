@@ -24,7 +24,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="a gym.make argument, as in noise=2, models=[resnet18,resnet50] or devices.a.capacity=9",
+        help="for gym.make, as in noise=2, models=[resnet18,resnet50] or devices.a.capacity=9",
     )
     parser.add_argument(
         "--max-episode-steps", type=int, metavar="N", help="the length of an episode"

@@ -32,6 +32,8 @@ class Network(NamedTuple):
     usable: Flags  # [version, link]: the version can get to the link, take it and be served
     routes: Indices  # [version]: the `route_count` usable links, in the `order` of their tails
     route_count: Integers
+    route_head: Indices  # [version]: the heads of those links
+    route_start: Indices  # [version, place in `order`]: where that node's routes begin
     scratch: Indices
 
 
@@ -63,6 +65,8 @@ def build_network(
         reached=np.empty(versions, np.int64),
         usable=np.empty((versions, len(tail)), np.bool_),
         routes=np.zeros((versions, len(tail)), np.uint32),
+        route_head=np.zeros((versions, len(tail)), np.uint32),
+        route_start=np.zeros((versions, devices + 3), np.uint32),
         route_count=np.empty(versions, np.int64),
         scratch=np.zeros((2, devices + 2), np.uint32),
     )
@@ -129,9 +133,12 @@ def _keep_what_traffic_reaches(network: Network, version: int) -> None:
     network.reached[version], count = kept, 0
     for link in range(len(usable)):
         usable[link] = usable[link] and visited[network.tail[link]] > 0
-    for node in network.order[version, :kept]:
+    for place in range(kept):
+        node = network.order[version, place]
         for link in range(network.first_out[node], network.first_out[node + 1]):
             if usable[link]:
                 network.routes[version, count] = link
+                network.route_head[version, count] = network.head[link]
                 count += 1
+        network.route_start[version, place + 1] = count
     network.route_count[version] = count

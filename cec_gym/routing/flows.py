@@ -192,27 +192,44 @@ def _rank_relays(network: Network, version: int, rank: Indices) -> int:
 
 
 @inner_kernel
+def _pack_fractions(network: Network, forwarding: Forwarding, version: int) -> None:
+    """Into `link_scratch`, in the order of the sweeps: on a large network, memory sets the pace."""
+    for index in range(np.uint64(network.route_count[version])):
+        forwarding.link_scratch[index] = forwarding.fraction[
+            version, network.routes[version, index]
+        ]
+
+
+@inner_kernel
 def _sweep_visits(network: Network, forwarding: Forwarding, version: int) -> int:
-    """Returns the sweeps needed, or gives up early on a trap."""
-    visits, fraction = forwarding.visits[version], forwarding.fraction[version]
-    order = network.order[version, : network.reached[version]]
-    for node in range(len(visits)):
-        if network.hops[version, node] < 1 or visits[node] > MAX_HOPS:
-            visits[node] = 0.0
+    """Push traffic on until none is left on the way. Returns the sweeps needed, or gives up
+    early on a trap."""
+    visits, waiting = forwarding.visits[version], forwarding.node_scratch[2]
+    start, heads, packed = (
+        network.route_start[version],
+        network.route_head[version],
+        forwarding.link_scratch,
+    )
+    order, reached = network.order[version], network.reached[version]
+    _pack_fractions(network, forwarding, version)
+    visits[:] = 0.0
+    waiting[:] = 0.0
+    waiting[network.source] = 1.0
+    journey = 0.0
     for sweep in range(_MAX_SWEEPS):
-        change, journey = 0.0, 0.0
-        for row in range(len(order) - 1, -1, -1):
-            node = int(order[row])
-            arriving = 1.0 if node == network.source else 0.0
-            for position in range(network.first_in[node], network.first_in[node + 1]):
-                link = network.incoming[position]
-                arriving += fraction[link] * visits[network.tail[link]]
-            change += abs(arriving - visits[node])
-            journey += arriving
-            visits[node] = arriving
-        if change <= _SWEEP_PRECISION * journey:
+        moved = 0.0
+        for countdown in range(reached - 1, -1, -1):
+            place = np.uint64(countdown)
+            amount, waiting[order[place]] = waiting[order[place]], 0.0
+            if amount > 1e-18:
+                visits[order[place]] += amount
+                moved += amount
+                for index in range(start[place], start[countdown + 1]):
+                    waiting[heads[index]] += amount * packed[index]
+        journey += moved
+        if moved <= _SWEEP_PRECISION:
             return sweep
-        if journey > 4.0 * max(MAX_HOPS, len(order)):
+        if journey > 4.0 * max(MAX_HOPS, reached):
             break
     return _MAX_SWEEPS
 
@@ -240,15 +257,19 @@ def _accumulate_downstream(
         for node in range(len(total)):
             total[node] = gathered[rank[node]] if rank[node] else total[node]
         return
-    order = network.order[version, : network.reached[version]]
+    start, heads, packed = (
+        network.route_start[version],
+        network.route_head[version],
+        forwarding.link_scratch,
+    )
+    _pack_fractions(network, forwarding, version)
     for _ in range(sweeps):
         settled = True
-        for node in order:
-            if hops[node] == 1:
-                continue
+        for place in range(network.reached[version]):
+            node = network.order[version, place]
             value = own[node]
-            for link in range(network.first_out[node], network.first_out[node + 1]):
-                value += fraction[link] * total[network.head[link]]
+            for index in range(start[place], start[place + 1]):
+                value += packed[index] * total[heads[index]]
             settled &= abs(value - total[node]) <= 100.0 * _SWEEP_PRECISION * value
             total[node] = value
         if settled:
