@@ -35,7 +35,7 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
             Path("snippet.yaml").write_text(snippet)
             assert gym.make("CEC-v0", scenario="snippet.yaml").reset(seed=0)[1]["regret"] >= 0
         elif language == "bash":
-            for line in snippet.replace("\\\n", "").splitlines():
+            for line in filter(None, snippet.replace("\\\n", "").splitlines()):
                 program, *words = shlex.split(line, comments=True)
                 if program == "cec":
                     assert cec(*words, *SHRINK[words[0]]).out or words[0] == "tune"

@@ -139,7 +139,7 @@ def test_named_topologies(name, nodes, edges, mean):
 @pytest.mark.parametrize("name", ["er", "scale-free", "geometric", "grid"])
 @pytest.mark.parametrize("nodes", [3, 30, 400])
 def test_generated_topologies_are_connected(name, nodes):
-    sparse = {"edge_probability": min(4 / (nodes - 1), 1)} if name == "er" else {}
+    sparse = {"edge_probability": min(4 / (nodes - 1), 0.2)} if name == "er" else {}
     env = gym.make("CEC-v0", topology=name, nodes=nodes, optimum=False, **sparse).unwrapped
     for seed in range(3):
         env.reset(seed=seed)

@@ -69,7 +69,9 @@ def _joins_strays(nodes: int, probability: float) -> bool:
     degree = probability * (nodes - 1)
     if isolated > 2.0 and degree >= 3.0:
         return True
-    if nodes > 1 and (isolated > 4.0 or degree * nodes < nodes - 1):
+    # The expected number of spanning trees bounds the chance of a connected draw.
+    log_trees = (nodes - 1) * math.log(max(nodes * probability, 1e-300)) - math.log(nodes)
+    if isolated > 4.0 or log_trees < math.log(0.01):
         raise _too_sparse(nodes, probability)
     return False
 
