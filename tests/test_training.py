@@ -178,3 +178,10 @@ def test_a_benchmark_trains_with_several_seeds_alike_anywhere(cec):
         results.append([tuple(row["episode_regrets"]) for row in agents])
     assert results[0] == results[1]
     assert len(set(results[0])) == 3
+
+
+def test_a_benchmark_trains_and_then_tests_on_ray(tmp_path):
+    pytest.importorskip("ray")
+    words = ["benchmark", "uniform", "--env", "CEC-v0", "--train", "a2c", "--training-seeds", 0]
+    words += ["--steps", 0, "--episodes", 1, *SHORT, "--ray", "local"]
+    assert "a2c trained with seed 0" in python("-m", "cec_agents", *words, cwd=tmp_path)

@@ -1,6 +1,6 @@
 """Running jobs on a Ray cluster, or on a private Ray that stays on this machine."""
 
-import contextlib
+import functools
 import os
 import site
 import tempfile
@@ -16,16 +16,15 @@ from .workers import Failure, attempt
 
 def run_on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any]]:
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    with contextlib.ExitStack() as stack:
-        if address == "local":
-            ray = _start_locally(stack.enter_context(tempfile.TemporaryDirectory()))
-        else:
-            ray = require("ray", "ray")
-            try:
-                ray.init(address=address, logging_level="ERROR")
-            except (ConnectionError, ValueError) as error:
-                raise InputError(f"cannot reach Ray at {address}: {error}") from None
-        stack.callback(ray.shutdown)
+    if address == "local":
+        ray = _start_locally(_scratch_home().name)
+    else:
+        ray = require("ray", "ray")
+        try:
+            ray.init(address=address, logging_level="ERROR")
+        except (ConnectionError, ValueError) as error:
+            raise InputError(f"cannot reach Ray at {address}: {error}") from None
+    try:
         remote = ray.remote(max_retries=1)(_attempt_from)
         running = {remote.remote(os.getcwd(), job): key for key, job in jobs.items()}
         while running:
@@ -35,6 +34,14 @@ def run_on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any
             except ray.exceptions.RayError as error:
                 result = Failure(f"its Ray worker failed: {type(error).__name__}"), ()
             yield running.pop(finished), result
+    finally:
+        ray.shutdown()
+
+
+@functools.cache
+def _scratch_home() -> tempfile.TemporaryDirectory[str]:
+    """One for the whole process: Ray writes its token there once, and needs it at every start."""
+    return tempfile.TemporaryDirectory()
 
 
 def _start_locally(scratch: str) -> Any:
