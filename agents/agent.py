@@ -31,6 +31,10 @@ class Agent:
     fitted = False
     # What is known of the seeds and the trace that it trained on.
     trained_on: Any = None
+    # What it was tuned or trained for, if that is known.
+    origin: Any = None
+    # What a comparison should say about it.
+    remark: str | None = None
     # Whether copies of it may play a comparison's episodes at once. Only shipped agents say so.
     _plays_in_lockstep = False
 

@@ -1,5 +1,6 @@
 """From a name, a run folder, `module:Class`, a class or a model to an agent."""
 
+import dataclasses
 import functools
 import importlib
 import importlib.util
@@ -11,16 +12,18 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cec_gym import InputError
+from cec_gym import CECError, InputError
 from cec_gym.support import checks
 
 from .agent import Env, is_joint_task, setting
+from .baselines.backoff import Backoff
 from .baselines.bayes_probe import BayesProbe
 from .baselines.best_fixed import BestFixed
 from .baselines.defaults import read_tuned
 from .baselines.gs_oma import GSOMA
 from .baselines.gs_oma_decay import DecayingGSOMA
 from .baselines.headroom import Headroom
+from .baselines.marginal import Marginal
 from .baselines.omad import OMAD
 from .baselines.oracle import Oracle
 from .baselines.paired import Paired
@@ -28,6 +31,7 @@ from .baselines.reference import Fastest, MostAccurate, Random, Uniform
 from .baselines.routers import OMDRT, SGP
 from .baselines.spsa import SPSA
 from .baselines.thompson import Thompson
+from .evaluation.origins import Origin
 from .evaluation.recording import without_translation
 from .evaluation.tasks import Task
 from .learning.array_policy import ArrayPolicy, LearnedAgent
@@ -58,6 +62,8 @@ AGENTS: dict[str, Any] = {
     "omd-rt": OMDRT,
     "sgp": SGP,
     "headroom": Headroom,
+    "marginal": Marginal,
+    "backoff": Backoff,
     "fastest": Fastest,
     "most-accurate": MostAccurate,
     "best-fixed": BestFixed,
@@ -66,6 +72,10 @@ AGENTS: dict[str, Any] = {
     "oracle": Oracle,
 }
 _OURS = (*(kind for kind in AGENTS.values() if isinstance(kind, type)), LearnedAgent, MlpPolicy)
+_USE_POLICY = (
+    "For a model from any library, compare cec_agents.Policy(function, env), where the function "
+    "gives the model's action for one NumPy observation"
+)
 
 
 def make(agent: Any, env: Env, **settings: Any) -> Any:
@@ -82,9 +92,15 @@ def make(agent: Any, env: Env, **settings: Any) -> Any:
     if is_joint_task(env) and (halves := _joint_halves(build, settings)):
         return Paired(env, *halves)
     _check_call(f"cannot call {label(agent)}(env, ...)", build, env, **settings)
-    built = build(env, **settings)
+    try:
+        built = build(env, **settings)
+    except Exception as error:
+        # A function of an observation, or a network, fails in its own way on an environment.
+        if isinstance(error, CECError) or class_of(build) or _is_ours(build):
+            raise
+        raise _no_agent(label(agent), f"called with an environment, it raised {error!r}") from error
     if not callable(getattr(built, "act", None)):
-        raise InputError(f"{label(agent)} is not an agent: it has no method act(observation)")
+        raise _no_agent(label(agent))
     if hasattr(built, "reset"):
         _check_call(f"cannot call {label(agent)}.reset(seed=...)", built.reset, seed=0)
     return built
@@ -129,7 +145,7 @@ def _check_call(failure: str, function: Any, /, *arguments: Any, **options: Any)
     try:
         inspect.signature(function).bind(*arguments, **options)
     except TypeError as error:
-        raise InputError(f"{failure}: {error}") from None
+        raise InputError(f"{failure}: {error}" + ("" if options else f". {_USE_POLICY}")) from None
 
 
 def factory(agent: Any) -> Callable[..., Any]:
@@ -143,9 +159,15 @@ def factory(agent: Any) -> Callable[..., Any]:
         return _Model(agent)
     if callable(agent):
         return agent  # type: ignore[no-any-return]
-    raise InputError(
-        f"{checks.show.repr(agent)} is not an agent: it has no method act(observation)"
-    )
+    raise _no_agent(checks.show.repr(agent))
+
+
+def _no_agent(name: str, cause: str = "it has no method act(observation)") -> InputError:
+    return InputError(f"{name} is not an agent: {cause}. {_USE_POLICY}")
+
+
+def _is_ours(build: Any) -> bool:
+    return str(getattr(_unwrapped(build), "__module__", "")).startswith("cec_agents.")
 
 
 def prepare(agent: Any, task: Task, **more: Any) -> tuple[Any, Env]:
@@ -227,12 +249,17 @@ class _Tuned:
     fitted = True
 
     def __init__(self, path: Path) -> None:
-        name, self._settings = read_tuned(path)
+        name, self._settings, self._task = read_tuned(path)
         self.kind = AGENTS[name]
         self.routing = self.kind.routing
 
     def __call__(self, env: Env, **settings: Any) -> Any:
-        return self.kind(env, **{**self._settings, **settings})
+        agent = self.kind(env, **{**self._settings, **settings})
+        if task := self._task:  # the file leaves out the routing that the agent is defined with
+            own = {} if task.kind == "joint" else self.routing
+            task = dataclasses.replace(task, arguments={**own, **task.arguments})
+            agent.origin = Origin("tuned for", [task])
+        return agent
 
 
 class _Stored:
@@ -285,6 +312,8 @@ def _from_text(text: str) -> Callable[..., Any]:
         return factory(getattr(module, attribute))
     if os.path.isfile(f"{path}.zip"):  # as SB3's `save` was given it
         return _Model(Path(f"{path}.zip"))
+    if os.path.isfile(path):
+        raise _no_agent(text, "cec-gym does not know this kind of file")
     if os.sep in text or "/" in text:
         raise InputError(f"there is no run folder {text}")
     raise InputError(f"unknown agent {text!r}; {checks.suggestion(text, AGENTS)}")

@@ -143,6 +143,7 @@ def soak_serving(seed, steps=12):
         counts = ("on_time", "late", "dropped")
         assert info["arrived"] == sum(info[key] for key in counts) + info["in_flight"]
         assert all(info[key] >= before[key] for key in counts)
+        assert before["earned"] <= info["earned"] and before["earnable"] <= info["earnable"]
         before = info
 
 

@@ -109,7 +109,10 @@ def test_omad_on_optimal_routing_warns():
         cec_agents.OMAD(gym.make("CEC-v0"))
 
 
-@pytest.mark.parametrize("name", [name for name in AGENTS if name not in ("oracle", "headroom")])
+NEED_SETTINGS = ("oracle", "headroom", "marginal", "backoff")
+
+
+@pytest.mark.parametrize("name", [name for name in AGENTS if name not in NEED_SETTINGS])
 def test_agents_need_only_the_spaces_and_repeat_with_a_seed(name):
     env = gym.make("CEC-v0")
     spaces_only = SimpleNamespace(

@@ -1,20 +1,24 @@
 import csv
+import html
 import io
 import json
 import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from conftest import ROOT
 from scipy import stats
 
 import cec_agents
 from cec_agents.evaluation import statistics
 from cec_agents.evaluation.episodes import Outcome
+from cec_agents.registry import AGENTS
 from cec_gym import InputError
 
 HOSTILE = r"=[red]$\oops$ <script>a|b_%"
@@ -207,3 +211,80 @@ def test_a_subclass_of_a_shipped_agent_plays_every_episode_itself():
     agent = Counting(gym.make("CEC-v0"))
     cec_agents.compare([agent], episodes=15, max_episode_steps=2)
     assert agent.episodes == 15
+
+
+def test_a_pooled_row_resamples_the_models_and_the_instances():
+    """Five models that differ, on instances that do not: all the uncertainty is between models."""
+    levels = np.array([1.0, 2, 3, 5, 9])
+    pooled = replace(outcome(np.repeat(levels, 40)[:, None]), runs=5)
+    row = statistics.summarise(pooled, outcome(np.full((40, 1), 4.0)))
+    interval = stats.bootstrap([levels], np.mean, method="percentile", rng=1).confidence_interval
+    assert (row["mean_regret_low"], row["mean_regret_high"]) == pytest.approx(interval, abs=0.25)
+    assert (row["mean_regret"], row["win_rate"], row["training_seeds"]) == (4, 0.6, 5)
+
+
+def test_a_list_of_models_is_one_row_in_every_output():
+    brief = partial(cec_agents.compare, episodes=4, max_episode_steps=9)
+    apart = brief(["uniform", "fastest"]).regrets
+    result = brief({"mine": ["uniform", "fastest"], "gs-oma": "gs-oma"})
+    assert result.regrets["mine"].tolist() == np.concatenate(list(apart.values())).tolist()
+    assert [row["training_seeds"] for row in csv.DictReader(io.StringIO(result.to_csv()))] == [
+        "2",
+        "1",
+    ]
+    assert json.loads(result.to_json())["agents"][0]["training_seeds"] == 2
+    for text in (str(result), result.to_markdown(), result.to_latex(), result.to_html()):
+        assert "seeds" in text and "mine" in text
+    swept = cec_agents.sweep(
+        {"mine": ["uniform", "fastest"]}, "noise", [0.5], episodes=4, max_episode_steps=9
+    )
+    assert swept.rows[0]["mean_regret"] == result.rows[0]["mean_regret"]
+    for wrong, cause in (({"mine": []}, "is empty"), ([["uniform"]], "needs a name")):
+        with pytest.raises(InputError, match=cause):
+            brief(wrong)
+
+
+@pytest.mark.parametrize("routing", ["omd-rt", "sgp"])
+def test_a_converging_router_gets_the_settings_that_were_tuned_over_one(routing):
+    row = cec_agents.compare(["thompson"], episodes=24, routing=routing).rows[0]
+    assert row["iqm_regret"] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("agent", "env_id", "arguments", "note"),
+    [
+        ("apg", "CECServing-v0", {}, "not this kind of environment"),
+        ("apg", "CEC-v0", {"cost": "mm1"}, "other values of 'cost'"),
+        ("thompson", "CEC-v0", {"noise": 2}, "tuned for CEC-v0, with other values of 'noise'"),
+        ("gs-oma", "CECGeant-v0", {"noise": 2}, "tuned for CECGeant-v0"),
+        ("ppo", "CECLarge-v0", {}, "trained on CEC-v0"),
+    ],
+)
+def test_a_table_says_when_an_agent_is_outside_what_it_was_made_for(agent, env_id, arguments, note):
+    result = cec_agents.compare([agent], env_id, 1, max_episode_steps=2, **arguments)
+    for text in (
+        str(result),
+        result.to_markdown(),
+        result.to_latex(),
+        result.to_html(),
+        result.to_csv(),
+    ):
+        assert note in html.unescape(text)
+
+
+@pytest.mark.parametrize(
+    "env_id", ["CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0", "CECServing-v0"]
+)
+def test_a_registered_environment_gets_its_own_settings_and_no_note(env_id):
+    own = json.loads((ROOT / "agents/baselines/tuned.json").read_text())["scenarios"][env_id]
+    for name in set(own) - {"best-fixed"}:
+        env = gym.make(env_id, **AGENTS[name].routing)
+        assert cec_agents.make(name, env).settings.items() >= own[name]["settings"].items()
+    rows = cec_agents.compare(list(own), env_id, 1, max_episode_steps=1).rows
+    assert [row["note"] for row in rows] == [None] * len(own)
+
+
+@pytest.mark.parametrize("thing", [7, {"weights": 1}, np.tanh, lambda seen: seen[:3], lambda: 0])
+def test_whatever_is_no_agent_is_pointed_to_policy(thing):
+    with pytest.raises(InputError, match=r"cec_agents\.Policy\(function, env\)"):
+        cec_agents.compare({"it": thing}, episodes=1)

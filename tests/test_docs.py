@@ -26,6 +26,11 @@ SHRINK = {
 }
 
 
+def shrunk(snippet):
+    brief = re.sub(r"episodes=\d+\)", "episodes=1)", snippet).replace("1_000_000", "4_800")
+    return brief.replace("STEPS // 160", "STEPS // 16")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run_and_links_lead_somewhere(page, cec):
     text = page.read_text("utf-8")
@@ -37,9 +42,8 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
         assert (ROOT / path).exists()
     shutil.copytree(ROOT / "examples", "examples")
     for language, snippet in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
-            brief = re.sub(r"episodes=\d+\)", "episodes=1)", snippet).replace("1_000_000", "4_800")
-            exec(brief.replace("STEPS // 160", "STEPS // 16"), {"__name__": "snippet"})
+        if language == "python" and "ray.rllib" not in snippet:
+            exec(shrunk(snippet), {"__name__": "snippet"})
         elif language == "yaml":
             Path("snippet.yaml").write_text(snippet)
             assert gym.make("CEC-v0", scenario="snippet.yaml").reset(seed=0)[1]["regret"] >= 0
@@ -50,6 +54,17 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
                     python(*words, "--n-timesteps", 1)
                 elif program == "cec":
                     assert cec(*words, *SHRINK[words[0]]).out or words[0] == "tune"
+
+
+def test_the_rllib_recipe(tmp_path):
+    pytest.importorskip("tree", reason='needs "ray[rllib]", which pins an older Gymnasium')
+    text = (ROOT / "docs" / "your-library.md").read_text("utf-8")
+    (recipe,) = (s for s in re.findall(r"```python\n(.*?)```", text, re.DOTALL) if "rllib" in s)
+    on_loopback = (
+        "from cec_agents.studies import ray_workers; ray_workers.set_ray_switches('local')\n"
+        f"ray_workers._start_locally({str(tmp_path)!r})\n"
+    )
+    assert "ratio to gs-oma" in python("-c", on_loopback + shrunk(recipe), cwd=tmp_path)
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import itertools
 import math
@@ -258,26 +259,33 @@ def test_models_set_utility_and_capacity():
     assert [utility["a"] for utility in env.utilities] == [20, 40]
 
 
-def test_a_large_network_is_solved_at_a_light_load_and_refused_far_past_its_capacity():
+def test_a_large_network_is_solved_at_a_light_load_and_warns_far_past_its_capacity():
     large = {"nodes": 3000, "edge_probability": 4 / 2999}
     info = gym.make("CEC-v0", **large).reset(seed=0)[1]
     assert info["duality_gap"] <= 1e-6 * (info["cost"] - info["idle_cost"])
     for cost, rate in (("exp", 100_000), ("mm1", 15_000)):
-        with pytest.raises(InputError, match=r"capacity of the entry links.*optimum=False"):
+        with stopping_at_the_warning("entry links are so overloaded.*optimum=False"):
             gym.make("CEC-v0", cost=cost, total_rate=rate, **large).reset(seed=0)
         way_out = {"routing": "omd-rt", "optimum": False}
         assert gym.make("CEC-v0", cost=cost, total_rate=rate, **large | way_out).reset()[1]["cost"]
 
 
+@contextlib.contextmanager
+def stopping_at_the_warning(words):
+    with warnings.catch_warnings(), pytest.raises(CECWarning, match=words):
+        warnings.simplefilter("error", CECWarning)
+        yield
+
+
 def test_overload_is_found_when_events_bring_it():
     large = {"nodes": 1000, "edge_probability": 0.005, "cost": "mm1"}
     surge = {"kind": "load_change", "step": 5, "factor": 1000}
-    with pytest.raises(InputError, match="capacity of the entry links"):
+    with stopping_at_the_warning("entry links"):
         gym.make("CEC-v0", events=[surge], **large).reset(seed=0)
     collapse = {"kind": "capacity_change", "step": 0, "factor": 0.001}
     env = gym.make("CEC-v0", events=[collapse], **large)
     env.reset(seed=0)
-    with pytest.raises(InputError, match="capacity of the entry links"):
+    with stopping_at_the_warning("entry links"):
         env.step([0, 0, 0])
 
 

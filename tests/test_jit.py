@@ -146,3 +146,39 @@ def test_the_cache_follows_code_and_not_comments(tmp_path):
     (next(tmp_path.glob("cache/model*")) / "gone.kernel_0-1.py311.nbi").touch()
     assert compiles("model/simplex.py", "import cec_gym.support.limits\n")
     assert compiles("support/limits.py", "CONSTANT = 1\n")
+
+
+def truncated(content):
+    return content[: len(content) // 2]
+
+
+def flipped(content):
+    middle = len(content) // 2
+    return (
+        content[:middle]
+        + bytes(255 - byte for byte in content[middle:][:64])
+        + content[middle:][64:]
+    )
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    def compiles():
+        done = run(SIMPLEX, NUMBA_CACHE_DIR=str(tmp_path))
+        assert done.stdout == "[0.4 0.6]\n"
+        return "compiling" in done.stderr
+
+    compiles()
+    for suffix, damage in (("nbi", truncated), ("nbc", truncated), ("nbc", flipped)):
+        (file,) = tmp_path.glob(f"*/*.{suffix}")
+        file.write_bytes(damage(file.read_bytes()))
+        assert compiles()
+    assert not compiles()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_full_disk_costs_only_a_warning(tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    done = run(full + SIMPLEX, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")
+    assert done.stdout == "[0.4 0.6]\n"
+    assert done.stderr.count("cannot be saved (File too large)") == 1
+    assert run(SIMPLEX, NUMBA_CACHE_DIR=str(tmp_path)).stdout == done.stdout

@@ -46,8 +46,3 @@ def test_the_estimate_of_an_instance_is_near_what_it_takes(env_id, arguments):
     finally:
         tracemalloc.stop()
     assert bytes_per_instance(envs.config) == pytest.approx(taken, rel=0.25)
-
-
-def test_an_episode_too_long_to_watch_is_refused(cec):
-    refusal = cec("watch", "uniform", "--max-episode-steps", 10**10, status=2).err
-    assert "lower --max-episode-steps" in refusal

@@ -24,6 +24,8 @@ for later in sorted(STORED.glob("pinned-*.json")):  # each release adds a file o
     for topic, more in json.loads(later.read_text()).items():
         before = PINNED.get(topic, type(more)())
         PINNED[topic] = before + more if isinstance(more, list) else before | more
+# A wrong result that was corrected is pinned again in a later file, which then counts.
+TRAJECTORIES = {str(case["make"]): case for case in PINNED["trajectories"]}
 
 
 def signatures():
@@ -106,12 +108,19 @@ def test_flags_only_grow(command, capsys):
     assert set(flags(command, capsys)) >= set(PINNED["flags"][command])
 
 
-@pytest.mark.parametrize("case", PINNED["trajectories"], ids=lambda case: str(case["make"]))
+@pytest.mark.parametrize("case", TRAJECTORIES.values(), ids=TRAJECTORIES)
 def test_trajectories(case):
     current = trajectory(**case["make"])
     assert current["sizes"] == case["sizes"]
     assert set(current["keys"]) >= set(case["keys"])
     np.testing.assert_allclose(current["rows"], case["rows"], rtol=1e-5, atol=1e-4)
+
+
+def test_a_large_overloaded_network_has_the_first_releases_regret():
+    env = gym.make("CEC-v0", nodes=1000, edge_probability=0.004, total_rate=4000, cost="mm1")
+    with pytest.warns(cec_gym.CECWarning, match="may take minutes"):
+        env.reset(seed=0)
+    assert env.step(np.zeros(3))[4]["regret"] == pytest.approx(124.634, abs=2e-3)
 
 
 def test_a_stored_scenario():

@@ -223,7 +223,11 @@ def test_a_benchmark_trains_with_several_seeds_alike_anywhere(cec):
         agents = json.loads(Path(f"{workers}/results.json").read_text())["comparisons"][0]["agents"]
         results.append([tuple(row["episode_regrets"]) for row in agents])
     assert results[0] == results[1]
-    assert len(set(results[0])) == 5
+    rows = {row["agent"]: row for row in agents}
+    assert len(set(results[0])) == len(rows) == 7
+    apart = [rows[f"a2c trained with seed {seed}"]["mean_regret"] for seed in (0, 1)]
+    assert rows["a2c trained"]["mean_regret"] == pytest.approx(np.mean(apart))
+    assert rows["a2c trained"]["training_seeds"] == 2
 
 
 def test_a_benchmark_trains_and_then_tests_on_ray(tmp_path):

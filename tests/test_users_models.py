@@ -1,6 +1,8 @@
 """A user's model has the regret in a comparison that it has in the user's own loop."""
 
+import gc
 import json
+import threading
 import warnings
 from functools import partial
 from pathlib import Path
@@ -22,7 +24,7 @@ from stable_baselines3.common.evaluation import evaluate_policy  # noqa: E402
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize  # noqa: E402
 
 STEPS, SEED = 12, 7
-pytestmark = pytest.mark.filterwarnings("ignore:.*clipped to")
+pytestmark = pytest.mark.filterwarnings("ignore:.*clipped to", "ignore:.*does not record the wrap")
 
 
 def plain(**arguments):
@@ -214,6 +216,67 @@ def test_an_rl_zoo_run(tmp_path, cec):
     assert "no vecnormalize.pkl" in cec("compare", run, status=2).err
 
 
+def test_an_rl_zoo_runs_arguments_may_stand_in_its_hyperparameters(cec):
+    pytest.importorskip("rl_zoo3")
+    Path("zoo.yml").write_text(
+        "CEC-v0: {policy: MlpPolicy, n_timesteps: 32, n_steps: 32, batch_size: 32, "
+        "env_kwargs: {noise: 3, total_rate: 20}}"
+    )
+    words = "--algo ppo --env CEC-v0 --gym-packages cec_gym -conf zoo.yml --seed 99 --eval-freq -1"
+    python("-m", "rl_zoo3.train", *words.split())
+    printed = cec("compare", "logs/ppo/CEC-v0_1", "--episodes", 1)
+    assert "noise=3" in printed.out and "total_rate=20" in printed.out
+
+
+def test_a_saved_model_says_once_which_wrappers_were_assumed(tmp_path):
+    model = trained(make_vec_env(plain))
+    model.save(tmp_path / "model")
+    with pytest.warns(CECWarning, match=r"assumed to have had none.*Policy\(model, env\)") as given:
+        cec_agents.compare([tmp_path / "model.zip"], episodes=3, max_episode_steps=2)
+    assert len(given) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", CECWarning)
+        compared(cec_agents.Policy(sb3.PPO.load(tmp_path / "model"), plain()))
+
+
+def test_a_model_with_no_memory_is_told_why_it_learns_nothing():
+    def note(**wrapping):
+        model = trained(make_vec_env(plain, **wrapping))
+        return cec_agents.compare([model], episodes=1, max_episode_steps=2).rows[0]["note"]
+
+    assert "FeatureWrapper" in note()
+    assert note(wrapper_class=cec_agents.FeatureWrapper) is None
+
+
+def test_a_gsde_model_samples_with_its_trained_noise_and_repeats(tmp_path):
+    envs = make_vec_env(plain, wrapper_class=cec_agents.FeatureWrapper)
+    model = trained(envs, use_sde=True, policy_kwargs={"log_std_init": -4})
+    model.save(tmp_path / "model")
+    assert compared(tmp_path / "model.zip") == compared(tmp_path / "model.zip") == compared(model)
+    model.policy.log_std.data[:] = -30
+    mean = cec_agents.Policy(model, envs, deterministic=True)
+    assert compared(model) == pytest.approx(compared(mean), rel=1e-3)
+
+
+@pytest.mark.parametrize("keys", [None, ["rest"]])
+def test_dict_observations_under_vec_normalize(keys):
+    def split(env):
+        parts = {
+            "shares": gym.spaces.Box(0, 1, (3,)),
+            "rest": gym.spaces.Box(-np.inf, np.inf, (2,)),
+        }
+        return wrappers.TransformObservation(
+            env, lambda seen: {"shares": seen[:3], "rest": seen[3:]}, gym.spaces.Dict(parts)
+        )
+
+    envs = VecFrameStack(
+        VecNormalize(make_vec_env(plain, wrapper_class=split), norm_obs_keys=keys), 2
+    )
+    model = sb3.PPO("MultiInputPolicy", envs, n_steps=32, batch_size=32, seed=1000).learn(64)
+    model.policy.action_net.weight.data *= 10
+    assert compared(model) == own_loop(model, envs)
+
+
 def function(seen):
     return np.tanh(np.ravel(seen)[:3] + 0.1 * np.sum(seen)) / 5
 
@@ -249,6 +312,37 @@ def test_any_function_with_vector_wrappers(mode):
     regrets = compared(cec_agents.Policy(function, cec_agents.VectorRegretReward(envs)))
     envs.update_running_mean = False
     assert regrets == pytest.approx(gym_loop(envs, many=True), rel=1e-4)
+
+
+def test_a_controller_keeps_its_wrappers_memory_when_timers_call_it():
+    def rates(call):
+        policy = cec_agents.Policy(function, wrappers.FrameStackObservation(plain(), 3))
+        controller, asked = cec_agents.Controller(policy, versions=3), []
+
+        def step():
+            asked.append(controller.ask(60).tolist())
+            controller.tell(np.log1p(asked[-1]) @ [1, 2, 3])
+
+        for _ in range(6):
+            call(step)
+        return asked
+
+    def from_a_timer(step):
+        timer = threading.Timer(0, step)
+        timer.start()
+        timer.join()
+
+    assert rates(from_a_timer) == rates(lambda step: step())
+
+
+def test_a_comparison_leaves_no_thread_behind():
+    policy = cec_agents.Policy(function, wrappers.FrameStackObservation(plain(), 3))
+    before = set(threading.enumerate())
+    cec_agents.compare([policy], episodes=5, max_episode_steps=2)
+    gc.collect()
+    for thread in set(threading.enumerate()) - before:
+        thread.join(10)
+        assert not thread.is_alive()
 
 
 def test_a_wrapper_that_peeks_at_the_truth_is_refused():

@@ -8,7 +8,7 @@ from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
 
 from ..agent import Agent, Env, require_allocation_task
-from .defaults import tuned
+from .defaults import id_of, tuned
 
 
 class BestFixed(Agent):
@@ -23,7 +23,7 @@ class BestFixed(Agent):
     def __init__(self, env: Env, **settings: list[float]) -> None:
         require_allocation_task(env, self.name)
         super().__init__(env)
-        shares = tuned(self, env, settings)["shares"]
+        shares = tuned(self, env, settings, id_of(env))["shares"]
         if not checks.is_sequence(shares) or len(shares) != self.versions:
             raise InputError(
                 f"best-fixed needs {self.versions} shares, and has {checks.show.repr(shares)}: "

@@ -5,10 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.envs.registration import SERVING_ID
 from cec_gym.settings.serving import TELEMETRY
 from cec_gym.support import checks
-from cec_gym.support.arrays import Floats32
+from cec_gym.support.arrays import Floats, Floats32
 
 from ..agent import Agent, Env, require_allocation_task, setting
 from .defaults import Search, tuned
@@ -40,14 +39,14 @@ class Headroom(Agent):
     def __init__(self, env: Env, **settings: float) -> None:
         require_allocation_task(env, self.name)
         super().__init__(env)
-        if (
+        if self.uses_telemetry and (
             self._observation_shape != (self.versions * (1 + len(TELEMETRY)) + 2,)
             or setting(env, "feedback", "telemetry") != "telemetry"
         ):
-            raise InputError("headroom needs the telemetry that CECServing-v0 gives by default")
+            raise InputError(f"{self.name} needs the telemetry that CECServing-v0 gives by default")
         self.settings = {
             name: checks.number(name, value, 0.0, 1.0 if name == "recovery" else 100.0)
-            for name, value in tuned(self, env, settings, SERVING_ID).items()
+            for name, value in tuned(self, env, settings).items()
         }
         self._order = by_accuracy(env, self.versions)
         self._step_seconds = getattr(setting(env, "serving", None), "step_seconds", 1.0)
@@ -57,26 +56,32 @@ class Headroom(Agent):
         self.capacity, self.trust = np.zeros(self.versions), np.ones(self.versions)
 
     def act(self, observation: Floats32) -> Floats32:
-        seen, settings = self.checked(observation), self.settings
-        rate = seen[self.versions + 1]
-        busy, missed, backlog, throughput = seen[self.versions + 2 :].reshape(len(TELEMETRY), -1)
-        measured = (busy > _LEAST_BUSY) & (throughput > 0.0)
-        estimate = throughput / np.maximum(busy, _LEAST_BUSY)
-        blend = np.where(self.capacity > 0.0, 0.3, 1.0) * measured  # a running mean
-        self.capacity += blend * (estimate - self.capacity)
-        self.trust *= np.maximum(1.0 - settings["backoff"] * missed, 0.5)
-        self.trust += settings["recovery"] * (1.0 - self.trust)
-
-        # A version that has not been measured gets an even share, which measures it.
-        usable = np.where(
-            self.capacity > 0.0,
-            settings["target"] * self.trust * self.capacity,
-            rate / self.versions,
-        )
-        room = np.maximum(usable - settings["drain"] * backlog / self._step_seconds, 0.0)
+        rate, usable, room = self._estimate(observation, self.settings["target"])
         ahead = np.zeros(self.versions)
         ahead[self._order] = np.cumsum(room[self._order]) - room[self._order]
         rates = np.clip(rate - ahead, 0.0, room)
         if (excess := rate - rates.sum()) > 0.0:  # all are full: overload them alike
             rates += excess * usable / usable.sum() if usable.any() else excess / self.versions
         return np.asarray(rates / (rates.sum() or 1.0), np.float32)
+
+    def _estimate(self, observation: Floats32, part: float) -> tuple[float, Floats, Floats]:
+        """The coming rate, that part of each version's capacity, and the same less its backlog."""
+        seen, settings = self.checked(observation), self.settings
+        rate = seen[self.versions + 1]
+        busy, missed, backlog, throughput = seen[self.versions + 2 :].reshape(len(TELEMETRY), -1)
+        self._measure_capacity(busy, throughput)
+        self.trust *= np.maximum(1.0 - settings["backoff"] * missed, 0.5)
+        self.trust += settings["recovery"] * (1.0 - self.trust)
+
+        # A version that has not been measured gets an even share, which measures it.
+        usable = np.where(
+            self.capacity > 0.0, part * self.trust * self.capacity, rate / self.versions
+        )
+        room = np.maximum(usable - settings["drain"] * backlog / self._step_seconds, 0.0)
+        return rate, usable, room
+
+    def _measure_capacity(self, busy: Floats, throughput: Floats) -> None:
+        measured = (busy > _LEAST_BUSY) & (throughput > 0.0)
+        estimate = throughput / np.maximum(busy, _LEAST_BUSY)
+        blend = np.where(self.capacity > 0.0, 0.3, 1.0) * measured  # a running mean
+        self.capacity += blend * (estimate - self.capacity)

@@ -29,6 +29,8 @@ class Paired(Agent):
         self._routing = RoutingHalf(env)
         self.allocator, self.router = allocator(_AllocationHalf(env)), router(self._routing)
         self.fitted = any(getattr(half, "fitted", False) for half in (self.allocator, self.router))
+        self.origin = getattr(self.allocator, "origin", None)
+        self.remark = getattr(self.allocator, "remark", None)
 
     def reset(self, seed: int | None = None) -> None:
         self._routing.observed.forget()

@@ -80,7 +80,7 @@ def run(options: argparse.Namespace) -> int:
     # The shipped best-fixed shares hold only for the ids as they are registered.
     left_out = ["sgp", *(["best-fixed"] if options.scenario or options.set else [])]
     if not all(task.kind == "serving" for task in tasks):
-        left_out += ["headroom", "fastest", "most-accurate"]
+        left_out += ["headroom", "marginal", "backoff", "fastest", "most-accurate"]
     benchmark = Benchmark(
         agents={
             registry.label(agent): agent

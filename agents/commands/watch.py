@@ -5,7 +5,6 @@ import io
 
 from cec_gym import InputError
 from cec_gym.support import checks
-from cec_gym.support.limits import MAX_WATCHED_STEPS
 
 from .. import registry
 from ..evaluation.recording import horizon_of
@@ -37,11 +36,6 @@ def run(options: argparse.Namespace) -> None:
     name = options.agent or papers_algorithm(task)
     agent, env = registry.prepare(name, task, render_mode="rgb_array")
     horizon = horizon_of(env)
-    if horizon > MAX_WATCHED_STEPS:
-        raise InputError(
-            f"the episode has {horizon:,} steps, and watch's limit is {MAX_WATCHED_STEPS:,}: "
-            "lower --max-episode-steps"
-        )
     every = max(horizon // checks.integer("--frames", options.frames, 1, 2000), 1)
     observation, _ = env.reset(seed=options.seed)
     if hasattr(agent, "reset"):

@@ -16,6 +16,7 @@ from cec_gym.envs.instances import bytes_per_instance, default_threads, new_simu
 from cec_gym.envs.serving import CECServingEnv
 from cec_gym.envs.spaces import refuse_nan
 from cec_gym.settings.config import Config
+from cec_gym.simulation.episode import Episode
 from cec_gym.support.arrays import Floats, Floats32
 
 from ..agent import Env, wrappers_of
@@ -41,8 +42,8 @@ def can_play_in_lockstep(actor: Any, env: Env) -> bool:
 
 def play_in_lockstep(
     actor: Any, env: Env, seeds: Sequence[int], horizon: int
-) -> Iterator[dict[str, Floats]]:
-    """For each episode, the kept keys of `info` by step."""
+) -> Iterator[tuple[dict[str, Floats], Episode]]:
+    """For each episode, the kept keys of `info` by step, and its state at the end."""
     config = env.unwrapped.config
     keys = kept_keys(config)
     beliefs = 1024 * config.versions**2  # about the most that an agent holds
@@ -61,7 +62,7 @@ def play_in_lockstep(
             infos = simulation.infos()
             columns[:, step] = [infos[key] for key in keys]
         for episode in range(len(group)):
-            yield dict(zip(keys, columns[:, :, episode], strict=True))
+            yield dict(zip(keys, columns[:, :, episode], strict=True)), simulation.episode(episode)
 
 
 def normal_draws(seeds: list[int], size: int, dtype: Any) -> Iterator[Any]:

@@ -1,17 +1,20 @@
 """Reading the truth off an environment, under whatever wrappers an id puts on it."""
 
+from array import array
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.wrappers import TimeLimit
 
 from cec_gym import InputError
 from cec_gym.settings.config import Config
+from cec_gym.support.arrays import Floats
 
 from ..agent import Env, public, wrappers_of
 
 _KEPT = ("regret", "events", "routing_rounds")
-_KEPT_OF_QUEUES = ("on_time", "late", "dropped", "accuracy", "latency_p99_ms")
+_KEPT_OF_QUEUES = ("arrived", "on_time", "in_flight", "earned", "earnable")
 
 
 def kept_keys(config: Config) -> tuple[str, ...]:
@@ -22,19 +25,25 @@ class Recorder(gym.Wrapper[Any, Any, Any, Any]):
     """Keeps what a comparison needs of each step's `info`. Being innermost, it sees every step,
     though outer wrappers may repeat actions or change `info`."""
 
-    infos: list[dict[str, Any]]
+    steps: int
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         if "regret" not in info:
             raise InputError("with optimum=False there is no regret to compare")
-        self.infos, self._kept = [], kept_keys(public(self.env, "config"))
+        self.steps, self._values = 0, array("d")
+        self._kept = kept_keys(public(self.env, "config"))
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         result = self.env.step(action)
-        self.infos.append({key: result[4][key] for key in self._kept})
+        self._values.extend([result[4][key] for key in self._kept])
+        self.steps += 1
         return result
+
+    def columns(self, steps: int) -> dict[str, Floats]:
+        table = np.frombuffer(self._values).reshape(self.steps, -1)[:steps]
+        return dict(zip(self._kept, table.T, strict=True))
 
     @property
     def spec(self) -> Any:  # type: ignore[override]

@@ -1,11 +1,11 @@
 """From regrets to the figures of a comparison. The unit of every statistic is the episode."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from cec_gym.support.arrays import Floats
+from cec_gym.support.arrays import Floats, Integers
 
 from .episodes import SERVICE, Outcome
 
@@ -21,16 +21,16 @@ def iqm(values: Floats) -> Any:
     return np.sort(values)[..., cut : values.shape[-1] - cut].mean(-1)
 
 
-def bootstrap(statistic: Callable[[Any], Any], episodes: int) -> tuple[float | None, float | None]:
-    """A 95% percentile interval. `statistic` gets rows of episode numbers, so it can pair them."""
-    if episodes < 2:
-        return None, None
-    rng = np.random.default_rng(0)
-    samples = [
-        statistic(rng.integers(episodes, size=(100, episodes))) for _ in range(RESAMPLES // 100)
-    ]
-    low, high = np.percentile(samples, [2.5, 97.5])
-    return float(low), float(high)
+def resamples(episodes: int, runs: int, seed: int = 1) -> Iterator[Integers]:
+    """Rows of places in an outcome's episodes, drawn with replacement.
+
+    Every outcome gets the same instances, so that they are paired. Pooled models all met the same
+    instances, so the models and the instances are drawn apart. `seed` draws the models.
+    """
+    of_episodes, of_runs = np.random.default_rng(0), np.random.default_rng(seed)
+    for _ in range(RESAMPLES // 100):
+        instances = of_episodes.integers(episodes, size=(100, 1, episodes))
+        yield (episodes * of_runs.integers(runs, size=(100, runs, 1)) + instances).reshape(100, -1)
 
 
 def recovery_steps(outcome: Outcome) -> float | None:
@@ -48,23 +48,27 @@ def recovery_steps(outcome: Outcome) -> float | None:
 def summarise(outcome: Outcome, reference: Outcome | None) -> dict[str, Any]:
     """One row of the table. The reference met the same instances and the same noise."""
     own = outcome.regret.mean(1)
-    episodes, horizon = outcome.regret.shape
+    episodes, horizon = len(own) // outcome.runs, outcome.regret.shape[1]
     row: dict[str, Any] = {"agent": outcome.agent, "routing": outcome.routing}
 
-    def estimate(name: str, statistic: Callable[[Any], Any]) -> None:
-        row[name] = float(statistic(np.arange(episodes)))
-        row[f"{name}_low"], row[f"{name}_high"] = bootstrap(statistic, episodes)
+    def estimate(name: str, value: float, samples: list[Floats]) -> None:
+        """With a 95% percentile interval."""
+        ends = np.percentile(samples, [2.5, 97.5]).tolist() if len(own) > 1 else [None, None]
+        row[name], (row[f"{name}_low"], row[f"{name}_high"]) = float(value), ends
 
-    estimate("iqm_regret", lambda chosen: iqm(own[chosen]))
-    estimate("mean_regret", lambda chosen: own[chosen].mean(-1))
+    iqms = [iqm(own[chosen]) for chosen in resamples(episodes, outcome.runs)]
+    means = [own[chosen].mean(-1) for chosen in resamples(episodes, outcome.runs)]
+    estimate("iqm_regret", iqm(own), iqms)
+    estimate("mean_regret", own.mean(), means)
     row |= dict.fromkeys(["ratio", "ratio_low", "ratio_high", "win_rate"])
     if reference is not None:
         theirs = reference.regret.mean(1)
         if iqm(theirs) > 1e-9:
-            estimate(
-                "ratio", lambda chosen: iqm(own[chosen]) / np.maximum(iqm(theirs[chosen]), 1e-12)
-            )
-        row["win_rate"] = float(np.mean(own < theirs) + 0.5 * np.mean(own == theirs))
+            drawn = resamples(episodes, reference.runs, 1 if reference is outcome else 2)
+            below = np.maximum([iqm(theirs[chosen]) for chosen in drawn], 1e-12)
+            estimate("ratio", iqm(own) / iqm(theirs), list(iqms / below))
+        ours, others = own.reshape(-1, 1, episodes), theirs.reshape(-1, episodes)
+        row["win_rate"] = float(np.mean(ours < others) + 0.5 * np.mean(ours == others))
     if outcome.service is not None:
         row |= {
             "sees": outcome.sees,
@@ -72,8 +76,10 @@ def summarise(outcome: Outcome, reference: Outcome | None) -> dict[str, Any]:
         }
     return row | {
         "final_regret": float(iqm(outcome.regret[:, -max(horizon // 10, 1) :].mean(1))),
-        "worst_decile_regret": float(np.sort(own)[-max(episodes // 10, 1) :].mean()),
+        "worst_decile_regret": float(np.sort(own)[-max(len(own) // 10, 1) :].mean()),
         "recovery_steps": recovery_steps(outcome),
         "routing_rounds": float(outcome.rounds.mean()),
         "decision_microseconds": 1e6 * outcome.decision_seconds,
+        "training_seeds": outcome.runs,
+        "note": outcome.note,
     }

@@ -12,6 +12,8 @@ from cec_gym.support.arrays import Floats32
 from ..agent import Agent, Env
 from ..baselines.features import AllocationFeatures
 from ..evaluation.lockstep import Team, normal_draws
+from ..evaluation.origins import Origin
+from ..evaluation.tasks import Task
 from .policy_files import read_policy
 from .wrappers import ONE, Features, features_for
 
@@ -65,6 +67,9 @@ class ArrayPolicy(LearnedAgent):
         about, self._arrays = read_policy(path)
         super().__init__(env, about["features"], f"the policy {path.name}")
         self.command, self.fitted = about["command"], path != SHIPPED
+        if not self.fitted:
+            ids = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0")
+            self.origin = Origin("trained on", [Task(env_id) for env_id in ids])
         try:
             self.distribution(np.zeros(self.features.groups * self.features.width, np.float32))
         except (KeyError, ValueError, TypeError) as error:

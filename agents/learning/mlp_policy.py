@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from cec_gym import InputError
+from cec_gym.envs.registration import SERVING_ID
 from cec_gym.support.arrays import Floats32
 
 from ..agent import Agent, Env
+from ..evaluation.origins import Origin
+from ..evaluation.tasks import Task
 from .policy_files import read_policy
+from .wrappers import remark_on_forgetful
 
 NAME = "normalised-mlp-1"
 SHIPPED = Path(__file__).with_name("ppo-serving.npz")
@@ -26,6 +30,8 @@ class MlpPolicy(Agent):
         super().__init__(env)
         about, self._arrays = read_policy(path)
         self.command, self.fitted = about["command"], path != SHIPPED
+        self.origin = None if self.fitted else Origin("trained on", [Task(SERVING_ID)])
+        self.remark = remark_on_forgetful(env)
         self._layers = sum(name.startswith("weight") for name in self._arrays)
         try:
             shapes = self._arrays["mean"].shape, self.act_on(self._arrays["mean"]).shape

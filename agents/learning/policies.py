@@ -46,7 +46,7 @@ class Policy:
         if setup.steps:
             raise InputError("VecNormalize and VecFrameStack need the SB3 model as the policy")
         agent = WrappedAgent(env, setup.rewraps, lambda _: _Chooser(self._policy))
-        agent.trained_on = setup
+        agent.trained_on, agent.origin = setup, setup.origin
         return agent
 
 

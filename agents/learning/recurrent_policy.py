@@ -8,17 +8,25 @@ import numpy as np
 
 from cec_gym import InputError
 from cec_gym.envs.registration import ALLOCATION_IDS
-from cec_gym.settings.config import make_config
+from cec_gym.settings.config import Config
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
 
-from ..agent import Agent, Env, require_allocation_task, setting
-from ..evaluation.tasks import plain
+from ..agent import Agent, Env, public, require_allocation_task, setting
+from ..evaluation.origins import Origin, differences
+from ..evaluation.tasks import Task
 from . import recurrent_network as network
 from .policy_files import read_policy
 
 # These leave the world as it is, as far as the network can tell.
-_IMMATERIAL = ("optimum", "gradient", "instance", "feedback", "feedback_delay")
+_IMMATERIAL = {"feedback_delay"}
+# What the general weights trained on, besides other numbers of versions and a trace.
+_GENERAL = (
+    *map(Task, ("CEC-v0", "CECDynamic-v0", "CECGeant-v0")),
+    *(Task("CEC-v0", {"utility": family}) for family in ("linear", "sqrt", "quadratic")),
+    Task("CEC-v0", {"noise": 2}),
+    Task("CEC-v0", {"total_rate": 180}),
+)
 
 
 class RecurrentPolicy(Agent):
@@ -43,6 +51,10 @@ class RecurrentPolicy(Agent):
         if not str(weights).endswith(".npz"):
             checks.choice("weights", weights, shipped_weights())
         self.fitted = weights not in shipped_weights()
+        if weights in ALLOCATION_IDS:
+            self.origin = Origin("trained on", [Task(str(weights))])
+        elif not self.fitted:
+            self.origin = Origin("trained on", _GENERAL, "a range of fluid environments")
         self.settings = {"weights": str(weights)}
         self._weights, self.command = read_weights(shipped_weights().get(weights, Path(weights)))
         self._delay, self._held = setting(env, "feedback_delay", 0), 0
@@ -91,10 +103,8 @@ def read_weights(path: Path) -> tuple[dict[str, Floats32], str]:
 
 
 def _world_of(env: Env) -> str:
-    arguments = setting(env, "arguments", None)
-    for env_id, defaults in ALLOCATION_IDS.items() if arguments else ():
-        registered = make_config({}, defaults).arguments
-        material = (name for name in registered if name not in _IMMATERIAL)
-        if all(plain(arguments[name]) == plain(registered[name]) for name in material):
+    config = public(env, "config")
+    for env_id in ALLOCATION_IDS if isinstance(config, Config) else ():
+        if set(differences(Task(env_id), config)) <= _IMMATERIAL:
             return env_id
     return "general"

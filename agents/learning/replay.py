@@ -7,12 +7,13 @@ the relay suspends at each step. They see what any agent sees: the truth in `inf
 
 import copy
 import math
+import threading
 from collections.abc import Callable, Sequence
+from queue import SimpleQueue
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from greenlet import getcurrent, greenlet
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from cec_gym import InputError
@@ -23,28 +24,66 @@ from .wrappers import FeatureWrapper, VectorFeatureWrapper
 Rewrap = Callable[[Env], Env]  # puts one wrapper on an environment
 
 
+class _Abandoned(BaseException):
+    """Unwinds an episode that nobody will continue."""
+
+
+class _EpisodeThread(threading.Thread):
+    """It runs only while its caller waits, so the two never race."""
+
+    def __init__(self, episode: Callable[[Any], None]) -> None:
+        super().__init__(name="cec-gym-wrappers", daemon=True)
+        self._episode = episode
+        self.observations: SimpleQueue[Any] = SimpleQueue()
+        self.actions: SimpleQueue[Any] = SimpleQueue()
+
+    def run(self) -> None:
+        try:
+            self._episode(self.observations.get())
+        except BaseException as error:
+            self.actions.put(error)
+
+
 def pause(action: Any) -> Any:
     """Inside a `Coroutine`: hand an action out, and wait for the next observation."""
-    caller = getcurrent().parent
-    assert caller is not None
-    return caller.switch(action)
+    thread = threading.current_thread()
+    assert isinstance(thread, _EpisodeThread)
+    thread.actions.put(action)
+    if (observation := thread.observations.get()) is _Abandoned:
+        raise _Abandoned
+    return observation
 
 
 class Coroutine:
-    """Runs `episode(first observation)`, which calls `pause` and never returns."""
+    """Runs `episode(first observation)`, which calls `pause` and never returns.
+
+    The episode has a thread of its own, so that any thread may continue it.
+    """
 
     def __init__(self, episode: Callable[[Any], None]) -> None:
         self._episode = episode
-        self._running: greenlet | None = None
+        self._running: _EpisodeThread | None = None
 
     def restart(self) -> None:
+        if self._running:
+            self._running.observations.put(_Abandoned)
         self._running = None
 
     def send(self, observation: Any) -> Any:
-        if self._running is None or self._running.dead:
-            self._running = greenlet(self._episode)
-        self._running.parent = getcurrent()
-        return self._running.switch(observation)
+        if self._running is None:
+            self._running = _EpisodeThread(self._episode)
+            self._running.start()
+        self._running.observations.put(observation)
+        try:
+            if isinstance(action := self._running.actions.get(), BaseException):
+                raise action
+        except BaseException:  # Ctrl-C too, after which its answer would come a step late
+            self.restart()
+            raise
+        return action
+
+    def __del__(self) -> None:
+        self.restart()
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy starts a new episode."""

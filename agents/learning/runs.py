@@ -11,6 +11,7 @@ from cec_gym.files.writing import json_text, write_atomically
 from cec_gym.support import checks
 
 from ..agent import Agent, Env
+from ..evaluation.origins import Origin
 from ..evaluation.tasks import Task
 from . import mlp_policy, recurrent_network
 from .array_policy import ArrayPolicy
@@ -114,6 +115,9 @@ def agent_from_policy(path: Path, env: Env) -> Agent:
 def agent_from_run(folder: Path, env: Env) -> Agent:
     run = read_run(folder)
     if (folder / POLICY).exists() or run.algorithm == "apg":
-        return agent_from_policy(folder / POLICY, env)
-    model, setup = load_saved(folder / MODEL)
-    return agent_from_model(model, env, setup)
+        agent = agent_from_policy(folder / POLICY, env)
+    else:
+        model, setup = load_saved(folder / MODEL)
+        agent = agent_from_model(model, env, setup)
+    agent.origin = Origin("trained on", [run.task(index) for index in range(len(run.tasks))])
+    return agent

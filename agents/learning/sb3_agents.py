@@ -1,14 +1,16 @@
 """Stable-Baselines3 models as agents, with the preprocessing that they trained under."""
 
+import contextlib
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box, Discrete, Space
+from gymnasium.spaces import Box, Dict, Discrete, Space
 
 from cec_gym import InputError
-from cec_gym.errors import require
+from cec_gym.errors import require, warn
 from cec_gym.support.arrays import Floats32
 
 from ..agent import Agent, Env, is_routing_task, setting, wrappers_of
@@ -17,7 +19,7 @@ from .array_policy import LearnedAgent
 from .discrete import DiscreteActions, parts_for
 from .replay import WrappedAgent
 from .training_setup import Normalise, Setup, Stack, setup_of
-from .wrappers import FeatureWrapper, feature_spaces, features_for
+from .wrappers import FeatureWrapper, feature_spaces, features_for, remark_on_forgetful
 
 # The name on the command line, then the module and the class.
 SB3_ALGORITHMS = {
@@ -45,7 +47,7 @@ def agent_from_live_model(model: Any, env: Env) -> Agent:
     setup = (
         setup_of(trained_in, env, asked=False)
         if trained_in is not None
-        else Setup(seeds=seeds_of(model))
+        else Setup(seeds=seeds_of(model), guessed_for="the model")
     )
     # That environment may be one that `load` was given, so the model's own traces count too.
     setup.known = False
@@ -90,8 +92,32 @@ def agent_from_model(
             agent = _FeatureModel(env, model, setup, sample is not False)
         else:
             agent = _Model(env, model, setup, bool(sample), raw=True)
-    agent.trained_on = setup
+            if not ("frames" in agent.memory or hasattr(model.policy, "lstm_actor")):
+                agent.remark = remark_on_forgetful(env)
+    agent.trained_on, agent.origin = setup, setup.origin
+    if setup.guessed_for:
+        warn(
+            f"{setup.guessed_for} does not record the wrappers that it trained under, and is "
+            f"assumed to have had {_assumed(model, env, agent, setup)}. "
+            f"If it had others, {_WAY_OUT}"
+        )
     return agent
+
+
+def _assumed(model: Any, env: Env, agent: Agent, setup: Setup) -> str:
+    features = features_for(env, 1)
+    spaces = feature_spaces(features.groups, features.width)
+    found = {
+        "FeatureWrapper": isinstance(agent, _FeatureModel) or FeatureWrapper in setup.rewraps,
+        "DiscreteActions": isinstance(agent, WrappedAgent),
+        "VecNormalize": any(isinstance(step, Normalise) for step in setup.steps),
+        "VecFrameStack": max(
+            _frames(model, *spaces), _frames(model, env.action_space, env.observation_space)
+        )
+        > 1,
+    }
+    names = [name for name, present in found.items() if present]
+    return f"only {' and '.join(names)}" if names else "none"
 
 
 def _discrete_wrappers(model: Any, env: Env) -> list[Any]:
@@ -118,6 +144,13 @@ def _frames(model: Any, actions: Space[Any], observations: Space[Any]) -> int:
         return 0
     if seen == observations:
         return 1
+    if isinstance(seen, Dict) and isinstance(observations, Dict) and set(seen) == set(observations):
+        counts = {_frames_in(seen[key], observations[key]) for key in seen}
+        return counts.pop() if len(counts) == 1 else 0
+    return _frames_in(seen, observations)
+
+
+def _frames_in(seen: Space[Any], observations: Space[Any]) -> int:
     if not (isinstance(seen, Box) and isinstance(observations, Box) and observations.shape):
         return 0
     frames = seen.shape[-1] // observations.shape[-1]
@@ -150,6 +183,27 @@ def _misfit(model: Any, env: Env) -> InputError:
     )
 
 
+def _by_key(observation: Any) -> Mapping[str | None, Any]:
+    """The parts of a Dict observation or space. Any other is one part, under None."""
+    return observation if isinstance(observation, Mapping) else {None: observation}
+
+
+@contextlib.contextmanager
+def _fresh_exploration_noise(model: Any) -> Iterator[None]:
+    """gSDE samples with a matrix that only training draws anew, and that is not saved. The model
+    gets its own back, as it may be in the middle of a rollout."""
+    if not getattr(model, "use_sde", False):
+        yield
+        return
+    distribution = getattr(model.policy, "actor", model.policy).action_dist
+    before = dict(vars(distribution))
+    model.policy.reset_noise()
+    try:
+        yield
+    finally:
+        vars(distribution).update(before)
+
+
 class _Predictor:
     """Preprocesses an observation and asks the model. What it remembers is kept by its owner."""
 
@@ -163,14 +217,16 @@ class _Predictor:
             inside = [
                 s
                 for s in self.steps
-                if isinstance(s, Normalise) and s.mean.shape == env.observation_space.shape
+                if isinstance(s, Normalise) and s.shape == env.observation_space.shape
             ]
             self.steps.insert(len(inside), Stack(frames))
         try:
-            shape = np.shape(self._preprocessed(env.observation_space.sample(), {}))
+            parts = _by_key(self._preprocessed(env.observation_space.sample(), {}))
+            wanted = _by_key(model.observation_space)
+            fitting = all(np.shape(parts[key]) == wanted[key].shape for key in wanted)
         except ValueError:
-            shape = None
-        if self.steps and shape != model.observation_space.shape:
+            fitting = False
+        if self.steps and not fitting:
             raise InputError("the VecNormalize statistics do not fit the model's observations")
         if getattr(model, "num_timesteps", 0) and any(
             getattr(s, "is_fresh", False) for s in self.steps
@@ -189,23 +245,26 @@ class _Predictor:
 
         with torch.random.fork_rng(devices=[]):  # torch's global generator stays untouched
             torch.default_generator.manual_seed(int(owner.rng.integers(2**63)))
-            action, owner.state = self._model.predict(seen, owner.state)
+            with _fresh_exploration_noise(self._model):
+                action, owner.state = self._model.predict(seen, owner.state)
         return action
 
-    def _preprocessed(self, observation: Any, frames: dict[int, Floats32]) -> Any:
+    def _preprocessed(self, observation: Any, frames: dict[Any, Floats32]) -> Any:
+        parts = dict(_by_key(observation))
         for place, step in enumerate(self.steps):
-            if isinstance(step, Normalise):
-                observation = step(observation)
-                continue
-            newest = np.asarray(observation, np.float32)
-            before = frames.get(place, np.tile(np.zeros_like(newest), step.frames))
-            observation = np.concatenate([before[..., newest.shape[-1] :], newest], -1)
-            frames[place] = observation
-        return observation
+            for key, part in parts.items():
+                if isinstance(step, Normalise):
+                    parts[key] = step(key, part)
+                    continue
+                newest, stack = np.asarray(part, np.float32), place if key is None else (place, key)
+                before = frames.get(stack, np.tile(np.zeros_like(newest), step.frames))
+                parts[key] = np.concatenate([before[..., newest.shape[-1] :], newest], -1)
+                frames[stack] = parts[key]
+        return parts.get(None, parts)
 
     def check_normalisation(self, size: int, is_raw: Any) -> None:
         """SB3 keeps a model's last observation, which shows whether it was normalised."""
-        model, last = self._model, getattr(self._model, "_last_obs", None)
+        model, last = self._model, getattr(self._model, "_last_obs", None) if is_raw else None
         if any(isinstance(step, Normalise) for step in self.steps):
             if last is not None and is_raw(last[0, -size:]):  # they are another model's
                 self.steps = [step for step in self.steps if isinstance(step, Stack)]
@@ -245,6 +304,8 @@ class _Model(Agent):
                 _is_plain, setting(env, "versions", 0) * setting(env, "agent_allocates", True)
             )
             self._predict.check_normalisation(env.observation_space.shape[0], is_raw)
+        elif isinstance(env.observation_space, Dict) and not setup.known:
+            self._predict.check_normalisation(0, None)
         self.memory += ("frames",) * self._predict.stacks + ("rng",) * sample
         self.reset()
 

@@ -1,5 +1,6 @@
 """Models that Stable-Baselines3 or RL Zoo saved. Loading one unpickles, so it can run code."""
 
+import contextlib
 import importlib
 import inspect
 import pickle
@@ -16,6 +17,7 @@ from cec_gym.errors import require
 from cec_gym.files.text import read_text
 from cec_gym.support.limits import MAX_SCENARIO_BYTES
 
+from ..evaluation.origins import Origin
 from ..evaluation.tasks import Task
 from .replay import Rewrap
 from .sb3_agents import seeds_of
@@ -28,8 +30,12 @@ def load_saved(path: Path) -> tuple[Any, Setup]:
     assert file is not None
     model = _load_policy(file)
     # A run folder's model has training seeds of its own.
-    setup = Setup(seeds=frozenset() if (file.parent / "run.json").exists() else seeds_of(model))
+    ours = (file.parent / "run.json").exists()
+    setup = Setup(seeds=frozenset() if ours else seeds_of(model))
+    setup.guessed_for = None if ours or settings else str(file)
     if settings:
+        with contextlib.suppress(InputError):  # its id may be registered nowhere but in the Zoo
+            setup.origin = Origin("trained on", [zoo_task(settings.parent)])
         config = _read_zoo_yaml(settings / "config.yml")
         setup.rewraps = _zoo_wrappers(config.get("env_wrapper"))
         for wrapper in _listed(config.get("vec_env_wrapper")):
@@ -55,7 +61,11 @@ def zoo_task(folder: Path) -> Task:
     """The environment that the run trained on."""
     settings = _zoo_settings(folder)
     assert settings is not None
-    return Task.of(settings.name, _read_zoo_yaml(settings / "args.yml").get("env_kwargs") or {})
+    # As in the Zoo, arguments from the command line replace those of the hyperparameters.
+    given = (
+        _read_zoo_yaml(settings / name).get("env_kwargs") for name in ("args.yml", "config.yml")
+    )
+    return Task.of(settings.name, next(filter(None, given), {}))
 
 
 def files_behind(path: Path) -> list[Path]:
@@ -148,7 +158,8 @@ def _zoo_files(folder: Path) -> tuple[Path, Path | None]:
     models = [folder / f"{settings.name}.zip"] if settings else sorted(folder.glob("*.zip"))
     if len(models) != 1:
         raise InputError(
-            f"{folder} is not a run folder: it has no run.json, and {len(models)} .zip files"
+            f"{folder} is not a run folder: it has no run.json, and {len(models)} .zip files. "
+            "A model from another library needs cec_agents.Policy"
         )
     return models[0], settings
 

@@ -33,18 +33,25 @@ class _Scenario:
         if self._uses_regret and not (self.config.optimum or self.config.agent_routes):
             raise InputError("with optimum=False there is no regret; train with --reward noisy")
         self._start = np.zeros(count)
+        # With queues: requests settled so far, their mean in a step, and the steps so far.
+        self._settled, self._requests, self._age = np.zeros((3, count))
         self._size, self._steps = 0.0, 0
 
     def reset(self, chosen: Flags, seed: Any = None) -> Floats32:
         options = None if chosen.all() else {"reset_mask": chosen.copy()}
         observations, info = self.env.reset(seed=seed, options=options)
         self._start[chosen] = info["regret"][chosen] if self._uses_regret else np.nan
+        self._settled, self._age[chosen] = np.where(chosen, 0, self._settled), 1
         return np.asarray(observations)
 
     def step(self, actions: Floats32) -> tuple[Floats32, Floats, Flags]:
         observations, noisy, _, truncated, info = self.env.step(actions)
         if self._uses_regret and self.config.serving:
-            rewards = -info["regret"]  # the gap is bounded, and chance can make it negative
+            # As in an episode's score, a step counts as much as its requests do.
+            before, self._settled = self._settled, info["arrived"] - info["in_flight"]
+            self._requests += (self._settled - before - self._requests) / np.minimum(self._age, 300)
+            rewards = -info["regret"] * (self._settled - before) / np.maximum(self._requests, 1.0)
+            self._age += 1
         elif self._uses_regret:
             # Nearly linear within an instance, while no overloaded instance outweighs the rest.
             rewards = -np.log1p(np.maximum(info["regret"], 0.0) / (1.0 + 0.2 * np.abs(self._start)))

@@ -11,10 +11,11 @@ from gymnasium.vector import VectorEnv
 
 from cec_gym import InputError
 from cec_gym.errors import warn
+from cec_gym.settings.config import Config
 from cec_gym.support import checks
-from cec_gym.support.arrays import Floats32
 
 from ..agent import Env, public, setting, wrappers_of
+from ..evaluation.origins import Origin
 from .replay import Rewrap, rewrap_for
 from .wrappers import FeatureWrapper
 
@@ -45,12 +46,17 @@ class Normalise:
 
     def __init__(self, normaliser: Any) -> None:
         statistics = copy.deepcopy(normaliser.obs_rms)
-        self.mean, self._std = statistics.mean, np.sqrt(statistics.var + normaliser.epsilon)
-        self._clip, self.is_fresh = normaliser.clip_obs, statistics.count < 1
+        # By the key of a Dict observation, or else under None.
+        self._statistics = statistics if isinstance(statistics, dict) else {None: statistics}
+        self._clip, self._epsilon = normaliser.clip_obs, normaliser.epsilon
+        self.shape = None if isinstance(statistics, dict) else statistics.mean.shape
+        self.is_fresh = any(part.count < 1 for part in self._statistics.values())
 
-    def __call__(self, observation: Floats32) -> Floats32:
-        scaled = np.clip((observation - self.mean) / self._std, -self._clip, self._clip)
-        return np.asarray(scaled, np.float32)
+    def __call__(self, key: str | None, part: Any) -> Any:
+        if (seen := self._statistics.get(key)) is None:  # it is not among the `norm_obs_keys`
+            return part
+        scaled = (part - seen.mean) / np.sqrt(seen.var + self._epsilon)
+        return np.asarray(np.clip(scaled, -self._clip, self._clip), np.float32)
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,8 @@ class Setup:
     known: bool = False  # nothing can be missing from it
     seeds: frozenset[int] = frozenset()  # whose first episodes it trained on
     whole_trace: bool = False  # it trained on a trace, its test part included
+    origin: Origin | None = None
+    guessed_for: str | None = None  # the model's name, if its wrappers have left no record
 
 
 def setup_of(trained_in: Any, target: Env, asked: bool = True) -> Setup:
@@ -103,6 +111,8 @@ def setup_of(trained_in: Any, target: Env, asked: bool = True) -> Setup:
         _check_fit(chain[0].env, target)
     if not getattr(base, "closed", False) or not hasattr(base, "processes"):
         setup.seeds = _seeds(base)
+        if isinstance(config := public(base, "config"), Config):
+            setup.origin = Origin("trained on", [config])
         trace = setting(base, "trace", None)
         setup.whole_trace = trace is not None and trace.part[1] == 1.0
     return setup

@@ -52,6 +52,19 @@ def feature_spaces(groups: int, width: int) -> tuple[Box, Box]:
     return Box(-1.0, 1.0, (groups,), np.float32), Box(-10.0, 10.0, (groups * width,), np.float32)
 
 
+def remark_on_forgetful(env: Env) -> str | None:
+    """For a policy with no memory, on the plain observation."""
+    if is_routing_task(env) or setting(env, "serving", None):
+        return None
+    if setting(env, "instance", None) is not None:  # then it can learn the one optimum by heart
+        return None
+    return (
+        "sees one noisy measurement at a time, which says almost nothing of a new instance, so it "
+        "is unlikely to beat the even split. Train it inside cec_agents.FeatureWrapper and "
+        "RegretReward, or run python train.py"
+    )
+
+
 def _checked(actions: Any, shape: tuple[int, ...]) -> Floats32:
     numbers = as_numbers(actions, shape)
     refuse_nan(numbers)

@@ -24,6 +24,7 @@ _MEANINGS = {
     "IQM": "The mean of the middle half of the episodes. Brackets hold 95% bootstrap intervals.",
     "ratio, wins": "Paired with the reference on the same instances and noise: the ratio of the "
     "IQMs, and the share of episodes with less regret.",
+    "seeds": "The number of models in a pooled row. Its intervals resample them too.",
     "final": "The IQM over the last tenth of the steps.",
     "worst 10%": "The mean of the worst tenth of the episodes.",
     "recovery": f"Steps after an event until the regret over {statistics.RECOVERY_WINDOW} steps is "
@@ -33,11 +34,11 @@ _MEANINGS = {
 }
 
 _SERVING_MEANINGS = {
-    "gap": "To a fluid bound on the accuracy per request. Queues need headroom, so no policy "
-    "reaches it, and chance can make one step's gap negative.",
+    "gap": "The accuracy that an episode earned for each request that arrived, taken from a bound "
+    "on it. Queues need headroom, so no policy reaches the bound.",
     "sees": "Whether the agent reads the telemetry, or only the utility and the rate.",
     "accuracy, missed, p99 ms": "Means over the episodes: the accuracy of the requests on time, "
-    "the fraction that was late or dropped, and a step's 99th percentile of latency.",
+    "the fraction that was late or dropped, and an episode's 99th percentile of latency.",
 }
 
 
@@ -52,7 +53,11 @@ def html_report(comparisons: Sequence[Results], notes: Sequence[str] = ()) -> st
         picture = base64.b64encode(figure_bytes(regret_figure(comparison), "png")).decode()
         parts += [
             f'<h2>{escape(comparison.title)}</h2><div class="scroll">',
-            tables.html("", tables.cells(comparison.rows, comparison.reference)),
+            tables.html(
+                "",
+                tables.cells(comparison.rows, comparison.reference),
+                tables.notes(comparison.rows),
+            ),
             f'</div><img alt="Regret of each agent" src="data:image/png;base64,{picture}">',
         ]
     parts.append("<h2>The columns</h2><dl>")

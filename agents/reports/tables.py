@@ -4,7 +4,7 @@ import io
 import re
 import shutil
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape as escape_html
 from typing import Any
 
@@ -49,6 +49,7 @@ def cells(rows: Sequence[Mapping[str, Any]], reference: str | None) -> Cells:
     columns = {
         "agent": [printable(row["agent"]) for row in rows],
         "routing": [row["routing"] for row in rows],
+        "seeds": [str(n) if (n := row.get("training_seeds", 1)) > 1 else "-" for row in rows],
         "sees": optional("sees", str),
         f"IQM {measure}": [with_interval(row, "iqm_regret") for row in rows],
         f"mean {measure}": [with_interval(row, "mean_regret") for row in rows],
@@ -71,6 +72,15 @@ def cells(rows: Sequence[Mapping[str, Any]], reference: str | None) -> Cells:
     return [list(line) for line in zip(*kept, strict=True)]
 
 
+def notes(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The lines under a table. Agents with the same note share one."""
+    agents: dict[str, dict[str, None]] = {}
+    for row in rows:
+        if row.get("note"):
+            agents.setdefault(row["note"], {})[row["agent"]] = None
+    return [printable(f"{', '.join(names)}: {note}.") for note, names in agents.items()]
+
+
 def value_label(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:g}"
@@ -88,17 +98,19 @@ def sweep_cells(
     return [[argument, *(printable(row["agent"]) for row in rows[0])], *lines]
 
 
-def html(caption: str, table: Cells) -> str:
+def html(caption: str, table: Cells, notes: Sequence[str] = ()) -> str:
     def line(tag: str, texts: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape_html(text)}</{tag}>" for text in texts) + "</tr>"
 
     lines = [line("th", table[0]), *(line("td", texts) for texts in table[1:])]
+    span = f'<td colspan="{len(table[0])}" style="white-space: normal; text-align: left">'
+    lines += [f"<tr>{span}{escape_html(note)}</td></tr>" for note in notes]
     title = f"<caption>{escape_html(caption)}</caption>" if caption else ""
     # The classes keep a notebook from reading the text between two dollar signs as mathematics.
     return "\n".join([f'<table class="tex2jax_ignore mathjax_ignore">{title}', *lines, "</table>"])
 
 
-def terminal(title: str, table: Cells, split: bool = True) -> str:
+def terminal(title: str, table: Cells, split: bool = True, notes: Sequence[str] = ()) -> str:
     """A table too wide for the terminal continues below, so that no figure is cut short."""
     widths = [max(len(line[column]) for line in table) + 3 for column in range(len(table[0]))]
     room = shutil.get_terminal_size((200, 24)).columns
@@ -124,6 +136,7 @@ def terminal(title: str, table: Cells, split: bool = True) -> str:
             console.print(drawn, "")
     lines = [line.rstrip() for line in captured.get().splitlines()]
     text = "\n".join([printable(title), "", *lines]).rstrip()
+    text += "\n".join(["\n", *notes]).rstrip()
     # Redirected on Windows, the output is cp1252, and printing anything beyond it would raise.
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for sign, plain in (("─", "-"), ("µ", "u")):
@@ -131,15 +144,16 @@ def terminal(title: str, table: Cells, split: bool = True) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def markdown(table: Cells) -> str:
-    escaped = [
-        [re.sub(r"[\\|*_`<>$&~!]|\](?=[(\[])", r"\\\g<0>", cell) for cell in line] for line in table
-    ]
-    escaped.insert(1, ["---"] * len(table[0]))
-    return "".join(f"| {' | '.join(line)} |\n" for line in escaped)
+def markdown(table: Cells, notes: Sequence[str] = ()) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"[\\|*_`<>$&~!]|\](?=[(\[])", r"\\\g<0>", text)
+
+    lines = [table[0], ["---"] * len(table[0]), *table[1:]]
+    body = "".join(f"| {' | '.join(map(escape, line))} |\n" for line in lines)
+    return body + "".join(f"\nNote on {escape(note)}\n" for note in notes)
 
 
-def latex(table: Cells) -> str:
+def latex(table: Cells, notes: Sequence[str] = ()) -> str:
     """Needs the booktabs package."""
 
     def escape(cell: str) -> str:
@@ -150,6 +164,7 @@ def latex(table: Cells) -> str:
     # The braces keep a name that starts with [ or * from being read as an option of \\.
     header, *body = ("{}" + " & ".join(map(escape, line)) + r" \\" for line in table)
     begin = rf"\begin{{tabular}}{{{'l' * len(table[0])}}}"
-    return "\n".join(
-        [begin, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"]
-    )
+    span = rf"\multicolumn{{{len(table[0])}}}{{p{{0.9\linewidth}}}}"
+    below = [rf"{span}{{\footnotesize {escape(note)}}} \\" for note in notes]
+    rules = [r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([begin, *rules, *below, "\\end{tabular}\n"])

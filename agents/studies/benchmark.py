@@ -1,19 +1,18 @@
 """Agents × scenarios × seeds, in cells that are saved as they finish, so a killed run resumes."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
 
 from cec_gym import CECError
 from cec_gym.files.writing import csv_text, json_text, write_atomically
 
 from .. import registry
-from ..evaluation.episodes import Outcome, check_outcomes_fit
+from ..evaluation.episodes import Outcome, check_outcomes_fit, joined
 from ..evaluation.tasks import Task
-from .cells import Cell, Training, fingerprint, read_cell, write_cell
-from .comparison import FORMAT_VERSION, Comparison, find_reference
+from .cells import SCORING, Cell, Training, fingerprint, read_cell, write_cell
+from .comparison import FORMAT_VERSION, Comparison, find_reference, members
 from .jobs import Failure
 from .workers import run_jobs
 
@@ -22,7 +21,7 @@ EPISODES_PER_CELL = 25
 
 @dataclass
 class Benchmark:
-    agents: Mapping[str, str]  # by the name of its row
+    agents: Mapping[str, str | list[str]]  # by the name of its row
     tasks: Sequence[Task]
     seeds: range
     folder: Path
@@ -35,31 +34,36 @@ class Benchmark:
     failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and agent
 
     def run(self, on_progress: Callable[[str, int, int], None]) -> list[Comparison]:
-        rows = len(self.agents) + len(self.algorithms) * len(self.training_seeds)
+        rows = sum(map(len, self._listed().values())) + len(self.algorithms) * len(
+            self.training_seeds
+        )
         longest = max(task.horizon for task in self.tasks)
         check_outcomes_fit(rows * len(self.tasks), len(self.seeds), longest)
-        entrants = {task.name: dict(self.agents) for task in self.tasks}
-        for (name, label), folder in self._train(on_progress).items():
-            entrants[name][label] = str(folder)
+        entrants = {task.name: self._listed() for task in self.tasks}
+        for (name, label), folders in self._train(on_progress).items():
+            entrants[name][label] = folders
         paths, pending = self._plan(entrants)
         for done, (path, result) in enumerate(run_jobs(pending, self.workers, self.ray_address), 1):
             if isinstance(result, Failure):
-                self.failures[next(key for key, own in paths.items() if path in own)] = (
-                    result.reason
-                )
+                self.failures |= {key: result.reason for key, own in paths.items() if path in own}
             else:
                 write_cell(path, result)
             on_progress("cells", done, len(pending))
         comparisons = []
         for task in self.tasks:
-            labels = [
-                label for label in entrants[task.name] if (task.name, label) not in self.failures
-            ]
-            if labels:
-                outcomes = [_joined(label, paths[task.name, label]) for label in labels]
-                kinds = {label: registry.class_of(entrants[task.name][label]) for label in labels}
+            finished = {
+                label: pool
+                for label, pool in entrants[task.name].items()
+                if (task.name, label) not in self.failures
+            }
+            if finished:
+                outcomes = [
+                    joined(label, _read_all(label, paths[task.name, label]), len(pool))
+                    for label, pool in finished.items()
+                ]
+                kinds = {label: registry.class_of(pool[0]) for label, pool in finished.items()}
                 reference = (
-                    self.reference if self.reference in labels else find_reference(kinds, task)
+                    self.reference if self.reference in finished else find_reference(kinds, task)
                 )
                 comparisons.append(
                     Comparison(self._for_testing(task), self.seeds, outcomes, reference)
@@ -67,14 +71,22 @@ class Benchmark:
         self._write(comparisons)
         return comparisons
 
+    def _listed(self) -> dict[str, list[str]]:
+        return {label: members(label, agent) for label, agent in self.agents.items()}
+
     def failure_notes(self) -> list[str]:
         return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
 
     def _for_testing(self, task: Task) -> Task:
-        fitted = self.algorithms or any(map(_was_fitted, self.agents.values()))
+        fitted = self.algorithms or any(
+            _was_fitted(a) for pool in self._listed().values() for a in pool
+        )
         return task.on_part("test") if fitted else task
 
-    def _train(self, on_progress: Callable[[str, int, int], None]) -> dict[tuple[str, str], Path]:
+    def _train(
+        self, on_progress: Callable[[str, int, int], None]
+    ) -> dict[tuple[str, str], list[str]]:
+        """The run folders of each task's rows: one for each seed, and one that pools them."""
         planned = {}
         for task in self.tasks:
             for algorithm in self.algorithms:
@@ -93,18 +105,26 @@ class Benchmark:
             if isinstance(result, Failure):
                 self.failures[key] = result.reason
             on_progress("training runs", done, len(pending))
-        return {key: job.folder for key, job in planned.items() if key not in self.failures}
+        finished = {key: job for key, job in planned.items() if key not in self.failures}
+        pools: dict[tuple[str, str], list[str]] = {}
+        for job in finished.values():
+            pools.setdefault((job.task.name, f"{job.algorithm} trained"), []).append(
+                str(job.folder)
+            )
+        pools = {key: folders for key, folders in pools.items() if len(folders) > 1}
+        return pools | {key: [str(job.folder)] for key, job in finished.items()}
 
     def _plan(
-        self, entrants: dict[str, dict[str, str]]
+        self, entrants: dict[str, dict[str, list[str]]]
     ) -> tuple[dict[tuple[str, str], list[Path]], dict[Path, Cell]]:
         """The files of each task and agent, and the cells that have no file yet."""
         paths: dict[tuple[str, str], list[Path]] = {}
         pending = {}
         for task in map(self._for_testing, self.tasks):
-            for label, agent in entrants[task.name].items():
+            pools = entrants[task.name].items()
+            for label, agent in ((label, agent) for label, pool in pools for agent in pool):
                 try:
-                    stem = fingerprint(task, agent, label)
+                    stem = fingerprint(task, agent, _name_of(agent), SCORING)
                 except Exception as error:  # importing a user's agent can raise anything
                     self.failures[task.name, label] = f"{type(error).__name__}: {error}"
                     continue
@@ -134,6 +154,11 @@ class Benchmark:
             write_atomically(self.folder / name, text)
 
 
+def _name_of(agent: str) -> str:
+    """A run is known by its files, so that its benchmark's folder may be moved."""
+    return os.path.basename(agent) if os.path.isdir(agent) else agent
+
+
 def _was_fitted(agent: str) -> bool:
     try:
         return registry.was_fitted(agent)
@@ -141,16 +166,8 @@ def _was_fitted(agent: str) -> bool:
         return False
 
 
-def _joined(label: str, paths: Sequence[Path]) -> Outcome:
+def _read_all(label: str, paths: Sequence[Path]) -> list[Outcome]:
     parts = [part for part in map(read_cell, paths) if part is not None]
     if len(parts) < len(paths):
         raise CECError(f"cells of {label} vanished from {paths[0].parent}; run the benchmark again")
-    arrays = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("regret", "events", "rounds")
-    )
-    regret, events, rounds = arrays
-    seconds = float(np.median([part.decision_seconds for part in parts]))
-    services = [part.service for part in parts if part.service is not None]
-    service = np.concatenate(services) if services else None
-    return Outcome(label, parts[0].routing, regret, events, rounds, seconds, service, parts[0].sees)
+    return parts

@@ -19,7 +19,7 @@ from cec_gym.support import checks
 from cec_gym.topologies.locations import names_a_file
 
 from .. import registry
-from ..evaluation.episodes import Outcome, play
+from ..evaluation.episodes import Outcome, play, with_note
 from ..evaluation.tasks import Task
 from ..learning import runs
 from ..learning.sb3_files import files_behind
@@ -28,6 +28,7 @@ from .run_plans import plan_run
 from .training_run import TrainingRun
 
 FORMAT_VERSION = 1
+SCORING = 2  # goes up when a correction changes what a cell would hold, so that it is run again
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Cell:
     def run(self) -> Outcome:
         actor, env = registry.prepare(self.agent, self.task)
         warn_if_seen(self.agent, actor, self.task, self.seeds)
-        return play(self.agent, actor, env, self.seeds)
+        return with_note(play(self.agent, actor, env, self.seeds), actor, env)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from cec_gym.files.writing import csv_text, json_text, write_atomically
 from cec_gym.support import checks
 
 from .. import registry
-from ..evaluation.episodes import Outcome, check_outcomes_fit, play
+from ..evaluation.episodes import Outcome, check_outcomes_fit, joined, play, with_note
 from ..evaluation.seeds import evaluation_seeds
 from ..evaluation.statistics import summarise
 from ..evaluation.tasks import Task
@@ -24,7 +24,8 @@ SUFFIXES = (".csv", ".json", ".md", ".tex", ".html", ".png", ".pdf", ".svg")
 class Comparison:
     """`rows` has one mapping of statistics per agent; docs/agents.md defines them.
 
-    `regrets` maps each agent to its regret by episode and step. Printing gives the table.
+    `regrets` maps each agent to its regret by episode and step. In a pooled row, all of the first
+    model's episodes come first. Printing gives the table.
     """
 
     def __init__(
@@ -40,19 +41,24 @@ class Comparison:
         self.regrets = {outcome.agent: outcome.regret for outcome in outcomes}
         served = any(outcome.service is not None for outcome in outcomes)
         measure = (
-            "gap to a fluid bound, not to a reachable optimum," if served else "regret per step"
+            "gap per request to a fluid bound, not to a reachable optimum,"
+            if served
+            else "regret per step"
         )
         self.title = f"{task.name}: {measure} on {len(seeds)} episodes from seed {seeds[0]}"
         self.title += _part_of_trace(task)
 
     def __str__(self) -> str:
-        return tables.terminal(self.title, tables.cells(self.rows, self.reference))
+        return tables.terminal(self.title, self._cells(), notes=tables.notes(self.rows))
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return tables.html(self.title, tables.cells(self.rows, self.reference))
+        return tables.html(self.title, self._cells(), tables.notes(self.rows))
+
+    def _cells(self) -> tables.Cells:
+        return tables.cells(self.rows, self.reference)
 
     def plot(self) -> Any:
         """A Matplotlib figure of the regret over time and overall. A notebook shows it."""
@@ -83,10 +89,10 @@ class Comparison:
         }
 
     def to_markdown(self) -> str:
-        return tables.markdown(tables.cells(self.rows, self.reference))
+        return tables.markdown(self._cells(), tables.notes(self.rows))
 
     def to_latex(self) -> str:
-        return tables.latex(tables.cells(self.rows, self.reference))
+        return tables.latex(self._cells(), tables.notes(self.rows))
 
     def to_html(self) -> str:
         """One self-contained page, with the plots."""
@@ -118,7 +124,8 @@ def compare(
 ) -> Comparison:
     """Run each agent on the episodes `seed`, `seed + 1`, ..., which no training or tuning draws.
 
-    `agents` holds whatever `make` takes; a mapping names the rows. Each agent runs with the
+    `agents` holds whatever `make` takes; a mapping names the rows. A list in a mapping is one
+    method trained with several seeds, and gives one pooled row. Each agent runs with the
     routing that it is defined with, unless `routing` is given or the id has its own.
     Ratios are to the row that `reference` names, or else to GS-OMA's (OMD-RT's for routing).
     """
@@ -137,15 +144,18 @@ def compare_on(
     agents = named(agents)
     if reference is not None:
         checks.choice("reference", reference, agents)
-    if any(map(registry.was_fitted, agents.values())):
+    pooled = {name: members(name, agent) for name, agent in agents.items()}
+    if any(registry.was_fitted(agent) for pool in pooled.values() for agent in pool):
         task = task.on_part("test")
     # All are built first, so a mistake costs no wait.
-    entries = [(name, *registry.prepare(agent, task)) for name, agent in agents.items()]
+    entries = [
+        (name, *registry.prepare(agent, task)) for name, pool in pooled.items() for agent in pool
+    ]
     if task.on_part("test") is not task and any(
         getattr(e[1], "fitted", None) is True for e in entries
     ):
         return compare_on(agents, task.on_part("test"), episodes, seed, on_progress, reference)
-    check_outcomes_fit(len(agents), len(seeds), task.horizon)
+    check_outcomes_fit(len(entries), len(seeds), task.horizon)
     for name, actor, _ in entries:
         warn_if_seen(name, actor, task, seeds)
     reference = reference or find_reference(
@@ -155,8 +165,21 @@ def compare_on(
     for name, actor, env in entries:
         if on_progress:
             on_progress("agents", len(outcomes), len(entries))
-        outcomes.append(play(name, actor, env, seeds))
-    return Comparison(task, seeds, outcomes, reference)
+        outcomes.append(with_note(play(name, actor, env, seeds), actor, env))
+    rows = [
+        joined(name, [outcome for outcome in outcomes if outcome.agent == name], len(pool))
+        for name, pool in pooled.items()
+    ]
+    return Comparison(task, seeds, rows, reference)
+
+
+def members(name: str, agent: Any) -> list[Any]:
+    """The agents of one row."""
+    if not isinstance(agent, list | tuple):
+        return [agent]
+    if not agent:
+        raise InputError(f"the list of agents for {name} is empty")
+    return list(agent)
 
 
 def papers_algorithm(task: Task) -> str:
@@ -200,7 +223,14 @@ def rivals(task: Task) -> list[str]:
         return ["omad", "thompson+omd-rt", "thompson+sgp", "uniform"]
     if task.kind == "serving":
         telemetry = task.make().unwrapped.config.feedback == "telemetry"
-        return [*["headroom"] * telemetry, "thompson", "gs-oma", "omad", "uniform"]
+        return [
+            *["marginal", "headroom"] * telemetry,
+            "backoff",
+            "thompson",
+            "gs-oma",
+            "omad",
+            "uniform",
+        ]
     return ["thompson", "bayes-probe", "gs-oma", "omad", "omd-rt", "uniform"]
 
 
@@ -211,6 +241,8 @@ def named(agents: Any) -> dict[str, Any]:
         result = {}
         single = isinstance(agents, str) or not isinstance(agents, Iterable)
         for agent in [agents] if single else agents:
+            if isinstance(agent, list | tuple):
+                raise InputError('a pooled row needs a name: give {"mine": [model_1, model_2]}')
             name = first = registry.label(agent)
             while name in result:
                 name = f"{first} ({len(result) + 1})" if name == first else f"{name}'"

@@ -17,7 +17,7 @@ from ..evaluation.seeds import evaluation_seeds
 from ..evaluation.tasks import Task, plain
 from ..reports import tables
 from .benchmark import Benchmark
-from .comparison import FORMAT_VERSION, Comparison, compare_on, named
+from .comparison import FORMAT_VERSION, Comparison, compare_on, members, named
 from .ray_workers import set_ray_switches
 
 
@@ -38,10 +38,10 @@ class Sweep:
         ]
 
     def __str__(self) -> str:
-        return tables.terminal(self.title, self._cells())
+        return tables.terminal(self.title, self._cells(), notes=tables.notes(self.rows))
 
     def _repr_html_(self) -> str:
-        return tables.html(self.title, self._cells())
+        return tables.html(self.title, self._cells(), tables.notes(self.rows))
 
     def to_dataframe(self) -> Any:
         return require("pandas", "dataframe").DataFrame(self.rows)
@@ -66,8 +66,8 @@ class Sweep:
             ".json": lambda: json_text(
                 document | {"comparisons": [c.to_dict() for c in self.comparisons]}
             ),
-            ".md": lambda: tables.markdown(self._cells()),
-            ".tex": lambda: tables.latex(self._cells()),
+            ".md": lambda: tables.markdown(self._cells(), tables.notes(self.rows)),
+            ".tex": lambda: tables.latex(self._cells(), tables.notes(self.rows)),
         }
         suffix = checks.choice(
             "file type", Path(path).suffix.lower(), [*forms, ".png", ".pdf", ".svg"]
@@ -148,11 +148,14 @@ def sweep_on(
     ]
     for one in tasks:
         one.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
-    portable = all(isinstance(agent, str | os.PathLike) for agent in agents.values())
+    pools = {name: members(name, agent) for name, agent in agents.items()}
+    portable = all(
+        isinstance(agent, str | os.PathLike) for pool in pools.values() for agent in pool
+    )
     if portable and not any(one.has_functions for one in tasks):
         with contextlib.ExitStack() as stack:
             folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).expanduser()
-            names = {name: os.fspath(agent) for name, agent in agents.items()}
+            names = {name: list(map(os.fspath, pool)) for name, pool in pools.items()}
             benchmark = Benchmark(
                 names,
                 tasks,

@@ -27,9 +27,11 @@ def run_jobs(
         attempts = ((key, attempt(job)) for key, job in jobs.items())
     else:
         attempts = _on_processes(jobs, workers)
+    given: set[str] = set()
     for key, (result, messages) in attempts:
-        for message in messages:
+        for message in sorted(set(messages) - given):
             warn(message)
+        given.update(messages)
         yield key, result
 
 

@@ -33,14 +33,16 @@ class CECServingEnv(CECEnv):
     The utility: the mean earning of the requests settled in the step, or 0 if there are none.
 
     ## Info
-    `regret` is the gap to `optimal_utility`, a fluid bound: the most accuracy per request that the
-    capacities allow at this rate, with `optimal_allocation`. Queues need headroom, so no policy
-    reaches it, and chance can make one step's gap negative.
+    Since reset, `arrived` = `on_time` + `late` + `dropped` + `in_flight`. These requests have
+    `earned` a sum of accuracies, and no policy can earn more than `earnable` on average. An
+    episode's score is the gap between the two, for each request that arrived.
 
-    Since reset, `arrived` = `on_time` + `late` + `dropped` + `in_flight`. For the step: `accuracy`
-    of those on time, the `missed` fraction, and `latency_mean_ms`, `latency_median_ms` and
-    `latency_p99_ms` of all that were completed. As in CEC-v0: `allocation`, `utility`,
-    `routing_rounds`, `max_load`, `events` and `unreachable`.
+    `regret` is one step's gap to `optimal_utility`, the most accuracy per request that the
+    capacities allow, with `optimal_allocation`. Chance can make one step's gap negative.
+
+    For the step: `accuracy` of those on time, the `missed` fraction, and `latency_mean_ms`,
+    `latency_median_ms` and `latency_p99_ms` of all that were completed. As in CEC-v0: `allocation`,
+    `utility`, `routing_rounds`, `max_load`, `events` and `unreachable`.
 
     ## End of an episode
     It never terminates. The registration truncates it after 300 steps.

@@ -14,7 +14,7 @@ def carried_in_turn(network: Network, order: Integers) -> Floats:
     before it in `order`. Hosts may relay their own version here, so these are upper bounds."""
     flow, is_open = np.zeros(len(network.tail)), network.serves < 0
     level, cursor, path = np.zeros((3, network.source + 2), np.int64)
-    carried = np.zeros(len(order))
+    carried = np.zeros(len(network.reached))
     for version in order:
         is_open = is_open | (network.serves == version)
         # An augmenting path never takes flow back out of the sink, so the earlier keep theirs.

@@ -9,7 +9,8 @@ from ..simulation.record import VersionRecord
 from ..simulation.world import BLOCK
 from ..support.arrays import Floats
 from ..support.jit import Run, Shelves
-from .dynamics import Instance, advance, fill_by_accuracy
+from .bound import fill_by_accuracy
+from .dynamics import Instance, advance
 from .episode import ServingEpisode
 
 
@@ -26,6 +27,8 @@ class StepRecord(NamedTuple):
     dice: int  # the state of the arrivals' random stream
     in_network: int  # also those that are late
     completed: int  # in the running step
+    arrived_before: int  # the running step
+    unsettled_earnable: float  # the part of `earnable` that belongs to the requests in flight
     # From here on, all are in `info`.
     utility: float
     routing_rounds: int
@@ -36,6 +39,8 @@ class StepRecord(NamedTuple):
     late: int
     dropped: int
     in_flight: int
+    earned: float
+    earnable: float
     accuracy: float
     missed: float
     latency_mean_ms: float

@@ -22,7 +22,10 @@ from ..support.arrays import Floats, Floats32, Records
 from ..support.jit import inner_kernel, kernel, take
 from ..support.limits import MAX_REQUESTS_PER_STEP
 from .algorithms import select
-from .next_hops import add_up_paths, list_choices, open_every_route, route_on_measurements
+from .bound import fill_by_accuracy, most_earnable
+from .latencies import count_latency
+from .next_hops import add_up_paths, list_choices, route_on_measurements
+from .queue_aware import open_outward_routes
 from .requests import open_step, run_until, settle_if_late
 from .state import Queues
 
@@ -67,7 +70,7 @@ def advance(shelves: Any, kind: Any, records: Records, first: int, stop: int, pa
                 status = SOLVED if status == STALLED else status
                 add_up_paths(world.routed, world.forwarding.fraction)
             elif rules.router == QUEUE_AWARE:
-                open_every_route(
+                open_outward_routes(
                     network, world.work, queues.links, world.forwarding.fraction, queues.choices
                 )
             if status == SOLVED:
@@ -113,14 +116,6 @@ def _close_step(end: float, network: Network, queues: Queues, record: Any) -> No
             tally.capacity += capacity
 
 
-@kernel
-def fill_by_accuracy(queues: Queues, rate: float, allocation: Floats) -> None:
-    """The allocation of the fluid bound. What exceeds all capacity is left out."""
-    for version in queues.by_accuracy:
-        allocation[version] = min(queues.carried[version], rate)
-        rate -= allocation[version]
-
-
 @inner_kernel
 def _score(
     utilities: Utilities, queues: Queues, rate: float, record: Any, by_version: VersionRecord
@@ -134,14 +129,20 @@ def _score(
         on_time, missed = on_time + tally.on_time, missed + tally.missed
     settled = on_time + missed
     record.reward = record.utility = earned / max(settled, 1)
-    # A step in which nothing is settled has no gap, and nor has one in which nothing arrives.
-    record.optimal_utility = bound / rate if settled and rate > 0.0 else record.utility
+    earnable = most_earnable(utilities, queues, record.arrived - record.arrived_before)
+    record.earned, record.earnable = record.earned + earned, record.earnable + earnable
+    each = (record.unsettled_earnable + earnable) / max(settled + record.in_flight, 1)
+    record.unsettled_earnable = each * record.in_flight
+    # This step's rate says what its requests could earn only if they came and went within it.
+    steady = rate > 0.0 and queues.service.deadline <= queues.service.step_seconds
+    record.optimal_utility = 0.0 if not settled else bound / rate if steady else each
     record.accuracy, record.missed = earned / max(on_time, 1), missed / max(settled, 1)
     latencies = queues.latencies[: record.completed]
     record.latency_mean_ms = record.latency_median_ms = record.latency_p99_ms = 0.0
     if len(latencies):
         for latency in latencies:
             record.latency_mean_ms += 1e3 * latency / len(latencies)
+            count_latency(queues.latency_histogram, latency)
         middle, high = (len(latencies) - 1) // 2, math.ceil(0.99 * len(latencies)) - 1
         record.latency_median_ms = 1e3 * select(latencies, middle)
         record.latency_p99_ms = 1e3 * select(latencies[middle:], high - middle)
@@ -176,6 +177,9 @@ def _start_counting(queues: Queues, record: Any, at_reset: int) -> None:
     if at_reset:
         record.arrived = record.on_time = record.late = record.dropped = 0
         record.in_flight = record.in_network = 0
+        record.earned = record.earnable = record.unsettled_earnable = 0.0
+        queues.latency_histogram[:] = 0
+        queues.bound_backlog[:] = 0.0
         queues.departures[:] = 0.0
         queues.choices.finish_estimate[:] = 0.0
         for link in range(len(queues.links)):

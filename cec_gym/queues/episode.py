@@ -1,5 +1,6 @@
 """An episode with queues: drawing them, and what events do to the requests in them."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from ..simulation.world import BLOCK
 from ..support.arrays import Floats, Integers
 from ..support.limits import MAX_BUFFER_PLACES
 from ..topologies.instances import carry_over, draw_delays
-from .dynamics import NEEDS_ROOM, TOO_MANY_REQUESTS, fill_by_accuracy
+from .bound import fill_by_accuracy
+from .dynamics import NEEDS_ROOM, TOO_MANY_REQUESTS
+from .latencies import quantile_ms
 from .state import Queues, Service, new_queues
 
 
@@ -51,6 +54,21 @@ class ServingEpisode(Episode):
 
     def delays_ms(self) -> Floats:
         return np.asarray(1e3 * self.queues.links["delay"])
+
+    def latency_quantile_ms(self, fraction: float) -> float:
+        """Over all requests that were completed since the reset, late ones too."""
+        return quantile_ms(self.queues.latency_histogram, fraction)
+
+    @functools.cached_property
+    def capacities(self) -> Floats:
+        """By version: its part of the bound's capacity, unless its own routes carry less. The bound
+        lets a host relay its own version, and the routers do not."""
+        network, capacities = self.world.network, self.queues.carried.copy()
+        for version, usable in enumerate(network.usable):
+            own = network._replace(capacity=network.capacity * usable)
+            alone = carried_in_turn(own, np.array([version]))[version]
+            capacities[version] = min(capacities[version], alone)
+        return capacities
 
     def allocation_with_headroom(self, load: float) -> Floats:
         """The first step's rates, if the bound's capacities were only this part of themselves."""
@@ -95,8 +113,8 @@ class ServingEpisode(Episode):
             new = self._new_queues(old.service)
             new.links[place[place >= 0]] = old.links[place >= 0]
             new.departures[place[place >= 0]] = old.departures[place >= 0]
-            self.queues = new._replace(
-                requests=old.requests, latencies=old.latencies, tallies=old.tallies
+            self.queues = old._replace(
+                links=new.links, departures=new.departures, choices=new.choices
             )
         queues, down = self.queues, network.capacity == 0.0
         queues.links["free_at"][down] = queues.departures[down] = 0.0
@@ -124,5 +142,6 @@ class ServingEpisode(Episode):
 
     def _update_bound(self) -> None:
         utilities, queues = self.world.utilities, self.queues
+        vars(self).pop("capacities", None)
         queues.by_accuracy[:] = np.argsort(-utilities.a * utilities.scale, kind="stable")
         queues.carried[:] = carried_in_turn(self.world.network, queues.by_accuracy)

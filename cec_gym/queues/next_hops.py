@@ -5,7 +5,7 @@ import numpy as np
 from ..model.costs import evaluate_links
 from ..model.network import Network
 from ..routing.flows import Forwarding, carry
-from ..routing.paths import Paths, Workspace, shortest_paths
+from ..routing.paths import Paths
 from ..routing.sgp import Downstream
 from ..simulation.world import Rules, routing_round
 from ..support.arrays import Floats, Records
@@ -51,21 +51,6 @@ def route_on_measurements(
 
 
 @inner_kernel
-def open_every_route(
-    network: Network, work: Workspace, links: Records, weights: Floats, choices: Choices
-) -> None:
-    """For the queue-aware router, which may take any usable link."""
-    for link in range(len(links)):
-        capacity = network.capacity[link]
-        work.slope[link] = 1.0 / capacity + links[link].delay if capacity > 0.0 else np.inf
-    for version in range(len(weights)):
-        shortest_paths(network, work, version, np.inf)
-        for node in range(len(work.distance)):
-            choices.idle_seconds[version, node] = work.distance[node]
-        weights[version] = 1.0
-
-
-@inner_kernel
 def list_choices(network: Network, weights: Floats, choices: Choices) -> None:
     """A node without weights, where requests from an earlier plan may be, splits them evenly
     among its neighbours that are nearer to a host."""
@@ -101,31 +86,3 @@ def draw_link(choices: Choices, version: int, node: int, chance: float) -> int:
     while choice + np.uint64(1) < stop and choices.cumulative[version, choice] < chance:
         choice += np.uint64(1)
     return int(choices.link[version, choice])
-
-
-@inlined_kernel
-def soonest_link(
-    network: Network, links: Records, choices: Choices, version: int, node: int, now: float
-) -> int:
-    """The queue-aware router: the link by which the request should finish first.
-
-    A device knows its own queues and those of hosts next to it. Beyond a relay it takes the
-    time through empty queues, or the finish that the relay last estimated if that is later, as
-    in Q-routing (Boyan and Littman, 1993).
-    """
-    best, soonest = NO_ROUTE, np.inf
-    for choice in range(choices.start[version, node], choices.start[version, node + 1]):
-        link = choices.link[version, choice]
-        finish = max(links[link].free_at, now) + 1.0 / network.capacity[link] + links[link].delay
-        end = network.head[link]
-        if network.hops[version, end] == 1:
-            compute = choices.link[version, choices.start[version, end]]
-            finish = max(finish, links[compute].free_at) + 1.0 / network.capacity[compute]
-        else:
-            finish += choices.idle_seconds[version, end]
-            finish = max(finish, choices.finish_estimate[version, end])
-        if finish < soonest:
-            best, soonest = int(link), finish
-    if best != NO_ROUTE:
-        choices.finish_estimate[version, node] = soonest
-    return best

@@ -13,7 +13,8 @@ from ..model.network import Network
 from ..support.arrays import Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel
 from .algorithms import pop, push, roll, uniform
-from .next_hops import NO_ROUTE, draw_link, soonest_link
+from .next_hops import NO_ROUTE, draw_link
+from .queue_aware import soonest_link
 from .state import Queues, Service
 
 _UNIT_SPREAD = math.sqrt(12.0)  # gives a uniform draw a standard deviation of 1
@@ -26,6 +27,7 @@ def open_step(queues: Queues, record: Any, begin: float, rate: float, stream: in
         queue = queues.links[link]
         queue.offered, queue.busy = 0, max(queue.free_at - begin, 0.0)
     record.dice, record.completed = roll(queues.service.key ^ roll(stream)[1])[1], 0
+    record.arrived_before = record.arrived
     _draw_arrival(record, begin, rate)
 
 

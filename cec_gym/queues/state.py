@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.network import Network
 from ..support.arrays import Floats, Indices, Integers, Records, record_type
+from .latencies import BINS
 
 _FIRST_ROOM = 1024  # for requests, and for latencies; both double when they run out
 
@@ -61,7 +62,7 @@ class Choices(NamedTuple):
     link: Indices  # [version, choice]
     cumulative: Floats  # [version, choice]: the fractions up to and including it
     # The queue-aware router's, by [version, node]: the seconds to go through empty queues, and
-    # when it expected its last request to finish.
+    # when its last request, or for a host the last one sent to it, was expected to finish.
     idle_seconds: Floats
     finish_estimate: Floats
 
@@ -72,10 +73,12 @@ class Queues(NamedTuple):
     departures: Floats  # [link, buffer]: a ring of when the last accepted requests leave
     requests: Records  # a binary heap by `due`, from place 1. Place 0 is the request in hand
     latencies: Floats  # of those completed in the running step
+    latency_histogram: Integers  # of those completed in earlier steps
     tallies: Records
     choices: Choices
     carried: Floats  # by version: its part of the fluid bound's capacity
     by_accuracy: Integers  # the versions, most accurate first
+    bound_backlog: Floats  # in that order: the requests that wait in `most_earnable`'s queues
 
 
 def new_queues(network: Network, service: Service, delay: Floats, buffer: int) -> Queues:
@@ -88,6 +91,7 @@ def new_queues(network: Network, service: Service, delay: Floats, buffer: int) -
         departures=np.zeros((len(delay), buffer)),
         requests=np.zeros(_FIRST_ROOM, record_type(Request)),
         latencies=np.zeros(_FIRST_ROOM),
+        latency_histogram=np.zeros(BINS, np.int64),
         tallies=np.zeros(versions, record_type(Tally)),
         choices=Choices(
             start=np.zeros((versions, nodes), np.uint32),
@@ -98,4 +102,5 @@ def new_queues(network: Network, service: Service, delay: Floats, buffer: int) -
         ),
         carried=np.zeros(versions),
         by_accuracy=np.arange(versions),
+        bound_backlog=np.zeros(versions),
     )

@@ -27,7 +27,7 @@ from ..settings.models import speedups
 from ..settings.utilities import draw_utilities
 from ..support.arrays import Floats, Integers
 from ..topologies.instances import carry_over, draw_network
-from .overload import check_overload
+from .overload import warn_of_overload
 from .world import BLOCK, OMD_RT, OPTIMAL, QUEUE_AWARE, SGP, SHORTEST_PATH, Rules, Schedule, World
 
 
@@ -127,7 +127,7 @@ class Episode:
         if discrete:
             record["coming_events"] += discrete
             survey(world.network)
-            check_overload(self.config, world.network, world.schedule.rate)
+            warn_of_overload(self.config, world.network, world.schedule.rate)
             for paths in (world.best, world.routed):
                 drop_broken(world.network.capacity, paths, world.work.path_scratch[0])
             self._fit_router()
@@ -218,7 +218,7 @@ class Episode:
             rate[0], events[0] = rate[-1], events[-1]
             rate[1:], events[1:] = self._load.advance(BLOCK)
         self._block_end += BLOCK
-        check_overload(self.config, self.world.network, rate)
+        warn_of_overload(self.config, self.world.network, rate)
         self._tabulate_cost()
 
     def _tabulate_cost(self) -> None:

@@ -1,16 +1,16 @@
-"""The limit on the exact solver: a large network far past its capacity would take it minutes."""
+"""A warning for the exact solver: a large network far past its capacity takes it minutes."""
 
-from ..errors import InputError, warn
+from ..errors import warn
 from ..model.network import Network
 from ..settings.config import Config
 from ..support.arrays import Floats
 
-_WARNED_FROM, _REFUSED_FROM = 400, 1000  # devices
+_WARNED_FROM = 400  # devices
 # The total rate over the capacity, past which a cost makes the problem ill-conditioned.
 _HIGHEST_LOAD = {"exp": 7.0, "mm1": 1.0}
 
 
-def check_overload(config: Config, network: Network, coming_rates: Floats) -> None:
+def warn_of_overload(config: Config, network: Network, coming_rates: Floats) -> None:
     exact = config.routing == "optimal" or (config.optimum and not config.serving)
     if not exact or network.source < _WARNED_FROM or callable(config.cost):
         return
@@ -19,12 +19,5 @@ def check_overload(config: Config, network: Network, coming_rates: Floats) -> No
     way_out += "" if config.serving else " with optimum=False"
     ends = {"entry links": network.tail == network.source, "hosts": network.serves >= 0}
     for name, links in ends.items():
-        capacity = network.capacity[links].sum()
-        if capacity == 0.0 or rate <= highest * capacity:
-            continue
-        if network.source >= _REFUSED_FROM:
-            raise InputError(
-                f"the rate comes to {rate / capacity:.3g} times the capacity of the {name}. From "
-                f"{_REFUSED_FROM:,} devices on, the exact solver's limit is {highest:g}: {way_out}"
-            )
-        warn(f"the {name} are so overloaded that an exact step may take minutes: {way_out}")
+        if 0.0 < highest * network.capacity[links].sum() < rate:
+            warn(f"the {name} are so overloaded that an exact step may take minutes: {way_out}")

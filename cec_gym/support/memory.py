@@ -31,8 +31,7 @@ def usable_memory() -> int:
 
 
 def check_fits(what: str, size: float, way_out: str) -> None:
-    """A fifth is kept free for everything else."""
-    if size > 2**24 and size > (room := 0.8 * usable_memory()):
+    if size > 2**24 and size > (room := usable_memory()):
         raise InputError(
             f"{what} would take {size / 2**30:,.1f} GiB of memory, and there is room for "
             f"{room / 2**30:,.1f}: {way_out}"

@@ -6,7 +6,7 @@
 | `shelves`: tuples kept unpacked, and passed as pointers | Unpacking an instance's arrays costs as much as its step, and passing them is slow to compile | One ordinary call per instance |
 | `pipelines`: inner kernels are optimised once | Numba does it again at every depth of a call | The first run takes longer |
 | `lanes`: short rows as vector instructions | The compiler leaves them as loops | They are loops |
-| `cache`: a stamp in each name | Numba misses a change in the file of a kernel that another calls | (Uses no private name) |
+| `cache`: a stamp in each name | Numba misses a change in the file of a kernel that another calls | A stale kernel would run |
 
 `internals` decides whether the first four are safe. docs/performance.md has what they gain.
 """  # noqa: E501 (table rows)

@@ -30,17 +30,15 @@ def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     function.__qualname__ += f"_{cache.stamp(function.__module__)}{_VARIANT}"
+    inner = options.get("no_cpython_wrapper")
     if internals.QUICK_COMPILE:
-        inner = options.get("no_cpython_wrapper")
         options["pipeline_class"] = InnerCompiler if inner else KernelCompiler
-        if inner:  # it has no machine code to store
-            return cast(Function, numba.njit(**_OPTIONS, **options)(function))
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no folder is writable: compile in every process
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
-    with contextlib.suppress(AttributeError):  # a Numba that keeps the folder to itself
-        cache.remove_outdated(compiled.stats.cache_path, function.__module__)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    if not (internals.QUICK_COMPILE and inner):  # which has no machine code to store
+        # What `cache=True` does. If no folder is writable, every process compiles.
+        with contextlib.suppress(RuntimeError):
+            compiled._cache = cache.ForgivingCache(function)
+            cache.remove_outdated(compiled._cache.cache_path, function.__module__)
     return cast(Function, compiled)
 
 
