@@ -33,4 +33,4 @@ nav:
   - results.md
   - Environments: [environments.md, serving.md, fluid-and-queues.md, your-own-network.md]
   - Agents: [agents.md, learning.md, your-library.md, your-own-agent.md, research.md, live.md]
-  - Reference: [api.md, all-results.md, paper.md, performance.md, architecture.md]
+  - Reference: [api.md, all-results.md, paper.md, performance.md, upgrading.md, architecture.md]

@@ -30,7 +30,7 @@ FLUID_MORE = "spsa gs-oma-decay omd-rt best-fixed"
 AGENTS = {
     **dict.fromkeys(FLUID_IDS, (FLUID_MAIN, FLUID_MORE)),
     "CECServing-v0": (
-        "headroom ppo gs-oma omad thompson apg uniform",
+        "marginal headroom ppo backoff gs-oma omad thompson apg uniform",
         "spsa gs-oma-decay bayes-probe best-fixed fastest most-accurate oracle",
     ),
     "CECRouting-v0": ("sgp omd-rt uniform", ""),
