@@ -1,26 +1,31 @@
 """Agents for cec-gym, and the means to compare them. Importing this imports no torch."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cec_gym.errors import require
 
 from .agent import Agent
-from .baselines.device_omd_rt import DeviceOMDRT
-from .baselines.gs_oma import GSOMA
-from .baselines.omad import OMAD
-from .baselines.routers import OMDRT
+from .baselines.allocation.gs_oma import GSOMA
+from .baselines.allocation.omad import OMAD
+from .baselines.routing.device_omd_rt import DeviceOMDRT
+from .baselines.routing.routers import OMDRT
 from .cli import training_script
-from .learning.differentiable import DifferentiableEnv
-from .learning.discrete import DiscreteActions
-from .learning.policies import DevicePolicies, Policy
-from .learning.regret_wrappers import FixedSeeds, RegretReward, VectorRegretReward
-from .learning.wrappers import FeatureWrapper, VectorFeatureWrapper
+from .environments import VectorEnv
+from .learning.importing.device_policies import DevicePolicies
+from .learning.importing.policy import Policy
+from .learning.training.differentiable import DifferentiableEnv
+from .learning.wrappers.discrete import DiscreteActions
+from .learning.wrappers.features import FeatureWrapper, VectorFeatureWrapper
+from .learning.wrappers.regret import FixedSeeds, RegretReward, VectorRegretReward
 from .live.controller import Controller
 from .live.envoy import Envoy
-from .registry import make, pair
+from .resolving import make, pair
 from .studies.comparison import Comparison, compare
 from .studies.sweeps import Sweep, sweep
 from .studies.training_run import TrainingRun
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
 
 __all__ = [
     "GSOMA",
@@ -51,9 +56,9 @@ __all__ = [
 ]
 
 
-def to_sb3(env: Any) -> Any:
+def to_sb3(env: VectorEnv) -> "VecEnv":
     """A Gymnasium vector environment, such as `gym.make_vec` gives, as an SB3 VecEnv."""
     require("stable_baselines3", "train")
-    from .learning.sb3_vec_env import SB3VecEnv
+    from .learning.training.sb3_vec_env import SB3VecEnv
 
     return SB3VecEnv(env)

@@ -1,50 +1,71 @@
-"""The base of the shipped agents, and what they may know about an environment."""
+"""What an agent is, and the base classes of the shipped ones."""
 
 import copy
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NoReturn, Protocol, Self, runtime_checkable
 
-import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cec_gym import InputError
-from cec_gym.settings.config import Config
+from cec_gym.kinds import AllocationKind, JointKind, Layout, TaskKind
+from cec_gym.settings.config import Arguments
+from cec_gym.simulation.observation import AllocationLayout, Observation
 from cec_gym.support import checks
-from cec_gym.support.arrays import Floats32
+from cec_gym.support.arrays import Floats, Floats32
 
-Env = Any  # a Gymnasium environment, wrapped or not
+from .environments import Env, allocation_kind, kind_of, spaces_of
+from .tasks.origins import Provenance
+
 ONE_OMD_RT_ROUND = {"routing": "omd-rt", "routing_rounds": 1}
+Step = Callable[[Any], Floats32]  # from an action to the next observation
+BatchedAct = Callable[[Floats32], ArrayLike]  # from every episode's observation to its action
+# What `cec tune` searches: each setting's lowest value, a first guess and its highest value.
+# Bounds written as whole numbers give whole numbers.
+Search = Mapping[str, tuple[float, float, float]]
+
+
+@runtime_checkable
+class Acting(Protocol):
+    """All that a user's agent must have. It may also have `reset` and the traits of `Agent`."""
+
+    def act(self, observation: Any, /) -> Any: ...
 
 
 class Agent:
     """Acts step by step on the plain environment's observations."""
 
     # The `gym.make` arguments of the routing that the algorithm is defined with.
-    routing: ClassVar[Mapping[str, Any]] = {}
+    routing: ClassVar[Arguments] = {}
     # The attributes that change as it acts, which a controller saves. None: all plain data.
-    memory: ClassVar[tuple[str, ...] | None] = None
-
+    memory: tuple[str, ...] | None = None
     # Whether it reads more of the observation than the shares, the utility and the rate.
     # None: it may.
-    uses_telemetry: ClassVar[bool | None] = None
+    uses_telemetry: bool | None = None
     # Whether a user trained or tuned it, so that it may have met the start of their trace.
     fitted = False
-    # What is known of the seeds and the trace that it trained on.
-    trained_on: Any = None
-    # What it was tuned or trained for, if that is known.
-    origin: Any = None
-    # What a comparison should say about it.
-    remark: str | None = None
-    # Whether copies of it may play a comparison's episodes at once. Only shipped agents say so.
+
+    # These are private, so that they meet no name in a user's subclass.
+    _provenance = Provenance()
+    _is_told_the_truth = False
+    # Whether copies of it may play a comparison's episodes at once.
     _plays_in_lockstep = False
+    # In a live system, measurements may come late. An agent that fits a model learns from any
+    # split, and can go through a history again. One that probes needs that of its last action.
+    _learns_from: Literal["any split", "its last split"] | None = None
 
     def __init__(self, env: Env) -> None:
-        self.versions = int(sum(getattr(env, "single_action_space", env.action_space).shape[:1]))
-        seen = getattr(env, "single_observation_space", env.observation_space)
-        self._observation_shape = seen.shape
+        actions, observations = spaces_of(env)
+        self.versions = int(sum((actions.shape or ())[:1]))
+        self._observation_shape = observations.shape
+        self._layout: Layout = kind_of(env).layout
         self.rng = np.random.default_rng()
 
-    def checked(self, observation: Any) -> Any:
+    def unpack(self, observation: ArrayLike) -> tuple[object, ...]:
+        """The observation's fields by name, such as `shares`, `utility` and `next_rate`."""
+        return self._layout.unpack(self.checked(observation))
+
+    def checked(self, observation: ArrayLike) -> Floats:
         """One environment's observation as an array, or else a clear error."""
         try:
             array = np.asarray(observation, np.float64)
@@ -66,84 +87,89 @@ class Agent:
         """The action for `env.step`. Call it once a step, as the agent learns from each call."""
         raise NotImplementedError
 
-    def _team(self, seeds: list[int], config: Config) -> Any:
+    def _play(self, observation: Floats32, step: Step) -> NoReturn:
+        """Act until `step` raises, which is how an episode ends."""
+        while True:
+            observation = step(self.act(observation))
+
+    def _batched(self, seeds: list[int], kind: TaskKind) -> BatchedAct | None:
         """A function that acts in an episode for each seed at once, exactly as copies of this
         agent would, but more quickly. None if there is no such way."""
         return None
 
+    def _algorithm(self) -> type:
+        """By which a comparison finds its reference row."""
+        return type(self)
+
+    def _set_measured_rate(self, rate: float) -> None:
+        """The total rate of the coming measurement, where a live system did not announce it."""
+
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: list[Self] | None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = False,
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Floats32, list[Self] | None]:
         """SB3's interface, for `evaluate_policy`. The state is one copy of the agent per env.
 
         `deterministic` changes nothing: for these agents, randomness is how they probe.
         """
-        observation = np.asarray(observation)
-        if observation.ndim == 1:
+        rows = np.asarray(observation)
+        if rows.ndim == 1:
             if episode_start is not None and np.any(episode_start):
                 self.reset()
-            return self.act(observation), state
-        starts = [False] * len(observation) if episode_start is None else episode_start
-        if state is None:
-            state, starts = [copy.deepcopy(self) for _ in observation], [True] * len(observation)
+            return self.act(rows), state
+        starts = np.broadcast_to(state is None or np.asarray(episode_start, np.bool_), len(rows))
+        state = state or [copy.deepcopy(self) for _ in rows]
         for twin, start in zip(state, starts, strict=True):
             if start:
                 twin.reset(seed=int(self.rng.integers(2**63)))
-        return np.array(
-            [twin.act(row) for twin, row in zip(state, observation, strict=True)]
-        ), state
+        return np.array([twin.act(row) for twin, row in zip(state, rows, strict=True)]), state
 
 
-def public(env: Env, name: str) -> Any:
-    """An attribute of the environment under all wrappers, or None. Of many, it is the first's."""
-    base: Env = getattr(env, "unwrapped", env)
-    if hasattr(base, "envs"):
-        return public(base.envs[0], name)
-    if hasattr(base, "processes") and not base.closed:  # asking for one that is missing kills them
-        has_it = (
-            base.has_attr(name)
-            if hasattr(base, "has_attr")
-            else base.call("has_wrapper_attr", name)[0]
-        )
-        return base.get_attr(name)[0] if has_it else None
-    return getattr(base, name, None)
+class _Adopted(Agent):
+    """A user's object behind our interface. Its traits are read here, once."""
+
+    def __init__(self, own: Acting) -> None:
+        self._own, self._reset = own, getattr(own, "reset", None)
+        self.fitted = getattr(own, "fitted", None) is True
+        self.uses_telemetry = getattr(own, "uses_telemetry", None)
+
+    def reset(self, seed: int | None = None) -> None:
+        if self._reset:
+            self._reset(seed=seed)
+
+    def act(self, observation: Floats32) -> Any:
+        return self._own.act(observation)
 
 
-def setting(env: Env, name: str, default: Any) -> Any:
-    """A public setting of the environment, such as `noise` or `total_rate`."""
-    return getattr(public(env, "config"), name, default)
+def adopted(agent: Acting) -> Agent:
+    return agent if isinstance(agent, Agent) else _Adopted(agent)
 
 
-def expected_noise(env: Env) -> float:
-    """Of a measured utility. None is added to single requests, but their mean is about as noisy."""
-    return 0.5 if setting(env, "serving", None) else float(setting(env, "noise", 0.5))
+class BuiltIn(Agent):
+    """The base of the shipped agents, which read the plain observation."""
+
+    name: ClassVar[str]
+    search: ClassVar[Search | None] = None  # None: it has nothing to tune
+    # The kinds of task in which `cec benchmark` runs it by default.
+    benchmarked_in: ClassVar[tuple[type[TaskKind], ...]] = (TaskKind,)
+    settings: Mapping[str, Any] = {}  # those in force, which a controller saves
+    memory: tuple[str, ...] = ()
+    uses_telemetry = False
+    _plays_in_lockstep = True
 
 
-def is_routing_task(env: Env) -> bool:
-    """Also true of the joint task."""
-    return public(env, "slots") is not None
+class Allocator(BuiltIn):
+    """A shipped agent that splits the rate among versions."""
 
+    benchmarked_in: ClassVar[tuple[type[TaskKind], ...]] = (AllocationKind, JointKind)
+    _layout: AllocationLayout
 
-def is_joint_task(env: Env) -> bool:
-    return is_routing_task(env) and bool(setting(env, "agent_allocates", False))
+    def __init__(self, env: Env) -> None:
+        allocation_kind(env, self.name)
+        super().__init__(env)
 
-
-def wrappers_of(env: Env) -> list[Any]:
-    """Single or vector wrappers, the innermost first."""
-    chain: list[Any] = []
-    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
-        chain.insert(0, env)
-        env = env.env
-    return chain
-
-
-def require_allocation_task(env: Env, agent: str) -> None:
-    if is_routing_task(env):
-        raise InputError(
-            f"{agent} allocates, so it cannot act in the routing task"
-            + (". Here it needs cec_agents.pair" if is_joint_task(env) else "")
-        )
+    def unpack(self, observation: ArrayLike) -> Observation:
+        return self._layout.unpack(self.checked(observation))

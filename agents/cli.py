@@ -110,7 +110,7 @@ class _WarningPrinter:
     def __init__(self) -> None:
         self._shown: set[str] = set()
 
-    def __call__(self, message: Any, *_: Any, **__: Any) -> None:
+    def __call__(self, message: object, *_: object, **__: object) -> None:
         if str(message) not in self._shown:
             self._shown.add(str(message))
             print(f"cec: warning: {printable(message)}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """This checkout beside another build of it, each in a process of its own, taking turns.
 
 python benchmarks/builds.py plain       # without the shortcuts through Numba's internals
+python benchmarks/builds.py packing     # without one of them
 python benchmarks/builds.py REVISION    # as it was at a git revision
 
 Add `steps`, `compare` or `cold` to run only those parts.
@@ -22,6 +23,7 @@ from timing import FIRST_STEP, STEPS, moves, per_step, side_by_side
 
 ROOT = Path(__file__).resolve().parent.parent
 TURNS = 21
+SHORTCUTS = ("no-counting", "packing", "lanes", "quick-compile")
 Variables = dict[str, str]  # of a process's environment
 
 
@@ -142,11 +144,10 @@ def steps(other: str, changed: Variables) -> None:
 
 
 def main(other: str, *chosen: str) -> None:
-    changed = (
-        {"CEC_GYM_PLAIN_NUMBA": "1"}
-        if other == "plain"
-        else {"PYTHONPATH": str(checked_out(other))}
-    )
+    if other == "plain" or other in SHORTCUTS:
+        changed = {"CEC_GYM_PLAIN_NUMBA": other}
+    else:
+        changed = {"PYTHONPATH": str(checked_out(other))}
     parts = {part.__name__: part for part in (steps, compare, cold)}
     for name in chosen or parts:
         parts[name](other, changed)

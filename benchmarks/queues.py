@@ -67,7 +67,7 @@ def in_simpy(plan: Plan, seconds: float) -> float:
     latencies = []
 
     def request(version: int) -> Generator[Any, Any, None]:
-        born, device = clock.now, None
+        arrived_at, device = clock.now, None
         while True:
             hops = plan.hops.get((device, version))
             if hops is None:
@@ -80,7 +80,7 @@ def in_simpy(plan: Plan, seconds: float) -> float:
                 yield clock.timeout(1.0 / plan.capacity[link])
             device = link[1]
             if device is None:
-                latencies.append(clock.now - born)
+                latencies.append(clock.now - arrived_at)
                 return
             yield clock.timeout(DELAY)
 

@@ -15,7 +15,7 @@ from cec_agents import Controller
 from cec_agents.live.envoy import TOTAL_WEIGHT
 from cec_agents.live.scales import TUNED_UTILITY
 from cec_gym.queues.arrivals import arrivals_of_step
-from cec_gym.settings.serving import TELEMETRY
+from cec_gym.simulation.observation import TELEMETRY
 
 sys.path.append(str(Path(__file__).parent.parent / "examples" / "envoy_stack"))
 from load_generator import Outcome, Request, run_load

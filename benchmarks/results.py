@@ -7,18 +7,18 @@ interrupted run resumes; delete that folder after changing an agent's code.
 """
 
 import argparse
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from cec_agents import Comparison
 from cec_agents.commands.options import progress_bar
-from cec_agents.evaluation.tasks import Task
 from cec_agents.reports import tables
 from cec_agents.reports.plots import regret_figure
 from cec_agents.studies.benchmark import Benchmark
+from cec_agents.tasks.task import Task
 from cec_gym.rendering.style import save_figure
 from cec_gym.support.threads import usable_cores
 
@@ -59,7 +59,7 @@ Rows = Mapping[str, Mapping[str, Any]]  # by the agent's name
 
 def run(task: Task, agents: str, episodes: int, cells: Path) -> tuple[Comparison, Rows]:
     names = agents.split()
-    benchmark = Benchmark({n: n for n in names}, [task], range(episodes), cells, usable_cores())
+    benchmark = Benchmark({n: [n] for n in names}, [task], range(episodes), cells, usable_cores())
     print(task.name, flush=True)
     with progress_bar() as on_progress:
         comparisons = benchmark.run(on_progress)
@@ -74,9 +74,16 @@ def markdown(lines: Sequence[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in ruled)
 
 
+def ranked(comparison: Comparison, rows: Sequence[Mapping[str, Any]]) -> Comparison:
+    """With only these rows, the best first."""
+    part = copy.copy(comparison)
+    part.rows = sorted(map(dict, rows), key=lambda row: row["iqm_regret"])
+    return part
+
+
 def table(comparison: Comparison, rows: Sequence[Mapping[str, Any]], columns: str) -> str:
     """The columns of `cec compare` whose names begin with one of these words."""
-    cells = tables.cells(sorted(rows, key=lambda row: row["iqm_regret"]), comparison.reference)
+    cells = tables.cells(ranked(comparison, rows))
     kept = [index for index, name in enumerate(cells[0]) if name.split()[0] in columns.split()]
     return markdown([[line[index] for index in kept] for line in cells])
 
@@ -115,9 +122,8 @@ def main() -> None:
     made, results = {}, {}
     for env_id, (first, more) in AGENTS.items():
         comparison, rows = run(Task.of(env_id, {}), f"{first} {more}", flags.episodes, cells)
-        shown = sorted((rows[name] for name in first.split()), key=lambda row: row["iqm_regret"])
-        few: Any = SimpleNamespace(**vars(comparison) | {"rows": shown})
-        save_figure(regret_figure(few), docs / "figures" / f"{env_id}.png")
+        shown = [rows[name] for name in first.split()]
+        save_figure(regret_figure(ranked(comparison, shown)), docs / "figures" / f"{env_id}.png")
         made[env_id] = table(comparison, shown, "agent sees IQM ratio wins missed")
         every = "agent IQM mean ratio wins accuracy missed p99 final"
         made[f"all of {env_id}"] = table(comparison, list(rows.values()), every)

@@ -99,7 +99,7 @@ def scale() -> None:
 
 def training() -> None:
     from cec_agents.cli import main
-    from cec_agents.learning.sb3_vec_env import SB3VecEnv
+    from cec_agents.learning.training.sb3_vec_env import SB3VecEnv
 
     inside = 0.0
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import gymnasium as gym
-
 from .envs import registration
 from .errors import CECError, CECWarning, InputError, MissingExtraError, SolverError, require
 
@@ -34,9 +32,6 @@ def solve(env_id: str = "CEC-v0", seed: int = 0, **arguments: Any) -> dict[str, 
 
     `arguments` are those of `gym.make`, and `seed` draws what they leave open.
     """
-    from .envs.solution import solve_instance
+    from .envs.solution import make_solvable, solve_instance
 
-    exact: dict[str, Any] = {"routing": "optimal", "optimum": True}
-    if env_id.rpartition(":")[2] in (registration.ROUTING_ID, registration.JOINT_ID):
-        raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
-    return solve_instance(gym.make(env_id, **arguments | exact), seed)
+    return solve_instance(make_solvable(env_id, arguments), seed)

@@ -9,7 +9,7 @@ import numpy as np
 
 import cec_gym
 from cec_gym.model.costs import COSTS
-from cec_gym.settings.config import ROUTERS
+from cec_gym.routing.routers import ROUTERS
 
 EVENTS = [
     {"kind": "rewire", "rate": 0.1},
@@ -124,7 +124,7 @@ def soak_serving(seed, steps=12):
         for kind in "ab"
     ]
     arguments |= {
-        "routing": pick(rng, ROUTERS),
+        "routing": pick(rng, list(ROUTERS)),
         "feedback": pick(rng, ["total", "telemetry"]),
         "step_seconds": seconds,
         "deadline_ms": 10 ** rng.uniform(0, 3.5),

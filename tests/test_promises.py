@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pkgutil
 import re
 import shutil
 
@@ -163,3 +164,8 @@ def test_stored_controllers_continue_as_they_did(name):
 
 def test_a_stored_benchmark_cell():
     assert read_cell(STORED / "cell-1.npz").regret.sum() == PINNED["cell-1"]
+
+
+@pytest.mark.parametrize("name", PINNED["named_by_stored_files"])
+def test_what_stored_files_name_stays_where_it_was(name):
+    assert callable(pkgutil.resolve_name(name))

@@ -1,52 +1,53 @@
 """The floor of every comparison."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cec_gym import InputError
-from cec_gym.settings.serving import TELEMETRY
-from cec_gym.support.arrays import Floats, Floats32
+from cec_gym.kinds import ServingKind
+from cec_gym.simulation.observation import Observation
+from cec_gym.support.arrays import Floats32
 
-from ..agent import Agent, Env, require_allocation_task, setting
-from .marginal import Marginal
+from ..agent import Allocator
+from ..environments import Env, attribute_of, kind_of
+from .serving.marginal import Marginal
 
 
-class Oracle(Agent):
+class Oracle(Allocator):
     """The one agent that is told the optimum. It is no rival: it shows what zero regret is.
 
     Queues have no known optimum, and the bound's own plan overloads them. There it is the best
     rule, `marginal`, told the true capacities and accuracies.
     """
 
-    label = "oracle (told the optimum)"
-    _is_told = True
-    uses_telemetry = False
+    name, label = "oracle", "oracle (told the optimum)"
+    _is_told_the_truth, _plays_in_lockstep = True, False
 
     def __init__(self, env: Env) -> None:
-        require_allocation_task(env, "oracle")
         super().__init__(env)
-        if not setting(env, "optimum", False):
+        if not (kind := kind_of(env)).config.optimum:
             raise InputError("the oracle needs a simulated environment with optimum=True")
-        self._env = env.unwrapped
-        self._rule = _MarginalToldTheCapacities(env) if setting(env, "serving", None) else None
+        self._next_optimum = attribute_of(env, "next_optimal_allocation")
+        self._rule = _MarginalToldTheCapacities(env) if isinstance(kind, ServingKind) else None
 
     def reset(self, seed: int | None = None) -> None:
         if self._rule:
             self._rule.reset()
 
     def act(self, observation: Floats32) -> Floats32:
-        rates = self._env.next_optimal_allocation()
+        rates = self._next_optimum()
         if self._rule:
             return self._rule.act(observation)
-        shares: Floats32 = (rates / (rates.sum() or 1.0)).astype(np.float32)
-        return shares
+        return np.asarray(rates / (rates.sum() or 1.0), np.float32)
 
-    def predict(self, observation: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
+    def predict(
+        self, observation: ArrayLike, *unused: object, **options: object
+    ) -> tuple[Floats32, None]:
         """No copies here: they would be told about a copy of the environment."""
-        if np.ndim(observation) > 1 and len(observation) > 1:
+        rows = np.asarray(observation)
+        if rows.ndim > 1 and len(rows) > 1:
             raise InputError("the oracle is told about one environment, and cannot act in several")
-        return self.act(np.ravel(observation)).reshape(*np.shape(observation)[:-1], -1), None
+        return self.act(rows.ravel()).reshape(*rows.shape[:-1], -1), None
 
 
 class _MarginalToldTheCapacities(Marginal):
@@ -54,13 +55,13 @@ class _MarginalToldTheCapacities(Marginal):
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
-        self._env = env.unwrapped
+        self._simulation = attribute_of(env, "_simulation")
 
-    def checked(self, observation: Any) -> Any:
-        seen = super().checked(observation)
-        return np.pad(seen, (0, self.versions * (1 + len(TELEMETRY)) + 2 - len(seen)))
+    def unpack(self, observation: ArrayLike) -> Observation:
+        seen, zeros = super().unpack(observation), np.zeros(self.versions)
+        return seen if len(seen.missed) else seen._replace(missed=zeros, backlog=zeros)
 
-    def _measure_capacity(self, busy: Floats, throughput: Floats) -> None:
-        episode = self._env._simulation.episode()
-        self._filling.accuracy = episode.world.utilities.a * episode.world.utilities.scale
+    def _measure_capacity(self, seen: Observation) -> None:
+        episode = self._simulation.episode()
+        self._filling.accuracy = episode.accuracy
         self.capacity = np.maximum(episode.capacities, 1e-9)  # 0 would mean "not yet measured"

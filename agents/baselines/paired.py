@@ -1,18 +1,20 @@
 """An allocation agent and a routing agent, acting as one in CECJoint-v0."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.envs.spaces import allocation_spaces, as_numbers, refuse_nan
+from cec_gym.envs.actions import as_numbers, refuse_nan
+from cec_gym.kinds import JointKind, TaskKind
 from cec_gym.model.simplex import project
 from cec_gym.support.arrays import Floats, Floats32
 
-from ..agent import Agent, Env, is_joint_task, public
-from .observed_network import ObservedNetwork
+from ..agent import Acting, Agent, adopted
+from ..environments import Env, StandIn, attribute_of, kind_of
+from .routing.observed_network import ObservedNetwork
+from .routing.routers import OMDRT
 
 
 class Paired(Agent):
@@ -20,70 +22,54 @@ class Paired(Agent):
     under those rates, which is the order of the paper's single loop."""
 
     def __init__(
-        self, env: Env, allocator: Callable[[Env], Any], router: Callable[[Env], Any]
+        self, env: Env, allocator: Callable[[Env], Acting], router: Callable[[Env], Acting]
     ) -> None:
-        if not is_joint_task(env):
+        if not isinstance(kind := kind_of(env), JointKind):
             raise InputError("a pair of agents acts in CECJoint-v0")
         super().__init__(env)
-        self._config = public(env, "config")
-        self._routing = RoutingHalf(env)
-        self.allocator, self.router = allocator(_AllocationHalf(env)), router(self._routing)
-        self.fitted = any(getattr(half, "fitted", False) for half in (self.allocator, self.router))
-        self.origin = getattr(self.allocator, "origin", None)
-        self.remark = getattr(self.allocator, "remark", None)
+        self._own_layout, self._routing = kind.allocation.layout, _RoutingHalf(kind, env)
+        self.allocator, self.router = allocator(_Half(kind.allocation, env)), router(self._routing)
+        self._halves = adopted(self.allocator), adopted(self.router)
+        self.fitted = any(half.fitted for half in self._halves)
+        self._provenance = self._halves[0]._provenance
 
     def reset(self, seed: int | None = None) -> None:
         self._routing.observed.forget()
-        for half in (self.allocator, self.router):
-            if hasattr(half, "reset"):
-                half.reset(seed=seed)
+        for half in self._halves:
+            half.reset(seed=seed)
 
     def act(self, observation: Floats32) -> Floats32:
-        own, routing = np.split(self.checked(observation), [self._config.observation_size])
-        versions = self._config.versions
-        action = as_numbers(self.allocator.act(own.astype(np.float32)), (versions,))
+        own, routing = np.split(self.checked(observation), [self._own_layout.size])
+        action = as_numbers(
+            self.allocator.act(own.astype(np.float32)), (self._own_layout.versions,)
+        )
         refuse_nan(action)
-        shown = self._routing.under(routing, action, own[versions + 1])
-        weights = as_numbers(self.router.act(shown), self._routing.action_space.shape)
+        shown = self._routing.under(routing, action, float(self._own_layout.unpack(own).next_rate))
+        weights = as_numbers(self.router.act(shown), self._routing.action_space.shape or ())
         return np.concatenate([action, weights], dtype=np.float32)
 
-
-class _Half:
-    """Stands in for the environment, with the spaces of one half of the task."""
-
-    def __init__(self, env: Env) -> None:
-        self._env, self.spec = env, getattr(env, "spec", None)
-
-    @property
-    def unwrapped(self) -> Any:
-        return self
-
-    @property
-    def links(self) -> Any:
-        return self._env.unwrapped.links
-
-    @property
-    def graph(self) -> Any:
-        return self._env.unwrapped.graph
+    def _algorithm(self) -> type:
+        """Over OMD-RT it is its allocator: that is how OMAD acts in the joint task."""
+        return type(self.allocator if type(self.router) is OMDRT else self)
 
 
-class _AllocationHalf(_Half):
-    def __init__(self, env: Env) -> None:
-        super().__init__(env)
-        self.config = replace(public(env, "config"), agent_routes=False, routing_rounds=1)
-        self.action_space, self.observation_space = allocation_spaces(self.config)
-        self.next_optimal_allocation = getattr(env.unwrapped, "next_optimal_allocation", None)
+class _Half(StandIn):
+    """With the spaces of one half of the task, and the whole environment's view of the truth."""
+
+    def __init__(self, kind: TaskKind, env: Env) -> None:
+        super().__init__(kind, env)
+        self._env = env
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("links", "graph", "next_optimal_allocation"):
+            raise AttributeError(name)
+        return attribute_of(self._env, name)
 
 
-class RoutingHalf(_Half):
-    def __init__(self, env: Env) -> None:
-        super().__init__(env)
-        self.config, self.slots = (
-            replace(public(env, "config"), agent_allocates=False),
-            public(env, "slots"),
-        )
-        self.action_space, self.observation_space = self.slots.spaces()
-        self.observed = ObservedNetwork(self.slots, self.config)
+class _RoutingHalf(_Half):
+    def __init__(self, kind: JointKind, env: Env) -> None:
+        super().__init__(kind.routing, env)
+        self.observed = ObservedNetwork(kind.routing)
 
     def under(self, observation: Floats, action: Floats, total_rate: float) -> Floats32:
         """The routing observation again, with the same fractions under a new allocation."""

@@ -2,49 +2,46 @@
 
 import numpy as np
 
+from cec_gym.kinds import ServingKind
+from cec_gym.settings.config import Config
 from cec_gym.support.arrays import Floats32, Integers
 
-from ..agent import Agent, Env, is_routing_task, require_allocation_task, setting
+from ..agent import Allocator, BuiltIn
+from ..environments import Env, kind_of
 
 
-class Uniform(Agent):
+class Uniform(BuiltIn):
     """An even split: among versions, or in the routing task among neighbours."""
 
-    memory = ()
-    uses_telemetry = False
-    _plays_in_lockstep = True
+    name = "uniform"
 
     def act(self, observation: Floats32) -> Floats32:
         return np.zeros(self.versions, np.float32)
 
 
-class Random(Agent):
+class Random(BuiltIn):
     """Shares drawn uniformly from the simplex, or random fractions in the routing task."""
 
+    name = "random"
     memory = ("rng",)
-    uses_telemetry = False
-    _plays_in_lockstep = True
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
-        self._routes = is_routing_task(env)
+        self._routes = kind_of(env).agent_is_router
 
     def act(self, observation: Floats32) -> Floats32:
         weights = self.rng.exponential(size=self.versions)
         return np.array(weights / (weights.max() if self._routes else weights.sum()), np.float32)
 
 
-class _OneVersion(Agent):
-    memory = ()
-    uses_telemetry = False
-    _plays_in_lockstep = True
+class _OneVersion(Allocator):
+    benchmarked_in = (ServingKind,)
 
     def __init__(self, env: Env) -> None:
-        require_allocation_task(env, "an agent that picks one version")
         super().__init__(env)
-        self._shares = np.eye(self.versions, dtype=np.float32)[self._choose(env)]
+        self._shares = np.eye(self.versions, dtype=np.float32)[self._choose(kind_of(env).config)]
 
-    def _choose(self, env: Env) -> int:
+    def _choose(self, config: Config) -> int:
         raise NotImplementedError
 
     def act(self, observation: Floats32) -> Floats32:
@@ -55,20 +52,24 @@ class Fastest(_OneVersion):
     """All to the version with the least mean time in the profile, or else the fewest GFLOPs, or
     else to the first."""
 
-    def _choose(self, env: Env) -> int:
-        if profile := setting(env, "profile", None):
-            return int(np.nanmean(profile.milliseconds, 0).argmin())
-        return int(np.argmin([model.gflops for model in setting(env, "models", None) or ()] or [0]))
+    name = "fastest"
+
+    def _choose(self, config: Config) -> int:
+        if config.profile:
+            return int(np.nanmean(config.profile.milliseconds, 0).argmin())
+        return int(np.argmin([model.gflops for model in config.models or ()] or [0]))
 
 
 class MostAccurate(_OneVersion):
     """All to the most accurate version."""
 
-    def _choose(self, env: Env) -> int:
-        return int(by_accuracy(env, self.versions)[0])
+    name = "most-accurate"
+
+    def _choose(self, config: Config) -> int:
+        return int(by_accuracy(config)[0])
 
 
-def by_accuracy(env: Env, versions: int) -> Integers:
+def by_accuracy(config: Config) -> Integers:
     """The most accurate first. Without models, a later version counts as more accurate."""
-    accuracies = [model.accuracy for model in setting(env, "models", None) or ()]
-    return np.argsort(np.negative(accuracies or range(versions)), kind="stable")
+    accuracies = [model.accuracy for model in config.models or ()]
+    return np.argsort(np.negative(accuracies or range(config.versions)), kind="stable")

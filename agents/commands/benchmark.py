@@ -10,11 +10,12 @@ from cec_gym.envs.registration import ALLOCATION_IDS
 from cec_gym.files.writing import printable
 from cec_gym.support import checks
 
-from .. import registry
 from ..evaluation.seeds import evaluation_seeds
-from ..evaluation.tasks import Task
-from ..learning.runs import ALGORITHMS
+from ..learning.training.runs import ALGORITHMS
+from ..registry import AGENTS, classes
+from ..resolving import label_of, resolve
 from ..studies.ray_workers import set_ray_switches
+from ..tasks.task import Task
 from . import options as shared
 
 
@@ -73,20 +74,12 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("two scenario files have the same name; rename one")
     for agent in options.agents:
         if ":" not in agent and not os.path.exists(agent):
-            registry.factory(agent)  # a misspelt name is no failing agent
+            resolve(agent)  # a misspelt name is no failing agent
     for task in tasks:
         task.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
     Path(options.out).mkdir(parents=True, exist_ok=True)
-    # The shipped best-fixed shares hold only for the ids as they are registered.
-    left_out = ["sgp", *(["best-fixed"] if options.scenario or options.set else [])]
-    if not all(task.kind == "serving" for task in tasks):
-        left_out += ["headroom", "marginal", "backoff", "fastest", "most-accurate"]
     benchmark = Benchmark(
-        agents={
-            registry.label(agent): agent
-            for agent in options.agents
-            or [name for name in registry.AGENTS if name not in left_out]
-        },
+        agents={label_of(name): [name] for name in options.agents or _built_ins(tasks, options)},
         tasks=tasks,
         seeds=evaluation_seeds(options.seed, options.episodes),
         folder=Path(options.out),
@@ -107,3 +100,13 @@ def run(options: argparse.Namespace) -> int:
     for note in benchmark.failure_notes():
         print(printable(note), file=sys.stderr)
     return int(bool(benchmark.failures))
+
+
+def _built_ins(tasks: list[Task], options: argparse.Namespace) -> list[str]:
+    kinds = [task.kind() for task in tasks]
+    # The shipped best-fixed shares hold only for the ids as they are registered.
+    left_out = {"best-fixed"} if options.scenario or options.set else set()
+    for name, agent in classes().items():
+        if not all(isinstance(kind, agent.benchmarked_in) for kind in kinds):
+            left_out.add(name)
+    return [name for name in AGENTS if name not in left_out]

@@ -2,18 +2,14 @@
 
 import argparse
 import contextlib
-import os
 from pathlib import Path
 
 from cec_gym import InputError
-from cec_gym.envs.registration import SERVING_ID
 
-from ..baselines.defaults import read_tuned
-from ..evaluation.tasks import Task
-from ..learning.runs import RECORD, read_run
-from ..learning.sb3_files import is_zoo_run, zoo_task
-from ..registry import AGENTS
-from ..studies.comparison import compare_on, rivals
+from ..registry import AGENTS, read_tuned
+from ..resolving import resolve
+from ..studies.comparison import compare_on
+from ..tasks.task import Task
 from . import options as shared
 
 _FORMATS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
@@ -48,28 +44,15 @@ def _holds_an_agent(target: str) -> bool:
     return False
 
 
-def _shipped(task: Task) -> list[str]:
-    if task.kind == "serving":  # its policy has a fixed size
-        return ["ppo"] if task.make().action_space == Task(SERVING_ID).make().action_space else []
-    return [] if task.kind in ("routing", "joint") else ["apg", "ppo"]
-
-
-def _trained_on(folder: Path) -> Task | None:
-    if (folder / RECORD).exists():
-        return read_run(folder).task()
-    return zoo_task(folder) if is_zoo_run(folder) else None
+def _default_agents(task: Task) -> list[str]:
+    kind = task.kind()
+    return [*task.methodology.shipped_policies(kind), *task.methodology.rivals(kind)]
 
 
 def run(options: argparse.Namespace) -> None:
-    folders = [
-        Path(agent).parent if agent.endswith(".zip") else Path(agent)
-        for agent in options.agents
-        if agent not in AGENTS and (os.path.isdir(agent) or agent.endswith(".zip"))
-    ]
-    task = shared.task_from(
-        options,
-        _trained_on(folders[0]) if folders and not (options.env or options.scenario) else None,
-    )
+    trained_on = next(filter(None, (resolve(agent).trained_on for agent in options.agents)), None)
+    takes_theirs = not (options.env or options.scenario)
+    task = shared.task_from(options, trained_on() if trained_on and takes_theirs else None)
     outputs = [
         (getattr(options, name), suffix)
         for name, suffix in _FORMATS.items()
@@ -84,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
         outputs.append((options.plot, shared.plot_suffix(options.plot)))
     shared.check_writable(*(target for target, _ in outputs))
     with shared.progress_bar() as on_progress:
-        agents = options.agents or [*_shipped(task), *rivals(task)]
+        agents = options.agents or _default_agents(task)
         comparison = compare_on(
             agents, task, options.episodes, options.seed, on_progress, options.reference
         )

@@ -15,8 +15,8 @@ from cec_gym.support import checks
 from cec_gym.topologies.locations import names_a_file
 from cec_gym.topologies.roles import OPTIONS as TOPOLOGY_OPTIONS
 
-from ..evaluation.tasks import with_value
 from ..reports import inspection
+from ..tasks.task import with_value
 from . import options as shared
 
 KINDS = ("trace", "topology", "profile", "scenario")

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
@@ -17,7 +16,7 @@ from cec_gym.files.writing import write_atomically
 from cec_gym.support import checks
 from cec_gym.support.threads import usable_cores
 
-from ..evaluation.tasks import Task
+from ..tasks.task import Task
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -78,7 +77,7 @@ def with_settings(task: Task, options: argparse.Namespace) -> Task:
     return replace(task.with_values(values), name=name)
 
 
-def assignments(flag: str, words: list[str]) -> Iterator[tuple[str, Any]]:
+def assignments(flag: str, words: list[str]) -> Iterator[tuple[str, object]]:
     for word in words:
         name, equals, text = word.partition("=")
         if not equals:
@@ -103,10 +102,10 @@ def plot_suffix(target: str) -> str:
     return checks.choice("plot type", Path(target).suffix.lower(), (".png", ".pdf", ".svg"))
 
 
-def check_writable(*targets: Any) -> None:
+def check_writable(*targets: str | Path | None) -> None:
     """Before the work, so that a mistyped path does not lose it."""
     for target in targets:
-        if target not in (None, "-"):
+        if target and target != "-":
             if Path(target).is_dir():
                 raise InputError(f"cannot write {target}: it is a folder")
             Path(target).parent.mkdir(parents=True, exist_ok=True)
@@ -116,7 +115,10 @@ def check_writable(*targets: Any) -> None:
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """Yields a function of (what is counted, how many are done, how many there are)."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    if not console.is_terminal:
+        yield lambda what, done, total: None
+        return
+    with Progress(console=console, transient=True) as progress:
         bar = progress.add_task("starting", total=None)
         yield lambda what, done, total: progress.update(
             bar, description=what, completed=done, total=total

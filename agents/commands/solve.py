@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from cec_gym import InputError
-from cec_gym.envs.solution import SERVING_LOAD, solve_instance
+from cec_gym.envs.base import SimulatedEnv
+from cec_gym.envs.solution import make_solvable, solve_instance
 from cec_gym.files.writing import csv_text, json_text
 from cec_gym.rendering.text import link_name
 from cec_gym.support import checks
@@ -40,9 +40,7 @@ def run(options: argparse.Namespace) -> None:
     if options.plot:
         shared.plot_suffix(options.plot)
     task = shared.task_from(options)
-    if task.kind in ("routing", "joint"):
-        raise InputError("cec solve needs an allocation task; CEC-v0 draws the same networks")
-    env = task.make(routing="optimal", optimum=True)
+    env = make_solvable(task.env_id, task.arguments)
     solution = solve_instance(env, options.seed)
     if "-" not in (options.json, options.csv):
         _print(solution, checks.integer("--links", options.links))
@@ -54,9 +52,8 @@ def run(options: argparse.Namespace) -> None:
         from cec_gym.rendering.dashboard import solution_figure
         from cec_gym.rendering.style import save_figure
 
-        save_figure(
-            solution_figure(env.unwrapped._simulation.episode(), solution), Path(options.plot)
-        )
+        episode = SimulatedEnv.inside(env)._simulation.episode()
+        save_figure(solution_figure(episode, solution), Path(options.plot))
 
 
 def _print(solution: dict[str, Any], links: int) -> None:
@@ -68,8 +65,10 @@ def _print(solution: dict[str, Any], links: int) -> None:
             f"{solution['task_utility']:.2f} earned - {solution['cost']:.2f} cost"
         )
     else:
+        from cec_gym.queues.batch import PLANNED_LOAD
+
         title = (
-            f"A plan for {rate} that aims at loads of {SERVING_LOAD:.0%}. The fluid bound on "
+            f"A plan for {rate} that aims at loads of {PLANNED_LOAD:.0%}. The fluid bound on "
             f"utility is {solution['optimal_utility']:.2f}"
         )
     rates = zip(names, solution["optimal_allocation"], strict=True)

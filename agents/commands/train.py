@@ -15,24 +15,16 @@ from cec_gym.errors import require
 from cec_gym.support import checks
 
 from ..evaluation.seeds import evaluation_seeds
-from ..evaluation.tasks import Task, with_value
-from ..learning import runs
-from ..learning.hyperparameters import with_defaults
+from ..learning.training import runs
+from ..learning.training.hyperparameters import with_defaults
 from ..studies.run_plans import environments_of, plan_run
 from ..studies.training_run import TrainingRun
+from ..tasks.task import Task, with_value
 from . import options as shared
 
 _FIXED_BY_THE_RUN = (
-    "algo",
-    "seed",
-    "reward",
-    "raw",
-    "env",
-    "scenario",
-    "also",
-    "set",
-    "param",
-    "max_episode_steps",
+    *("algo", "seed", "reward", "raw", "param"),
+    *("env", "scenario", "also", "set", "max_episode_steps"),
 )
 
 
@@ -139,16 +131,8 @@ def _new_run(options: argparse.Namespace) -> tuple[Path, runs.Run, Any]:
     for name, value in shared.assignments("--param", options.param):
         parameters = with_value(parameters, name.split("."), value)
     command = shlex.join([*getattr(options, "program", ("cec", "train")), *options.words])
-    return folder, *plan_run(
-        tasks,
-        algorithm,
-        seed,
-        command,
-        options.steps,
-        options.reward,
-        bool(options.raw),
-        parameters,
-    )
+    chosen = options.steps, options.reward, bool(options.raw), parameters
+    return folder, *plan_run(tasks, algorithm, seed, command, *chosen)
 
 
 def _old_run(options: argparse.Namespace) -> tuple[Path, runs.Run, Any]:
@@ -161,7 +145,7 @@ def _old_run(options: argparse.Namespace) -> tuple[Path, runs.Run, Any]:
         raise InputError("a resumed run stays in its folder; copy the folder to continue elsewhere")
     plan = runs.read_run(folder)
     # A run records only the hyperparameters that its release had.
-    plan.hyperparameters = with_defaults(plan.algorithm, {}) | plan.hyperparameters
+    plan.hyperparameters = with_defaults(plan.algorithm, {}, {}) | plan.hyperparameters
     # Repeating the first command with --resume added is fine. Changing it is not.
     first = argparse.ArgumentParser()
     add_arguments(first)

@@ -5,13 +5,13 @@ import itertools
 
 from cec_gym.files.writing import json_text
 
-from ..baselines.defaults import TUNABLE
+from ..registry import tunable
 from ..studies.tuning import tune
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("agent", choices=TUNABLE)
+    parser.add_argument("agent", help=", ".join(tunable()))
     shared.add_task(parser)
     parser.add_argument("--trials", type=int, default=60, help="default: 60")
     parser.add_argument("--episodes", type=int, default=64, help="in each trial (default: 64)")

@@ -3,12 +3,13 @@
 import argparse
 import io
 
+import numpy as np
+
 from cec_gym import InputError
 from cec_gym.support import checks
 
-from .. import registry
-from ..evaluation.recording import horizon_of
-from ..studies.comparison import papers_algorithm
+from ..environments import horizon_of
+from ..resolving import resolve
 from . import options as shared
 
 
@@ -33,19 +34,19 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"--out must end in .gif, got {options.out}")
     shared.check_writable(options.out)
     task = shared.task_from(options)
-    name = options.agent or papers_algorithm(task)
-    agent, env = registry.prepare(name, task, render_mode="rgb_array")
+    agent, env = resolve(options.agent or task.methodology.reference).prepare(
+        task, render_mode="rgb_array"
+    )
     horizon = horizon_of(env)
     every = max(horizon // checks.integer("--frames", options.frames, 1, 2000), 1)
     observation, _ = env.reset(seed=options.seed)
-    if hasattr(agent, "reset"):
-        agent.reset(seed=options.seed)
-    frames = [Image.fromarray(env.render())]
+    agent.reset(seed=options.seed)
+    frames = [Image.fromarray(np.asarray(env.render()))]
     with shared.progress_bar() as on_progress:
         for step in range(1, horizon + 1):
             observation = env.step(agent.act(observation))[0]
             if step % every == 0:
-                frames.append(Image.fromarray(env.render()))
+                frames.append(Image.fromarray(np.asarray(env.render())))
             if step % min(every, 1000) == 0:
                 on_progress("steps", step, horizon)
     # One palette for all frames lets the GIF store only what changes.

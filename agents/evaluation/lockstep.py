@@ -5,58 +5,56 @@ carry nothing from one episode to the next.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
+from cec_gym.envs.actions import refuse_nan
 from cec_gym.envs.allocation import CECEnv
-from cec_gym.envs.instances import bytes_per_instance, default_threads, new_simulation
-from cec_gym.envs.serving import CECServingEnv
-from cec_gym.envs.spaces import refuse_nan
-from cec_gym.settings.config import Config
-from cec_gym.simulation.episode import Episode
-from cec_gym.support.arrays import Floats, Floats32
+from cec_gym.envs.instances import bytes_per_instance, default_threads
+from cec_gym.kinds import TaskKind
+from cec_gym.simulation.episode import AnyEpisode
+from cec_gym.support.arrays import Values
 
-from ..agent import Env, wrappers_of
-from .recording import Recorder, kept_keys
-
-Team = Callable[[Floats32], Any]  # from every episode's observation to its action
+from ..agent import Agent, BatchedAct
+from ..environments import Env, wrappers_of
+from ..tasks.methodology import Steps
+from .recording import Recorder
 
 _LARGEST_GROUP = 256
 _GROUP_BYTES = 2**28
 _HARMLESS_WRAPPERS = (TimeLimit, OrderEnforcing, PassiveEnvChecker, Recorder)
 
 
-def can_play_in_lockstep(actor: Any, env: Env) -> bool:
-    """A user's subclass of a shipped agent may remember anything."""
+def can_play_in_lockstep(agent: Agent, env: Env) -> bool:
+    """A user's subclass of a shipped agent, or of an environment, may do anything."""
     return (
-        getattr(actor, "_plays_in_lockstep", False)
-        and type(actor).__module__.startswith("cec_agents.")
-        and type(env.unwrapped) in (CECEnv, CECServingEnv)
+        agent._plays_in_lockstep
+        and isinstance(env.unwrapped, CECEnv)
+        and type(agent).__module__.startswith("cec_agents.")
+        and type(env.unwrapped).__module__.startswith("cec_gym.")
         and env.render_mode is None
         and all(type(wrapper) in _HARMLESS_WRAPPERS for wrapper in wrappers_of(env))
     )
 
 
 def play_in_lockstep(
-    actor: Any, env: Env, seeds: Sequence[int], horizon: int
-) -> Iterator[tuple[dict[str, Floats], Episode]]:
-    """For each episode, the kept keys of `info` by step, and its state at the end."""
-    config = env.unwrapped.config
-    keys = kept_keys(config)
-    beliefs = 1024 * config.versions**2  # about the most that an agent holds
-    each = bytes_per_instance(config) + beliefs + 8 * horizon * len(keys)
+    agent: Agent, kind: TaskKind, keys: Sequence[str], seeds: Sequence[int], horizon: int
+) -> Iterator[tuple[Steps, AnyEpisode]]:
+    """For each episode, those keys of `info` by step, and its state at the end."""
+    beliefs = 1024 * kind.config.versions**2  # about the most that an agent holds
+    each = bytes_per_instance(kind) + beliefs + 8 * horizon * len(keys)
     size = min(max(_GROUP_BYTES // each, 1), _LARGEST_GROUP)
     for first in range(0, len(seeds), size):
         group = seeds[first : first + size]
-        simulation = new_simulation(config, len(group), default_threads(config, len(group)))
+        threads, own_seeds = default_threads(kind, len(group)), [seed % 2**32 for seed in group]
+        simulation = kind.simulation_class()(kind.config, len(group), threads)
         simulation.reset(dict(enumerate(group)), np.random.default_rng(), 0)
-        team = _team(actor, [seed % 2**32 for seed in group], config)
+        act = agent._batched(own_seeds, kind) or _by_copies(agent, own_seeds)
         columns, none = np.zeros((len(keys), horizon, len(group))), np.zeros(len(group), np.bool_)
         for step in range(horizon):
-            simulation.actions[:] = team(simulation.observations)
+            simulation.actions[:] = act(simulation.observations)
             refuse_nan(simulation.actions)
             simulation.step_all(skip=none)
             infos = simulation.infos()
@@ -65,19 +63,17 @@ def play_in_lockstep(
             yield dict(zip(keys, columns[:, :, episode], strict=True)), simulation.episode(episode)
 
 
-def normal_draws(seeds: list[int], size: int, dtype: Any) -> Iterator[Any]:
-    """For a team: at each step, the `size` numbers that each episode's own agent would draw."""
+def normal_draws(
+    seeds: list[int], size: int, dtype: type[np.float32 | np.float64]
+) -> Iterator[Values]:
+    """At each step, the `size` numbers that each episode's own agent would draw."""
     generators = [np.random.default_rng(seed) for seed in seeds]
     while True:
         yield from np.stack([rng.standard_normal((64, size), dtype) for rng in generators], 1)
 
 
-def _team(actor: Any, seeds: list[int], config: Config) -> Team:
-    """The agent's own way to act in many episodes, or else a copy of it for each."""
-    team: Team | None = actor._team(seeds, config)
-    if team:
-        return team
-    copies = [copy.deepcopy(actor) for _ in seeds]
+def _by_copies(agent: Agent, seeds: list[int]) -> BatchedAct:
+    copies = [copy.deepcopy(agent) for _ in seeds]
     for twin, seed in zip(copies, seeds, strict=True):
         twin.reset(seed=seed)
     return lambda rows: [twin.act(row) for twin, row in zip(copies, rows, strict=True)]

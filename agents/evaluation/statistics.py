@@ -1,13 +1,16 @@
 """From regrets to the figures of a comparison. The unit of every statistic is the episode."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, SupportsFloat
 
 import numpy as np
 
 from cec_gym.support.arrays import Floats, Integers
 
-from .episodes import SERVICE, Outcome
+from ..tasks.methodology import Metric
+from .outcomes import Outcome
+
+Row = dict[str, Any]  # of a table; docs/agents.md defines its keys
 
 RESAMPLES = 2000
 # An agent has recovered from an event once its regret, over this many steps, is back under
@@ -15,10 +18,10 @@ RESAMPLES = 2000
 RECOVERY_WINDOW, RECOVERY_FACTOR, RECOVERY_SLACK = 12, 1.5, 0.05
 
 
-def iqm(values: Floats) -> Any:
+def iqm(values: Floats) -> Floats:
     """The interquartile mean along the last axis: a quarter is cut off at each end."""
     cut = values.shape[-1] // 4
-    return np.sort(values)[..., cut : values.shape[-1] - cut].mean(-1)
+    return np.asarray(np.sort(values)[..., cut : values.shape[-1] - cut].mean(-1))
 
 
 def resamples(episodes: int, runs: int, seed: int = 1) -> Iterator[Integers]:
@@ -35,23 +38,27 @@ def resamples(episodes: int, runs: int, seed: int = 1) -> Iterator[Integers]:
 
 def recovery_steps(outcome: Outcome) -> float | None:
     """The mean over events. One that is never recovered from counts until the episode's end."""
-    times, window = [], RECOVERY_WINDOW
-    for regret, events in zip(outcome.regret, outcome.events, strict=True):
-        steps = [step for step in np.flatnonzero(events) if window <= step <= len(regret) - window]
-        ahead = np.convolve(regret, np.full(window, 1.0 / window), "valid")
+    times, window, horizon = [], RECOVERY_WINDOW, outcome.regret.shape[1]
+    if not outcome.events.any():
+        return None
+    starts = np.arange(horizon - window + 1)
+    for ahead, events in zip(
+        outcome.mean_regret(starts, starts + window), outcome.events, strict=True
+    ):
+        steps = [step for step in np.flatnonzero(events) if window <= step <= horizon - window]
         for step in steps:
             back = ahead[step:] <= RECOVERY_FACTOR * ahead[step - window] + RECOVERY_SLACK
-            times.append(back.argmax() if back.any() else len(regret) - step)
+            times.append(back.argmax() if back.any() else horizon - step)
     return float(np.mean(times)) if times else None
 
 
-def summarise(outcome: Outcome, reference: Outcome | None) -> dict[str, Any]:
+def summarise(outcome: Outcome, reference: Outcome | None, metrics: Sequence[Metric] = ()) -> Row:
     """One row of the table. The reference met the same instances and the same noise."""
     own = outcome.regret.mean(1)
     episodes, horizon = len(own) // outcome.runs, outcome.regret.shape[1]
-    row: dict[str, Any] = {"agent": outcome.agent, "routing": outcome.routing}
+    row: Row = {"agent": outcome.agent, "routing": outcome.routing}
 
-    def estimate(name: str, value: float, samples: list[Floats]) -> None:
+    def estimate(name: str, value: SupportsFloat, samples: list[Floats]) -> None:
         """With a 95% percentile interval."""
         ends = np.percentile(samples, [2.5, 97.5]).tolist() if len(own) > 1 else [None, None]
         row[name], (row[f"{name}_low"], row[f"{name}_high"]) = float(value), ends
@@ -69,13 +76,15 @@ def summarise(outcome: Outcome, reference: Outcome | None) -> dict[str, Any]:
             estimate("ratio", iqm(own) / iqm(theirs), list(iqms / below))
         ours, others = own.reshape(-1, 1, episodes), theirs.reshape(-1, episodes)
         row["win_rate"] = float(np.mean(ours < others) + 0.5 * np.mean(ours == others))
-    if outcome.service is not None:
-        row |= {
-            "sees": outcome.sees,
-            **dict(zip(SERVICE, outcome.service.mean(0).tolist(), strict=True)),
-        }
+    if outcome.sees:
+        row["sees"] = outcome.sees
+    if outcome.metrics is not None:
+        row |= zip(
+            (metric.key for metric in metrics), outcome.metrics.mean(0).tolist(), strict=True
+        )
+    last_tenth = np.array([[horizon - max(horizon // 10, 1)], [horizon]])
     return row | {
-        "final_regret": float(iqm(outcome.regret[:, -max(horizon // 10, 1) :].mean(1))),
+        "final_regret": float(iqm(outcome.mean_regret(*last_tenth)[:, 0])),
         "worst_decile_regret": float(np.sort(own)[-max(len(own) // 10, 1) :].mean()),
         "recovery_steps": recovery_steps(outcome),
         "routing_rounds": float(outcome.rounds.mean()),

@@ -1,1 +1,1 @@
-"""Features, training with Stable-Baselines3, and saved policies."""
+"""Training, trained policies, and the models that users bring."""

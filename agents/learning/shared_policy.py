@@ -6,9 +6,10 @@ from typing import Any
 import torch
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
-from torch import nn
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from torch import Tensor, nn
 
-from .array_policy import LOG_STD_RANGE, LOG_STD_START
+from .policies.array_policy import LOG_STD_RANGE, LOG_STD_START
 
 HIDDEN = 48
 
@@ -25,13 +26,11 @@ class _SetNetwork(nn.Module):
         for parameter in self.last.parameters():
             nn.init.zeros_(parameter)
 
-    def forward(
-        self, rows: torch.Tensor, owner: torch.Tensor, counts: torch.Tensor
-    ) -> torch.Tensor:
+    def forward(self, rows: Tensor, owner: Tensor, counts: Tensor) -> Tensor:
         hidden = torch.relu(self.first(rows))
         mean = hidden.new_zeros(len(counts), HIDDEN).index_add_(0, owner, hidden) / counts[:, None]
         hidden = torch.relu(self.second(hidden) + self.pooled(mean).index_select(0, owner))
-        outputs: torch.Tensor = self.last(hidden)
+        outputs: Tensor = self.last(hidden)
         return outputs
 
 
@@ -52,23 +51,24 @@ class SharedPolicy(ActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"directions": self._directions}
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Schedule) -> None:
         actions, seen = (space.shape[0] for space in (self.action_space, self.observation_space))  # type: ignore[index]
         self._groups, self._width = actions, seen // actions
         self.actor = _SetNetwork(self._width, 2 + len(self._directions))
         self.critic = _SetNetwork(self._width, 1)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
-    def _rows(
-        self, observations: Any
-    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:
+    def _rows(self, observations: PyTorchObs) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """The rows that are not padding, their places, their samples, and each sample's count."""
+        assert isinstance(observations, Tensor)
         rows = observations.reshape(-1, self._width)
         places = rows[:, -1].nonzero()[:, 0]
         counts = rows[:, -1].reshape(-1, self._groups).sum(1)
         return rows.index_select(0, places), places, places // self._groups, counts
 
-    def _distribution(self, rows: Any, places: Any, owner: Any, counts: Any) -> Distribution:
+    def _distribution(
+        self, rows: Tensor, places: Tensor, owner: Tensor, counts: Tensor
+    ) -> Distribution:
         outputs = self.actor(rows, owner, counts)
         log_std = (outputs[:, 0] + LOG_STD_START).clamp(*LOG_STD_RANGE)
         mean = outputs[:, 1] * log_std.exp() + (outputs[:, 2:] * rows[:, self._directions]).sum(1)
@@ -78,24 +78,28 @@ class SharedPolicy(ActorCriticPolicy):
         )
         return self.action_dist.proba_distribution(*padded)
 
-    def _values(self, rows: Any, _: Any, owner: Any, counts: Any) -> torch.Tensor:
+    def _values(self, rows: Tensor, _: Tensor, owner: Tensor, counts: Tensor) -> Tensor:
         each = self.critic(rows, owner, counts)
-        values: torch.Tensor = each.new_zeros(len(counts), 1).index_add(0, owner, each)
-        return values / counts[:, None]  # type: ignore[no-any-return]
+        values: Tensor = each.new_zeros(len(counts), 1).index_add(0, owner, each)
+        return values / counts[:, None]
 
-    def get_distribution(self, obs: Any) -> Distribution:
+    def get_distribution(self, obs: PyTorchObs) -> Distribution:
         return self._distribution(*self._rows(obs))
 
-    def predict_values(self, obs: Any) -> torch.Tensor:
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
         return self._values(*self._rows(obs))
 
-    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
+    def forward(
+        self, obs: PyTorchObs, deterministic: bool = False
+    ) -> tuple[Tensor, Tensor, Tensor]:
         rows = self._rows(obs)
         distribution = self._distribution(*rows)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, self._values(*rows), distribution.log_prob(actions)
 
-    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[Any, Any, Any]:
+    def evaluate_actions(
+        self, obs: PyTorchObs, actions: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
         rows = self._rows(obs)
         distribution = self._distribution(*rows)
         return self._values(*rows), distribution.log_prob(actions), distribution.entropy()

@@ -10,19 +10,20 @@ import numpy as np
 from gymnasium.spaces import Space
 
 from cec_gym import InputError
+from cec_gym.simulation.observation import AllocationLayout
 
 from .migrations import agent_state_from_version_1
 
 
-def capture(agent: Any) -> dict[str, Any]:
+def capture(agent: object) -> dict[str, object]:
     return {name: _encode(name, getattr(*_owner(agent, name))) for name in _names(agent)}
 
 
-def restore(agent: Any, stored: dict[str, Any], format_version: int) -> None:
+def restore(agent: object, stored: dict[str, Any], format_version: int) -> None:
     state = {name: _decode(value) for name, value in stored.items()}
-    if format_version == 1:
-        state = agent_state_from_version_1(agent, state)
     listed = getattr(agent, "memory", None)
+    if format_version == 1:
+        state = agent_state_from_version_1(listed, state)
     if isinstance(listed, tuple) and set(state) != set(listed):
         raise ValueError(f"it holds {sorted(state)}, and this agent needs {sorted(listed)}")
     for name, value in state.items():
@@ -42,7 +43,7 @@ def restore(agent: Any, stored: dict[str, Any], format_version: int) -> None:
             setattr(owner, attribute, value)
 
 
-def _names(agent: Any) -> tuple[str, ...]:
+def _names(agent: object) -> tuple[str, ...]:
     """The agent's own `memory` list, or else every attribute but the environment and its spaces."""
     listed = getattr(agent, "memory", None)
     if isinstance(listed, tuple):
@@ -51,17 +52,19 @@ def _names(agent: Any) -> tuple[str, ...]:
         name
         for name, value in vars(agent).items()
         if not (
-            hasattr(value, "action_space") or isinstance(value, Space) or inspect.isroutine(value)
+            hasattr(value, "action_space")
+            or isinstance(value, Space | AllocationLayout)
+            or inspect.isroutine(value)
         )
     )
 
 
-def _owner(agent: Any, name: str) -> tuple[Any, str]:
+def _owner(agent: object, name: str) -> tuple[Any, str]:
     *path, attribute = name.split(".")
     return functools.reduce(getattr, path, agent), attribute
 
 
-def _encode(name: str, value: Any) -> Any:
+def _encode(name: str, value: object) -> object:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

@@ -4,25 +4,28 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cec_gym import InputError
-from cec_gym.envs.spaces import allocation_spaces, as_numbers, refuse_nan
+from cec_gym.envs.actions import as_numbers, refuse_nan
 from cec_gym.errors import warn
 from cec_gym.files.documents import read_json
 from cec_gym.files.writing import json_text, write_atomically
+from cec_gym.kinds import AllocationKind, ServingKind
 from cec_gym.model.simplex import project
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats
 from cec_gym.support.limits import MAX_VERSIONS
 
-from .. import registry
-from ..evaluation.tasks import plain
+from ..agent import BuiltIn, adopted
+from ..environments import StandIn, live_kind
+from ..registry import AGENTS
+from ..resolving import resolve
+from ..tasks.task import plain
 from .agent_state import capture, restore
-from .agent_traits import MODEL_BASED, SEQUENTIAL, set_rate_of_measurement
 from .measurements import (
     LARGEST_VALUE,
     Measurement,
@@ -75,20 +78,21 @@ class Controller:
 
     def __init__(
         self,
-        agent: Any = "thompson",
+        agent: object = "thompson",
         versions: int = 3,
         utility_scale: float | None = None,
         changing: bool = True,
         seed: int | None = None,
         min_share: float = 0.0,
         telemetry: bool | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self._versions = checks.integer("versions", versions, 1, MAX_VERSIONS)
         self._changing = checks.flag("changing", changing)
         self._min_share = checks.number("min_share", min_share, 0.0, 1.0 / self._versions)
+        spec = resolve(agent)
         if telemetry is None:
-            telemetry = getattr(registry.class_of(agent), "uses_telemetry", None) is True
+            telemetry = getattr(spec.algorithm, "uses_telemetry", None) is True
         self._telemetry = checks.flag("telemetry", telemetry)
         if utility_scale is not None:
             utility_scale = checks.number("utility_scale", utility_scale, 1e-100, LARGEST_VALUE)
@@ -96,11 +100,12 @@ class Controller:
         self._settings = settings
         if {"delta", "eta"} & set(settings):
             raise InputError("delta and eta need a fixed total rate; set probe and step instead")
-        self._agent = registry.make(agent, self._stand_in_for_env(), **settings)
-        if self._name in registry.AGENTS:  # kept, so that new defaults never change a saved state
-            self._settings = settings | getattr(self._agent, "settings", {})
-        if hasattr(self._agent, "reset"):
-            self._agent.reset(seed=seed)
+        self._made = spec.make(self._stand_in_for_env(), **settings)
+        self._agent = adopted(self._made)
+        if self._name in AGENTS and isinstance(self._agent, BuiltIn):
+            # These are kept, so that new defaults never change a saved state.
+            self._settings = {**settings, **self._agent.settings}
+        self._agent.reset(seed=seed)
         self._scale = self._choose_scale(utility_scale)
         even = [1.0 / self._versions] * self._versions
         self._now = _Progress(even, even)
@@ -121,8 +126,8 @@ class Controller:
     def tell(
         self,
         measured_utility: float,
-        rates: Any = None,
-        telemetry: Mapping[str, Any] | None = None,
+        rates: ArrayLike | None = None,
+        telemetry: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         """What the system achieved. Higher is better. If a measurement is lost, skip the call.
 
@@ -140,32 +145,28 @@ class Controller:
         if not self._can_use(measurement):
             return
         next_rate = measurement.rate or now.rate or 0.0
-        if history is not None and isinstance(agent, MODEL_BASED):
+        if history is not None and agent._learns_from == "any split":
             agent.reset()
             for earlier in history:
                 self._act(earlier, self._scale.convert(earlier), next_rate)
-        elif now.waiting and not isinstance(agent, SEQUENTIAL):
+        elif now.waiting and agent._learns_from != "its last split":
             self._act(now.waiting, now.seen, next_rate)
         now.waiting, now.seen = measurement, self._scale.convert(measurement)
 
-    def _stand_in_for_env(self) -> Any:
-        """All that an agent reads from an environment."""
-        config: Any = SimpleNamespace(
-            versions=self._versions,
-            feedback="telemetry" if self._telemetry else "total",
-            serving=self._telemetry,
-            changing=self._changing,
-            min_share=self._min_share,
-        )
-        actions, observations = allocation_spaces(config)
-        return SimpleNamespace(action_space=actions, observation_space=observations, config=config)
+    def _stand_in_for_env(self) -> StandIn:
+        if self._telemetry:
+            kind = live_kind(ServingKind, self._versions, "telemetry")
+        else:
+            kind = live_kind(AllocationKind, self._versions, "total")
+        kind.changing, kind.min_share = self._changing, self._min_share
+        return StandIn(kind)
 
     def _choose_scale(self, utility_scale: float | None) -> Scale:
-        if utility_scale is None and isinstance(self._agent, MODEL_BASED + SEQUENTIAL):
+        if utility_scale is None and self._agent._learns_from:
             return FittedScale()
         return FixedScale(utility_scale or (TUNED_UTILITY if self._telemetry else None))
 
-    def _checked(self, value: Any, rates: Any, telemetry: Any) -> Measurement:
+    def _checked(self, value: object, rates: object, telemetry: object) -> Measurement:
         now = self._now
         value = checks.number("measured_utility", value, -LARGEST_VALUE, LARGEST_VALUE)
         if self._telemetry and telemetry is None:
@@ -189,11 +190,13 @@ class Controller:
         return Measurement(value, shares, total, numbers)
 
     def _can_use(self, measurement: Measurement) -> bool:
-        """A sequential agent's answer is repeated until a measurement of it comes."""
+        """A probing agent's answer is repeated until a measurement of it comes."""
         now = self._now
         near = max(0.5 * math.dist(now.shares, now.earlier_shares), _ROUNDING)
         matches = math.dist(measurement.shares, now.shares) < near
-        now.unused = 0 if matches or not isinstance(self._agent, SEQUENTIAL) else now.unused + 1
+        now.unused = (
+            0 if matches or self._agent._learns_from != "its last split" else now.unused + 1
+        )
         if now.unused >= _PATIENCE:
             self._warn_once(
                 f"this agent learns only from the split that it asked for, and {_PATIENCE} "
@@ -201,9 +204,9 @@ class Controller:
             )
         return not now.unused
 
-    def _act(self, measurement: Measurement, seen: float, next_rate: float) -> Any:
+    def _act(self, measurement: Measurement, seen: float, next_rate: float) -> object:
         if measurement.rate is not None:
-            set_rate_of_measurement(self._agent, measurement.rate)
+            self._agent._set_measured_rate(float(np.float32(measurement.rate)))  # as observed
         observation = [*measurement.shares, seen, next_rate, *measurement.telemetry]
         return self._agent.act(np.array(observation, np.float32))
 
@@ -221,12 +224,12 @@ class Controller:
             **{name: getattr(self, f"_{name}") for name in _ARGUMENTS},
             "scale": vars(self._scale),
             "progress": vars(self._now),
-            "agent_state": capture(self._agent),
+            "agent_state": capture(self._made),
         }
         write_atomically(path, json_text(document))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], agent: Any = None) -> "Controller":
+    def load(cls, path: str | os.PathLike[str], agent: object = None) -> "Controller":
         """Continue exactly where `save` left off.
 
         A file never chooses code to run: unless the agent is a built-in, pass it again.
@@ -235,7 +238,7 @@ class Controller:
         checks.format_version(str(path), document, FORMAT_VERSION)
         if agent is None:
             agent = document.get("agent")
-            if not isinstance(agent, str) or agent not in registry.AGENTS:
+            if not isinstance(agent, str) or agent not in AGENTS:
                 raise InputError(
                     f"{path} holds the state of an agent of your own: pass it as agent="
                 )
@@ -247,7 +250,7 @@ class Controller:
             controller = cls(agent, **arguments, **document["settings"])
             controller._scale = stored_scale(document["scale"], controller._versions)
             controller._now = _stored_progress(document["progress"], controller._versions)
-            restore(controller._agent, document["agent_state"], document["format_version"])
+            restore(controller._made, document["agent_state"], document["format_version"])
         except (TypeError, ValueError, LookupError, AttributeError, OverflowError) as error:
             raise InputError(f"{path} is damaged, or is another agent's state: {error}") from None
         return controller

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cec_gym import CECError, InputError
 from cec_gym.errors import warn
@@ -71,7 +72,7 @@ class Envoy:
         clusters: Mapping[str, float],
         runtime_key_prefix: str,
         deadline_ms: float,
-        capacities: Any = None,
+        capacities: ArrayLike | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._address = _host_and_port(admin)
@@ -110,7 +111,7 @@ class Envoy:
             return None
         return reading
 
-    def set_split(self, rates: Any) -> None:
+    def set_split(self, rates: ArrayLike) -> None:
         """Split the requests in proportion to `rates`, which may be shares."""
         passed = np.cumsum([0.0, *per_version("rates", rates, len(self._names))])
         if not passed[-1]:

@@ -1,12 +1,11 @@
 """What a live system reports, checked."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.settings.serving import TELEMETRY
+from cec_gym.simulation.observation import TELEMETRY
 from cec_gym.support import checks
 from cec_gym.support.limits import LARGEST
 
@@ -21,8 +20,8 @@ class Measurement(NamedTuple):
     telemetry: list[float]  # as in an observation, or empty
 
 
-def per_version(name: str, given: Any, versions: int, highest: float = LARGEST) -> list[float]:
-    numbers = given.tolist() if hasattr(given, "tolist") else given
+def per_version(name: str, given: object, versions: int, highest: float = LARGEST) -> list[float]:
+    numbers = getattr(given, "tolist", lambda: given)()
     if not checks.is_sequence(numbers) or len(numbers) != versions:
         raise InputError(
             f"{name} must be {versions} numbers, one for each version, got "
@@ -31,18 +30,18 @@ def per_version(name: str, given: Any, versions: int, highest: float = LARGEST) 
     return [checks.number(f"{name}[{i}]", value, 0.0, highest) for i, value in enumerate(numbers)]
 
 
-def flat_telemetry(given: Mapping[str, Any], versions: int) -> list[float]:
-    checks.mapping("telemetry", given, TELEMETRY, required=TELEMETRY)
+def flat_telemetry(given: object, versions: int) -> list[float]:
+    named = checks.mapping("telemetry", given, TELEMETRY, required=TELEMETRY)
     return [
         number
         for name in TELEMETRY
         for number in per_version(
-            f"telemetry[{name!r}]", given[name], versions, 1.0 if name in _FRACTIONS else LARGEST
+            f"telemetry[{name!r}]", named[name], versions, 1.0 if name in _FRACTIONS else LARGEST
         )
     ]
 
 
-def stored_shares(stored: Any, versions: int) -> list[float]:
+def stored_shares(stored: object, versions: int) -> list[float]:
     shares = per_version("shares", stored, versions, 1 + 1e-6)
     checks.number("the sum of the shares", float(np.sum(shares)), 1 - 1e-6, 1 + 1e-6)
     return shares

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cec_gym.support.arrays import Floats, Records, record_type
+from cec_gym.support.arrays import Floats, Values, record_type
 
-from ..baselines.belief import FilterState
-from ..baselines.features import History
+from ..baselines.bayes.belief import FilterState
+from ..baselines.bayes.features import History
 
 
 def document_from_version_2(document: dict[str, Any]) -> dict[str, Any]:
@@ -21,9 +21,9 @@ def document_from_version_2(document: dict[str, Any]) -> dict[str, Any]:
     return document | {"min_share": 0.0, "telemetry": False, "scale": scale, "progress": progress}
 
 
-def agent_state_from_version_1(agent: Any, state: dict[str, Any]) -> dict[str, Any]:
+def agent_state_from_version_1(memory: object, state: dict[str, Any]) -> dict[str, Any]:
     """Version 1 packs beliefs and running statistics into arrays without names."""
-    state, memory = dict(state), getattr(agent, "memory", None)
+    state = dict(state)
     if not isinstance(memory, tuple):
         return state
     for name in ("belief", "features.beliefs"):
@@ -42,5 +42,5 @@ def agent_state_from_version_1(agent: Any, state: dict[str, Any]) -> dict[str, A
     return state
 
 
-def _named(numbers: Floats, fields: type) -> Records:
+def _named(numbers: Floats, fields: type) -> Values:
     return np.asarray(np.rec.fromarrays(list(np.moveaxis(numbers, -1, 0)), record_type(fields)))

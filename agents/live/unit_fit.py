@@ -15,8 +15,8 @@ import numpy as np
 from cec_gym.support.arrays import Flags, Floats
 from cec_gym.support.jit import kernel
 
-from ..baselines.additive_model import set_regressors
-from ..baselines.belief import new_belief, reset_to_prior
+from ..baselines.bayes.additive_model import set_regressors
+from ..baselines.bayes.belief import new_belief, reset_to_prior
 from .measurements import Measurement
 
 EVIDENCE = 10.0  # a gain in log-likelihood that chance does not explain

@@ -20,25 +20,17 @@ img { margin-top: 1rem; max-width: 100%; }
 dt { font-weight: 600; }
 """
 _MEANINGS = {
-    "regret": "The optimal utility minus the noise-free utility, averaged over an episode's steps.",
     "IQM": "The mean of the middle half of the episodes. Brackets hold 95% bootstrap intervals.",
     "ratio, wins": "Paired with the reference on the same instances and noise: the ratio of the "
     "IQMs, and the share of episodes with less regret.",
     "seeds": "The number of models in a pooled row. Its intervals resample them too.",
+    "sees": "Whether the agent reads the telemetry, or only the utility and the rate.",
     "final": "The IQM over the last tenth of the steps.",
     "worst 10%": "The mean of the worst tenth of the episodes.",
     "recovery": f"Steps after an event until the regret over {statistics.RECOVERY_WINDOW} steps is "
     f"back under {statistics.RECOVERY_FACTOR} times its earlier level "
     f"plus {statistics.RECOVERY_SLACK}.",
     "rounds": "Rounds of the iterative router in an episode.",
-}
-
-_SERVING_MEANINGS = {
-    "gap": "The accuracy that an episode earned for each request that arrived, taken from a bound "
-    "on it. Queues need headroom, so no policy reaches the bound.",
-    "sees": "Whether the agent reads the telemetry, or only the utility and the rate.",
-    "accuracy, missed, p99 ms": "Means over the episodes: the accuracy of the requests on time, "
-    "the fraction that was late or dropped, and an episode's 99th percentile of latency.",
 }
 
 
@@ -53,15 +45,13 @@ def html_report(comparisons: Sequence[Results], notes: Sequence[str] = ()) -> st
         picture = base64.b64encode(figure_bytes(regret_figure(comparison), "png")).decode()
         parts += [
             f'<h2>{escape(comparison.title)}</h2><div class="scroll">',
-            tables.html(
-                "",
-                tables.cells(comparison.rows, comparison.reference),
-                tables.notes(comparison.rows),
-            ),
+            tables.html("", tables.cells(comparison), tables.notes(comparison.rows)),
             f'</div><img alt="Regret of each agent" src="data:image/png;base64,{picture}">',
         ]
     parts.append("<h2>The columns</h2><dl>")
-    served = any("missed" in comparison.rows[0] for comparison in comparisons)
-    meanings = _MEANINGS | (_SERVING_MEANINGS if served else {})
+    meanings = dict(_MEANINGS)
+    for methodology in (comparison._methodology for comparison in comparisons):
+        meanings = {methodology.measure: methodology.meaning} | meanings
+        meanings |= {metric.heading: metric.meaning for metric in methodology.metrics}
     parts += [f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in meanings.items()]
     return "\n".join([*parts, "</dl></html>\n"])

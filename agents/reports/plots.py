@@ -6,12 +6,16 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from matplotlib.typing import ColorType
 
 from cec_gym.rendering.style import colour, figure_bytes, literal, plain_log_ticks, tidy
 from cec_gym.support.arrays import Floats
 
-from ..evaluation.statistics import iqm
+from ..evaluation.outcomes import Outcome
+from ..evaluation.statistics import Row, iqm
 from .results import Results
 from .tables import value_label
 
@@ -27,15 +31,15 @@ class _Shown(Figure):
 
 
 def regret_figure(comparison: Results) -> Figure:
-    served = "missed" in comparison.rows[0]
-    measure = "gap to the bound" if served else "regret"
-    figure = _Shown((14 if served else 11, 4.4), layout="constrained")
+    measure, metrics = comparison._methodology.measure, comparison._methodology.metrics
+    has_trade_off = len(metrics) > 1  # then a third panel sets the first two against each other
+    figure = _Shown((14 if has_trade_off else 11, 4.4), layout="constrained")
     over_time, overall, *trade_off = figure.subplots(
-        1, 2 + served, width_ratios=(3, 2, 2)[: 2 + served]
+        1, 2 + has_trade_off, width_ratios=(3, 2, 2)[: 2 + has_trade_off]
     )
     colours = _colours([row["agent"] for row in comparison.rows])
     for index, (row, own) in enumerate(zip(comparison.rows, colours, strict=True)):
-        steps, smooth = _smoothed(comparison.regrets[row["agent"]])
+        steps, smooth = _smoothed(comparison._outcomes[row["agent"]])
         low, high = np.maximum(np.percentile(smooth, [25, 75], axis=0), _FLOOR)
         over_time.plot(
             steps,
@@ -46,10 +50,12 @@ def regret_figure(comparison: Results) -> Figure:
         over_time.fill_between(steps, low, high, color=own, alpha=0.12, linewidth=0)
         _interval(overall, index, row, own)
         for axes in trade_off:
-            axes.plot(100 * row["missed"], row["accuracy"], "o", color=own)
-            axes.set(xlabel="missed deadlines, %", ylabel="accuracy of the requests on time")
+            axes.plot(row[metrics[1].key], row[metrics[0].key], "o", color=own)
+            axes.set(xlabel=metrics[1].heading, ylabel=metrics[0].heading)
+            if metrics[1].is_fraction:
+                axes.xaxis.set_major_formatter(PercentFormatter(1.0))
     over_time.set(xlabel="step", ylabel=f"{measure}: IQM and quartiles over episodes", yscale="log")
-    overall.set(xlabel=f"IQM {measure} per step, with its 95% interval", xscale="log")
+    overall.set(xlabel=f"IQM {measure}, with its 95% interval", xscale="log")
     overall.set_yticks(
         range(len(comparison.rows)), [literal(row["agent"]) for row in comparison.rows]
     )
@@ -64,7 +70,7 @@ def regret_figure(comparison: Results) -> Figure:
 
 
 def sweep_figure(
-    title: str, argument: str, values: Sequence[Any], comparisons: Sequence[Results]
+    title: str, argument: str, values: Sequence[object], comparisons: Sequence[Results]
 ) -> Figure:
     figure = _Shown((6.4, 4.4), layout="constrained")
     axes = figure.subplots()
@@ -75,15 +81,19 @@ def sweep_figure(
         zip(*(comparison.rows for comparison in comparisons), strict=True)
     ):
         middle, low, high = np.array([_with_ends(row) for row in rows])[order].T
-        style = {"color": colour(index), "label": literal(rows[0]["agent"]), "capsize": 3}
+        style: dict[str, Any] = {
+            "color": colour(index),
+            "label": literal(rows[0]["agent"]),
+            "capsize": 3,
+        }
         spread = np.maximum([middle - low, high - middle], 0.0)
         axes.errorbar(places[order], middle, spread, fmt="o-" if numeric else "o", **style)
         floored = middle <= _FLOOR  # the true value is lower still
         axes.plot(places[order][floored], middle[floored], "v", color=colour(index), markersize=11)
-    measure = "gap to the bound" if "missed" in comparisons[0].rows[0] else "regret"
+    measure = comparisons[0]._methodology.measure
     axes.set(
         xlabel=literal(argument),
-        ylabel=f"IQM {measure} per step, with its 95% interval",
+        ylabel=f"IQM {measure}, with its 95% interval",
         yscale="log",
     )
     if not numeric:
@@ -120,26 +130,26 @@ def learning_curve_plot(
     return figure_bytes(figure, "png")
 
 
-def _smoothed(regret: Floats) -> tuple[Any, Floats]:
+def _smoothed(outcome: Outcome) -> tuple[Floats, Floats]:
     """Means over blocks of steps, which hides the zigzag of probing."""
-    block = max(regret.shape[1] // 50, 1)
-    starts = np.arange(0, regret.shape[1], block)
-    lengths = np.diff(starts, append=regret.shape[1])
-    return starts + (lengths + 1) / 2, np.add.reduceat(regret, starts, axis=1) / lengths
+    horizon = outcome.regret.shape[1]
+    starts = np.arange(0, horizon, max(horizon // 50, 1))
+    stops = np.append(starts[1:], horizon)
+    return (starts + stops + 1) / 2, outcome.mean_regret(starts, stops)
 
 
-def _with_ends(row: dict[str, Any]) -> list[float]:
+def _with_ends(row: Row) -> list[float]:
     middle = max(row["iqm_regret"], _FLOOR)
     return [middle, *(max(row[f"iqm_regret_{end}"] or middle, _FLOOR) for end in ("low", "high"))]
 
 
-def _interval(axes: Any, index: int, row: dict[str, Any], own: Any) -> None:
+def _interval(axes: Axes, index: int, row: Row, own: ColorType) -> None:
     middle, *ends = _with_ends(row)
     axes.plot(ends, [index, index], color=own, linewidth=2)
     axes.plot(middle, index, "o" if middle > _FLOOR else "<", color=own)
 
 
-def _colours(agents: Sequence[str]) -> list[Any]:
+def _colours(agents: Sequence[str]) -> list[ColorType]:
     """The usual agents keep theirs from figure to figure, and others take those that are left."""
     left = (i for i in itertools.count() if i >= len(_USUAL) or _USUAL[i] not in agents)
     return [colour(_USUAL.index(name) if name in _USUAL else next(left)) for name in agents]

@@ -1,8 +1,10 @@
 """What the reports are made from."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
-from cec_gym.support.arrays import Floats
+from ..evaluation.outcomes import Outcome
+from ..evaluation.statistics import Row
+from ..tasks.methodology import Methodology
 
 
 class Results(Protocol):
@@ -10,5 +12,6 @@ class Results(Protocol):
 
     title: str
     reference: str | None  # the agent that ratios are to
-    rows: list[dict[str, Any]]  # the statistics of each agent
-    regrets: dict[str, Floats]  # by agent: [episode, step]
+    rows: list[Row]  # the statistics of each agent
+    _outcomes: dict[str, Outcome]  # by agent
+    _methodology: Methodology

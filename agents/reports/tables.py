@@ -4,16 +4,23 @@ import io
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape as escape_html
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from cec_gym.errors import require
 from cec_gym.files.writing import printable
+
+from ..evaluation.statistics import Row
+from .results import Results
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 from cec_gym.support import checks
 
 Cells = list[list[str]]  # the header, then the rows
@@ -34,30 +41,31 @@ def figure(value: float | None) -> str:
     return f"{value:z.{decimals}f}"
 
 
-def with_interval(row: Mapping[str, Any], key: str) -> str:
+def with_interval(row: Row, key: str) -> str:
     low, high = row[f"{key}_low"], row[f"{key}_high"]
     return figure(row[key]) + ("" if low is None else f" [{figure(low)}, {figure(high)}]")
 
 
-def cells(rows: Sequence[Mapping[str, Any]], reference: str | None) -> Cells:
+def cells(results: Results) -> Cells:
     """Columns that have nothing to say are left out."""
-    measure = "gap" if "missed" in rows[0] else "regret"
-
-    def optional(key: str, form: Callable[[Any], str]) -> list[str]:
-        return [form(row[key]) if key in row else "-" for row in rows]
-
+    rows, reference, measure = results.rows, results.reference, results._methodology.measure
+    metrics = {
+        metric.heading: [
+            f"{row[metric.key]:.1%}" if metric.is_fraction else figure(row[metric.key])
+            for row in rows
+        ]
+        for metric in results._methodology.metrics
+    }
     columns = {
         "agent": [printable(row["agent"]) for row in rows],
         "routing": [row["routing"] for row in rows],
         "seeds": [str(n) if (n := row.get("training_seeds", 1)) > 1 else "-" for row in rows],
-        "sees": optional("sees", str),
+        "sees": [row.get("sees", "-") for row in rows],
         f"IQM {measure}": [with_interval(row, "iqm_regret") for row in rows],
         f"mean {measure}": [with_interval(row, "mean_regret") for row in rows],
         f"ratio to {reference}": [with_interval(row, "ratio") for row in rows],
         "wins": ["-" if row["win_rate"] is None else f"{row['win_rate']:.0%}" for row in rows],
-        "accuracy": optional("accuracy", figure),
-        "missed": optional("missed", "{:.1%}".format),
-        "p99 ms": optional("latency_p99_ms", figure),
+        **metrics,
         "final": [figure(row["final_regret"]) for row in rows],
         "worst 10%": [figure(row["worst_decile_regret"]) for row in rows],
         "recovery": [figure(row["recovery_steps"]) for row in rows],
@@ -72,7 +80,7 @@ def cells(rows: Sequence[Mapping[str, Any]], reference: str | None) -> Cells:
     return [list(line) for line in zip(*kept, strict=True)]
 
 
-def notes(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+def notes(rows: Iterable[Row]) -> list[str]:
     """The lines under a table. Agents with the same note share one."""
     agents: dict[str, dict[str, None]] = {}
     for row in rows:
@@ -81,15 +89,18 @@ def notes(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     return [printable(f"{', '.join(names)}: {note}.") for note, names in agents.items()]
 
 
-def value_label(value: Any) -> str:
+def dataframe(rows: Sequence[Row]) -> "DataFrame":
+    table: DataFrame = require("pandas", "dataframe").DataFrame(rows)
+    return table
+
+
+def value_label(value: object) -> str:
     if isinstance(value, float):
         return f"{value:g}"
     return value if isinstance(value, str) else getattr(value, "__name__", checks.show.repr(value))
 
 
-def sweep_cells(
-    argument: str, values: Sequence[Any], rows: Sequence[Sequence[Mapping[str, Any]]]
-) -> Cells:
+def sweep_cells(argument: str, values: Sequence[object], rows: Sequence[Sequence[Row]]) -> Cells:
     """A line for each value, and each agent's IQM in a column."""
     lines = [
         [value_label(v), *(with_interval(row, "iqm_regret") for row in at)]

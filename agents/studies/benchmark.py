@@ -1,18 +1,19 @@
 """Agents × scenarios × seeds, in cells that are saved as they finish, so a killed run resumes."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from cec_gym import CECError
 from cec_gym.files.writing import csv_text, json_text, write_atomically
 
-from .. import registry
-from ..evaluation.episodes import Outcome, check_outcomes_fit, joined
-from ..evaluation.tasks import Task
+from ..evaluation.outcomes import Outcome, check_outcomes_fit, joined
+from ..resolving import resolve
+from ..tasks.task import Task
 from .cells import SCORING, Cell, Training, fingerprint, read_cell, write_cell
-from .comparison import FORMAT_VERSION, Comparison, find_reference, members
+from .comparison import FORMAT_VERSION, Comparison, OnProgress, find_reference
 from .jobs import Failure
 from .workers import run_jobs
 
@@ -21,7 +22,7 @@ EPISODES_PER_CELL = 25
 
 @dataclass
 class Benchmark:
-    agents: Mapping[str, str | list[str]]  # by the name of its row
+    agents: Mapping[str, list[str]]  # those of each row
     tasks: Sequence[Task]
     seeds: range
     folder: Path
@@ -33,13 +34,11 @@ class Benchmark:
     reference: str | None = None
     failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and agent
 
-    def run(self, on_progress: Callable[[str, int, int], None]) -> list[Comparison]:
-        rows = sum(map(len, self._listed().values())) + len(self.algorithms) * len(
-            self.training_seeds
-        )
+    def run(self, on_progress: OnProgress) -> list[Comparison]:
+        rows = sum(map(len, self.agents.values())) + len(self.algorithms) * len(self.training_seeds)
         longest = max(task.horizon for task in self.tasks)
         check_outcomes_fit(rows * len(self.tasks), len(self.seeds), longest)
-        entrants = {task.name: self._listed() for task in self.tasks}
+        entrants = {task.name: dict(self.agents) for task in self.tasks}
         for (name, label), folders in self._train(on_progress).items():
             entrants[name][label] = folders
         paths, pending = self._plan(entrants)
@@ -61,7 +60,7 @@ class Benchmark:
                     joined(label, _read_all(label, paths[task.name, label]), len(pool))
                     for label, pool in finished.items()
                 ]
-                kinds = {label: registry.class_of(pool[0]) for label, pool in finished.items()}
+                kinds = {label: resolve(pool[0]).algorithm for label, pool in finished.items()}
                 reference = (
                     self.reference if self.reference in finished else find_reference(kinds, task)
                 )
@@ -71,34 +70,22 @@ class Benchmark:
         self._write(comparisons)
         return comparisons
 
-    def _listed(self) -> dict[str, list[str]]:
-        return {label: members(label, agent) for label, agent in self.agents.items()}
-
     def failure_notes(self) -> list[str]:
         return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
 
     def _for_testing(self, task: Task) -> Task:
-        fitted = self.algorithms or any(
-            _was_fitted(a) for pool in self._listed().values() for a in pool
-        )
+        fitted = self.algorithms or any(map(_was_fitted, chain(*self.agents.values())))
         return task.on_part("test") if fitted else task
 
-    def _train(
-        self, on_progress: Callable[[str, int, int], None]
-    ) -> dict[tuple[str, str], list[str]]:
+    def _train(self, on_progress: OnProgress) -> dict[tuple[str, str], list[str]]:
         """The run folders of each task's rows: one for each seed, and one that pools them."""
         planned = {}
         for task in self.tasks:
             for algorithm in self.algorithms:
                 for seed in self.training_seeds:
-                    name = f"{algorithm}-{seed}-{fingerprint(task, '', self.training_steps)}"
-                    job = Training(
-                        algorithm,
-                        task,
-                        seed,
-                        self.training_steps,
-                        self.folder.absolute() / "runs" / name,
-                    )
+                    name = f"{algorithm}-{seed}-{fingerprint(task, (), self.training_steps)}"
+                    folder = self.folder.absolute() / "runs" / name
+                    job = Training(algorithm, task, seed, self.training_steps, folder)
                     planned[task.name, f"{algorithm} trained with seed {seed}"] = job
         pending = {key: job for key, job in planned.items() if not job.is_done()}
         for done, (key, result) in enumerate(run_jobs(pending, self.workers, self.ray_address), 1):
@@ -124,7 +111,7 @@ class Benchmark:
             pools = entrants[task.name].items()
             for label, agent in ((label, agent) for label, pool in pools for agent in pool):
                 try:
-                    stem = fingerprint(task, agent, _name_of(agent), SCORING)
+                    stem = fingerprint(task, resolve(agent).files, _name_of(agent), SCORING)
                 except Exception as error:  # importing a user's agent can raise anything
                     self.failures[task.name, label] = f"{type(error).__name__}: {error}"
                     continue
@@ -161,7 +148,7 @@ def _name_of(agent: str) -> str:
 
 def _was_fitted(agent: str) -> bool:
     try:
-        return registry.was_fitted(agent)
+        return resolve(agent).fitted
     except Exception:  # its cells report that
         return False
 

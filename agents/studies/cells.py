@@ -5,9 +5,9 @@ import io
 import json
 import os
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,11 @@ from cec_gym.settings.profiles import names_a_profile_file
 from cec_gym.support import checks
 from cec_gym.topologies.locations import names_a_file
 
-from .. import registry
-from ..evaluation.episodes import Outcome, play, with_note
-from ..evaluation.tasks import Task
-from ..learning import runs
-from ..learning.sb3_files import files_behind
+from ..evaluation.episodes import play, with_provenance
+from ..evaluation.outcomes import Outcome
+from ..learning.training import runs
+from ..resolving import resolve
+from ..tasks.task import Task
 from .comparison import warn_if_seen
 from .run_plans import plan_run
 from .training_run import TrainingRun
@@ -38,9 +38,9 @@ class Cell:
     seeds: range
 
     def run(self) -> Outcome:
-        actor, env = registry.prepare(self.agent, self.task)
-        warn_if_seen(self.agent, actor, self.task, self.seeds)
-        return with_note(play(self.agent, actor, env, self.seeds), actor, env)
+        agent, env = resolve(self.agent).prepare(self.task)
+        warn_if_seen(self.agent, agent, self.task, self.seeds)
+        return with_provenance(play(self.agent, agent, env, self.seeds), agent, env)
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Training:
         return run.steps_done >= run.steps
 
 
-def fingerprint(task: Task, agent: str = "", *more: Any) -> str:
+def fingerprint(task: Task, agent_files: Sequence[Path], *more: object) -> str:
     """Changes with anything that could change a result, so a stale cell is never reused."""
     digest = hashlib.sha256(
         json.dumps([cec_gym.__version__, task.to_json(), more], sort_keys=True).encode()
@@ -77,37 +77,17 @@ def fingerprint(task: Task, agent: str = "", *more: Any) -> str:
         topology if names_a_file(topology) else None,
         trace.get("file"),
         profile if names_a_profile_file(profile) else None,
-        *_agent_files(agent),
+        *agent_files,
     ]:
         if file is not None and os.path.isfile(file):
             digest.update(Path(file).read_bytes())
     return digest.hexdigest()[:20]
 
 
-def _agent_files(agent: str) -> list[Any]:
-    if agent in registry.AGENTS:
-        package = Path(registry.__file__).parent
-        return [package / "baselines" / "tuned.json", *sorted(package.rglob("*.npz"))]
-    if halves := registry.halves_of(agent):
-        return [file for half in halves for file in _agent_files(half)]
-    agent = os.path.expanduser(agent)
-    if os.path.isfile(Path(agent, runs.POLICY)):
-        return [Path(agent, runs.POLICY)]
-    for saved in (agent, f"{agent}.zip"):
-        if os.path.isdir(saved) or (saved.endswith(".zip") and os.path.isfile(saved)):
-            return files_behind(Path(saved))
-    if not agent or os.path.isfile(agent):
-        return [agent]
-    return [getattr(registry.user_module(agent), "__file__", None)]
-
-
 def write_cell(path: Path, outcome: Outcome) -> None:
     buffer = io.BytesIO()
-    np.savez(
-        buffer,
-        format_version=FORMAT_VERSION,
-        **{k: v for k, v in vars(outcome).items() if v is not None},
-    )
+    present = {name: value for name, value in vars(outcome).items() if value is not None}
+    np.savez(buffer, format_version=FORMAT_VERSION, **present)
     write_atomically(path, buffer.getvalue())
 
 
@@ -119,4 +99,5 @@ def read_cell(path: Path) -> Outcome | None:
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         return None
     checks.format_version(str(path), values, FORMAT_VERSION)
+    values["metrics"] = values.get("metrics", values.get("service"))  # its name in 0.2.0
     return Outcome(**{key: values[key] for key in Outcome.__dataclass_fields__ if key in values})

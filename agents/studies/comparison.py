@@ -3,19 +3,29 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cec_gym import InputError
-from cec_gym.errors import require, warn
+from cec_gym.errors import warn
 from cec_gym.files.writing import csv_text, json_text, write_atomically
 from cec_gym.support import checks
 
-from .. import registry
-from ..evaluation.episodes import Outcome, check_outcomes_fit, joined, play, with_note
+from ..agent import Agent
+from ..evaluation.episodes import play, with_provenance
+from ..evaluation.outcomes import Outcome, check_outcomes_fit, joined
 from ..evaluation.seeds import evaluation_seeds
 from ..evaluation.statistics import summarise
-from ..evaluation.tasks import Task
+from ..registry import AGENTS, classes
 from ..reports import tables
+from ..resolving import label_of, resolve
+from ..tasks.task import Task
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+Agents = Iterable[object] | Mapping[str, object]
+OnProgress = Callable[[str, int, int], None]  # what is counted, how many are done, and of how many
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".json", ".md", ".tex", ".html", ".png", ".pdf", ".svg")
@@ -32,42 +42,35 @@ class Comparison:
         self, task: Task, seeds: range, outcomes: Sequence[Outcome], reference: str | None = ""
     ) -> None:
         """`reference` names a row, or is None for none. By default it goes by the rows' names."""
-        self.task, self._seeds = task, seeds
-        by_name = {outcome.agent: outcome for outcome in outcomes}
+        self.task, self._seeds, self._methodology = task, seeds, task.methodology
+        self._outcomes = {outcome.agent: outcome for outcome in outcomes}
         if reference == "":
-            reference = find_reference({name: registry.AGENTS.get(name) for name in by_name}, task)
-        self.reference = reference
-        self.rows = [summarise(outcome, by_name.get(self.reference or "")) for outcome in outcomes]
+            reference = find_reference({name: classes().get(name) for name in self._outcomes}, task)
+        self.reference, beside = reference, self._outcomes.get(reference or "")
+        self.rows = [summarise(outcome, beside, self._methodology.metrics) for outcome in outcomes]
         self.regrets = {outcome.agent: outcome.regret for outcome in outcomes}
-        served = any(outcome.service is not None for outcome in outcomes)
-        measure = (
-            "gap per request to a fluid bound, not to a reachable optimum,"
-            if served
-            else "regret per step"
+        self.title = (
+            f"{task.name}: {self._methodology.title} on {len(seeds)} episodes from seed {seeds[0]}"
         )
-        self.title = f"{task.name}: {measure} on {len(seeds)} episodes from seed {seeds[0]}"
         self.title += _part_of_trace(task)
 
     def __str__(self) -> str:
-        return tables.terminal(self.title, self._cells(), notes=tables.notes(self.rows))
+        return tables.terminal(self.title, tables.cells(self), notes=tables.notes(self.rows))
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return tables.html(self.title, self._cells(), tables.notes(self.rows))
+        return tables.html(self.title, tables.cells(self), tables.notes(self.rows))
 
-    def _cells(self) -> tables.Cells:
-        return tables.cells(self.rows, self.reference)
-
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure of the regret over time and overall. A notebook shows it."""
         from ..reports.plots import regret_figure  # Matplotlib is slow to import
 
         return regret_figure(self)
 
-    def to_dataframe(self) -> Any:
-        return require("pandas", "dataframe").DataFrame(self.rows).set_index("agent")
+    def to_dataframe(self) -> "DataFrame":
+        return tables.dataframe(self.rows).set_index("agent")
 
     def to_csv(self) -> str:
         return csv_text(self.rows)
@@ -89,10 +92,10 @@ class Comparison:
         }
 
     def to_markdown(self) -> str:
-        return tables.markdown(self._cells(), tables.notes(self.rows))
+        return tables.markdown(tables.cells(self), tables.notes(self.rows))
 
     def to_latex(self) -> str:
-        return tables.latex(self._cells(), tables.notes(self.rows))
+        return tables.latex(tables.cells(self), tables.notes(self.rows))
 
     def to_html(self) -> str:
         """One self-contained page, with the plots."""
@@ -115,12 +118,12 @@ class Comparison:
 
 
 def compare(
-    agents: Iterable[Any] | Mapping[str, Any],
+    agents: Agents,
     env_id: str = "CEC-v0",
     episodes: int = 200,
     seed: int = 0,
     reference: str | None = None,
-    **env_kwargs: Any,
+    **env_kwargs: object,
 ) -> Comparison:
     """Run each agent on the episodes `seed`, `seed + 1`, ..., which no training or tuning draws.
 
@@ -133,70 +136,48 @@ def compare(
 
 
 def compare_on(
-    agents: Any,
+    agents: Agents,
     task: Task,
     episodes: int,
     seed: int,
-    on_progress: Callable[[str, int, int], None] | None = None,
+    on_progress: OnProgress | None = None,
     reference: str | None = None,
 ) -> Comparison:
-    seeds = evaluation_seeds(seed, episodes)
-    agents = named(agents)
+    seeds, pools = evaluation_seeds(seed, episodes), named_rows(agents)
     if reference is not None:
-        checks.choice("reference", reference, agents)
-    pooled = {name: members(name, agent) for name, agent in agents.items()}
-    if any(registry.was_fitted(agent) for pool in pooled.values() for agent in pool):
+        checks.choice("reference", reference, pools)
+    specs = [(name, resolve(agent)) for name, pool in pools.items() for agent in pool]
+    if any(spec.fitted for _, spec in specs):
         task = task.on_part("test")
     # All are built first, so a mistake costs no wait.
-    entries = [
-        (name, *registry.prepare(agent, task)) for name, pool in pooled.items() for agent in pool
-    ]
-    if task.on_part("test") is not task and any(
-        getattr(e[1], "fitted", None) is True for e in entries
-    ):
-        return compare_on(agents, task.on_part("test"), episodes, seed, on_progress, reference)
+    entries = [(name, *spec.prepare(task)) for name, spec in specs]
+    if task.on_part("test") is not task and any(agent.fitted is True for _, agent, _ in entries):
+        return compare_on(pools, task.on_part("test"), episodes, seed, on_progress, reference)
     check_outcomes_fit(len(entries), len(seeds), task.horizon)
-    for name, actor, _ in entries:
-        warn_if_seen(name, actor, task, seeds)
-    reference = reference or find_reference(
-        {name: registry.kind_of(actor) for name, actor, _ in entries}, task
-    )
+    for name, agent, _ in entries:
+        warn_if_seen(name, agent, task, seeds)
+    reference = reference or find_reference({name: a._algorithm() for name, a, _ in entries}, task)
     outcomes: list[Outcome] = []
-    for name, actor, env in entries:
+    for name, agent, env in entries:
         if on_progress:
             on_progress("agents", len(outcomes), len(entries))
-        outcomes.append(with_note(play(name, actor, env, seeds), actor, env))
+        outcomes.append(with_provenance(play(name, agent, env, seeds), agent, env))
     rows = [
         joined(name, [outcome for outcome in outcomes if outcome.agent == name], len(pool))
-        for name, pool in pooled.items()
+        for name, pool in pools.items()
     ]
     return Comparison(task, seeds, rows, reference)
 
 
-def members(name: str, agent: Any) -> list[Any]:
-    """The agents of one row."""
-    if not isinstance(agent, list | tuple):
-        return [agent]
-    if not agent:
-        raise InputError(f"the list of agents for {name} is empty")
-    return list(agent)
-
-
-def papers_algorithm(task: Task) -> str:
-    return {"routing": "omd-rt", "joint": "omad"}.get(task.kind, "gs-oma")
-
-
 def find_reference(kinds: Mapping[str, type | None], task: Task) -> str | None:
     """The row that is the paper's algorithm for the task. Of several, the one under its name."""
-    name = papers_algorithm(task)
-    rows = [row for row, kind in kinds.items() if kind is registry.AGENTS[name]]
+    name = task.methodology.reference
+    rows = [row for row, kind in kinds.items() if kind is AGENTS[name]]
     return name if name in rows else next(iter(rows), None)
 
 
-def warn_if_seen(name: str, actor: Any, task: Task, seeds: range) -> None:
-    trained_on = getattr(actor, "trained_on", None)
-    if trained_on is None:
-        return
+def warn_if_seen(name: str, agent: Agent, task: Task, seeds: range) -> None:
+    trained_on = agent._provenance
     if seen := sorted(seed for seed in trained_on.seeds if seed in seeds):
         warn(
             f"{name} was seeded to train on test episodes {seen[0]} to {seen[-1]}. Compare from "
@@ -215,38 +196,23 @@ def _part_of_trace(task: Task) -> str:
     return f", on the trace from {part[0]:.0%} to {part[1]:.0%}"
 
 
-def rivals(task: Task) -> list[str]:
-    """The best untrained rules, the paper's algorithms and the even split."""
-    if task.kind == "routing":
-        return ["omd-rt", "sgp", "uniform"]
-    if task.kind == "joint":
-        return ["omad", "thompson+omd-rt", "thompson+sgp", "uniform"]
-    if task.kind == "serving":
-        telemetry = task.make().unwrapped.config.feedback == "telemetry"
-        return [
-            *["marginal", "headroom"] * telemetry,
-            "backoff",
-            "thompson",
-            "gs-oma",
-            "omad",
-            "uniform",
-        ]
-    return ["thompson", "bayes-probe", "gs-oma", "omad", "omd-rt", "uniform"]
-
-
-def named(agents: Any) -> dict[str, Any]:
+def named_rows(agents: Agents) -> dict[str, list[object]]:
+    """The agents of each row."""
+    rows: dict[str, list[object]] = {}
     if isinstance(agents, Mapping):
-        result = {str(name): agent for name, agent in agents.items()}
+        for name, pool in agents.items():
+            rows[str(name)] = list(pool) if isinstance(pool, list | tuple) else [pool]
+            if not rows[str(name)]:
+                raise InputError(f"the list of agents for {name} is empty")
     else:
-        result = {}
         single = isinstance(agents, str) or not isinstance(agents, Iterable)
         for agent in [agents] if single else agents:
             if isinstance(agent, list | tuple):
                 raise InputError('a pooled row needs a name: give {"mine": [model_1, model_2]}')
-            name = first = registry.label(agent)
-            while name in result:
-                name = f"{first} ({len(result) + 1})" if name == first else f"{name}'"
-            result[name] = agent
-    if not result:
+            name = first = label_of(agent)
+            while name in rows:
+                name = f"{first} ({len(rows) + 1})" if name == first else f"{name}'"
+            rows[name] = [agent]
+    if not rows:
         raise InputError("there are no agents to compare")
-    return result
+    return rows

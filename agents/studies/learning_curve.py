@@ -3,18 +3,21 @@
 import csv
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cec_gym.files.writing import csv_text, write_atomically
 
-from .. import registry
-from ..agent import Env
+from ..agent import Agent, adopted
+from ..environments import Env
 from ..evaluation.episodes import play
 from ..evaluation.seeds import tuning_seeds
 from ..evaluation.statistics import iqm
-from ..evaluation.tasks import Task
-from ..learning import runs
-from .comparison import papers_algorithm
+from ..learning.training import runs
+from ..resolving import make
+from ..tasks.task import Task
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.logger import Logger
 
 
 class LearningCurve:
@@ -24,11 +27,11 @@ class LearningCurve:
     def __init__(self, task: Task, episodes: int, folder: Path, steps_done: int) -> None:
         self._env, self._seeds = task.on_part("train").make(), tuning_seeds(episodes)
         self._folder, self._title = folder, f"{task.name}: {episodes} tuning episodes"
-        self._reference = papers_algorithm(task)
-        self._reference_regret = self._regret(registry.make(self._reference, self._env))
+        self._reference = task.methodology.reference
+        self._reference_regret = self._regret(adopted(make(self._reference, self._env)))
         self.points = [point for point in self._stored() if point[0] <= steps_done]
 
-    def add(self, steps: int, make_agent: Callable[[Env], Any], logger: Any) -> None:
+    def add(self, steps: int, make_agent: Callable[[Env], Agent], logger: "Logger") -> None:
         regret = self._regret(make_agent(self._env))
         self.points.append((steps, regret))
         logger.record("eval/steps", steps, exclude="tensorboard")
@@ -48,7 +51,7 @@ class LearningCurve:
         picture = learning_curve_plot(self._title, label, self.points, reference)
         write_atomically(self._folder / runs.CURVE_PLOT, picture)
 
-    def _regret(self, agent: Any) -> float:
+    def _regret(self, agent: Agent) -> float:
         return float(iqm(play("the policy", agent, self._env, self._seeds).regret.mean(1)))
 
     def _stored(self) -> list[tuple[int, float]]:

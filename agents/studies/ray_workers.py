@@ -12,7 +12,7 @@ from typing import Any
 from cec_gym import InputError
 from cec_gym.errors import require
 
-from .jobs import Failure, attempt
+from .jobs import Attempt, Failure, Job, Key, Result, attempt
 
 # Despite its name, this is what binds Ray to loopback on any system.
 _CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
@@ -30,7 +30,9 @@ def set_ray_switches(address: str) -> None:
         os.environ[_CLUSTER_SWITCH] = "0"
 
 
-def run_on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any]]:
+def run_on_ray(
+    jobs: Mapping[Key, Job[Result]], address: str
+) -> Iterator[tuple[Key, Attempt[Result]]]:
     set_ray_switches(address)
     if address == "local":
         ray = _start_locally(_scratch_home().name)
@@ -48,7 +50,7 @@ def run_on_ray(jobs: Mapping[Any, Any], address: str) -> Iterator[tuple[Any, Any
             try:
                 result = ray.get(finished)
             except ray.exceptions.RayError as error:
-                result = Failure(f"its Ray worker failed: {type(error).__name__}"), ()
+                result = Failure(f"its Ray worker failed: {type(error).__name__}"), set()
             yield running.pop(finished), result
     finally:
         ray.shutdown()
@@ -76,7 +78,7 @@ def _start_locally(scratch: str) -> Any:
     return ray
 
 
-def _attempt_from(folder: str, job: Any) -> Any:
+def _attempt_from(folder: str, job: Job[Result]) -> Attempt[Result]:
     """Users' agents and run folders are named relative to where the benchmark was started."""
     if os.path.isdir(folder):
         os.chdir(folder)

@@ -3,22 +3,25 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cec_gym import CECError, InputError
-from cec_gym.errors import require
 from cec_gym.files.writing import csv_text, json_text, write_atomically
 from cec_gym.support import checks
 
 from ..evaluation.seeds import evaluation_seeds
-from ..evaluation.tasks import Task, plain
 from ..reports import tables
+from ..tasks.task import Task, plain
 from .benchmark import Benchmark
-from .comparison import FORMAT_VERSION, Comparison, compare_on, members, named
+from .comparison import FORMAT_VERSION, Agents, Comparison, OnProgress, compare_on, named_rows
 from .ray_workers import set_ray_switches
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Sweep:
@@ -26,7 +29,7 @@ class Sweep:
     under the argument's name. Printing gives the table."""
 
     def __init__(
-        self, title: str, argument: str, values: Sequence[Any], comparisons: Sequence[Comparison]
+        self, title: str, argument: str, values: Sequence[object], comparisons: Sequence[Comparison]
     ) -> None:
         self.title, self.argument = title, argument
         self.values, self.comparisons = list(values), list(comparisons)
@@ -43,10 +46,10 @@ class Sweep:
     def _repr_html_(self) -> str:
         return tables.html(self.title, self._cells(), tables.notes(self.rows))
 
-    def to_dataframe(self) -> Any:
-        return require("pandas", "dataframe").DataFrame(self.rows)
+    def to_dataframe(self) -> "DataFrame":
+        return tables.dataframe(self.rows)
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure of each agent's IQM, with its 95% interval."""
         from ..reports.plots import sweep_figure
 
@@ -81,9 +84,9 @@ class Sweep:
 
 
 def sweep(
-    agents: Iterable[Any] | Mapping[str, Any],
+    agents: Agents,
     argument: str,
-    values: Iterable[Any],
+    values: Iterable[object],
     env_id: str = "CEC-v0",
     episodes: int = 200,
     seed: int = 0,
@@ -91,7 +94,7 @@ def sweep(
     workers: int = 1,
     ray: str | None = None,
     reference: str | None = None,
-    **env_kwargs: Any,
+    **env_kwargs: object,
 ) -> Sweep:
     """`compare` at each value of one of the environment's arguments, which may be nested, as in
     "trace.mean_rate".
@@ -103,42 +106,34 @@ def sweep(
     """
     if argument in env_kwargs:
         raise InputError(f"{argument} is both swept and set")
+    task = Task.of(env_id, env_kwargs)
     return sweep_on(
-        agents,
-        Task.of(env_id, env_kwargs),
-        argument,
-        values,
-        episodes,
-        seed,
-        out,
-        workers,
-        ray,
-        reference=reference,
+        agents, task, argument, values, episodes, seed, out, workers, ray, reference=reference
     )
 
 
 def sweep_on(
-    agents: Any,
+    agents: Agents,
     task: Task,
     argument: str,
-    values: Iterable[Any],
+    values: Iterable[object],
     episodes: int,
     seed: int,
-    out: Any,
+    out: str | os.PathLike[str] | None,
     workers: int,
     ray: str | None,
-    on_progress: Callable[[str, int, int], None] = lambda *_: None,
+    on_progress: OnProgress = lambda *_: None,
     reference: str | None = None,
 ) -> Sweep:
     if ray:
         set_ray_switches(ray)
-    agents, seeds = named(agents), evaluation_seeds(seed, episodes)
+    pools, seeds = named_rows(agents), evaluation_seeds(seed, episodes)
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     labels = [tables.value_label(value) for value in values]
     if not values or len(set(map(repr, values))) < len(values):
         raise InputError("a sweep needs a list of different values")
     if reference is not None:
-        checks.choice("reference", reference, agents)
+        checks.choice("reference", reference, pools)
     tasks = [
         replace(
             task.with_values([(argument, value)]),
@@ -148,14 +143,14 @@ def sweep_on(
     ]
     for one in tasks:
         one.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
-    pools = {name: members(name, agent) for name, agent in agents.items()}
-    portable = all(
-        isinstance(agent, str | os.PathLike) for pool in pools.values() for agent in pool
-    )
+    names = {
+        row: [os.fspath(agent) for agent in pool if isinstance(agent, str | os.PathLike)]
+        for row, pool in pools.items()
+    }
+    portable = all(len(names[row]) == len(pool) for row, pool in pools.items())
     if portable and not any(one.has_functions for one in tasks):
         with contextlib.ExitStack() as stack:
             folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).expanduser()
-            names = {name: list(map(os.fspath, pool)) for name, pool in pools.items()}
             benchmark = Benchmark(
                 names,
                 tasks,
@@ -174,8 +169,6 @@ def sweep_on(
             "arguments without functions"
         )
     else:
-        comparisons = [
-            compare_on(agents, one, episodes, seed, reference=reference) for one in tasks
-        ]
+        comparisons = [compare_on(pools, one, episodes, seed, reference=reference) for one in tasks]
     title = task.name + comparisons[0].title.removeprefix(tasks[0].name)
     return Sweep(title, argument, values, comparisons)

@@ -3,29 +3,39 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Generic, Protocol, Self, TypeVar
 
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 
-from ..agent import Agent, Env
-from ..learning import runs
-from ..learning.sb3_agents import agent_from_live_model
+from ..agent import Agent
+from ..environments import Env
+from ..learning.importing.sb3_agents import agent_from_live_model
+from ..learning.importing.sb3_model import SB3Model
+from ..learning.policies.loading import agent_from_policy
+from ..learning.training import runs
 from .learning_curve import LearningCurve
 
 _CHECKPOINT_SECONDS = 30.0
 
 
-class Monitor:
-    """A context around training. `model` has `num_timesteps`, and `save` writes its files.
+class Learning(Protocol):
+    num_timesteps: int
+
+
+Model = TypeVar("Model", bound=Learning)
+
+
+class Monitor(Generic[Model]):
+    """A context around training. `save` writes the model's files.
 
     However the block ends, Ctrl-C included, the folder holds a usable checkpoint.
     """
 
     def __init__(
         self,
-        model: Any,
-        save: Callable[[Any, runs.Run, Path], None],
+        model: Model,
+        save: Callable[[Model, runs.Run, Path], None],
         record: runs.Run,
         folder: Path,
         quiet: bool,
@@ -48,7 +58,7 @@ class Monitor:
         self._progress = Progress(*columns, console=Console(stderr=True, quiet=quiet))
         self._bar = self._progress.add_task(f"training {record.algorithm}", total=record.steps)
 
-    def __enter__(self) -> "Monitor":
+    def __enter__(self) -> Self:
         self._evaluate()
         self._progress.start()
         return self
@@ -62,7 +72,7 @@ class Monitor:
             self._checkpoint()
             self._log_line(f"{done:,} of {self._record.steps:,} steps")
 
-    def __exit__(self, error: type[BaseException] | None, *_: Any) -> None:
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         try:
             self._checkpoint()
             if error is None:
@@ -99,8 +109,8 @@ class Monitor:
         """Plain arrays act faster. A model is not loaded again, as that would reseed training."""
         policy = self._folder / runs.POLICY
         if policy.exists():
-            return runs.agent_from_policy(policy, env)
-        return agent_from_live_model(self._model, env)
+            return agent_from_policy(policy, env)
+        return agent_from_live_model(SB3Model(self._model), env)
 
     def _log_line(self, text: str) -> None:
         if not self._progress.console.is_terminal:  # a log file shows no bar

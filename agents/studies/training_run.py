@@ -4,13 +4,18 @@ import contextlib
 import copy
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..evaluation.seeds import first_training_seed
-from ..learning import runs
-from ..learning.hyperparameters import OF_THE_RUN
-from .comparison import Comparison, compare_on, rivals
-from .training_monitor import Monitor
+from ..learning.training import runs
+from ..learning.training.hyperparameters import OF_THE_RUN
+from .comparison import Comparison, OnProgress, compare_on
+from .training_monitor import Model, Monitor
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.vec_env import VecEnv
 
 
 class TrainingRun:
@@ -56,10 +61,10 @@ class TrainingRun:
             return
         from stable_baselines3.common.vec_env import VecNormalize
 
-        from ..learning.sb3_training import new_model
-        from ..learning.sb3_vec_env import SB3VecEnv
+        from ..learning.training.sb3_training import new_model
+        from ..learning.training.sb3_vec_env import SB3VecEnv
 
-        envs: Any = SB3VecEnv(self.envs)
+        envs: VecEnv = SB3VecEnv(self.envs)
         if self.normalize:
             envs = VecNormalize(envs, gamma=self.hyperparameters["gamma"])
         model = self.saved_model(envs) or new_model(self._record, self.hyperparameters, envs)
@@ -67,44 +72,44 @@ class TrainingRun:
             if model.num_timesteps < self.steps:
                 model.learn(self.steps - model.num_timesteps, callback, reset_num_timesteps=False)
 
-    def saved_model(self, envs: Any) -> Any:
+    def saved_model(self, envs: "VecEnv") -> "BaseAlgorithm | None":
         """The SB3 model of a resumed run, with its replay buffer, or else None."""
-        from ..learning.sb3_training import saved_model
+        from ..learning.training.sb3_training import saved_model
 
         return saved_model(self._record, self.folder, envs) if self.resumed else None
 
     @contextlib.contextmanager
-    def watching(self, model: Any) -> Iterator[Any]:
+    def watching(self, model: "BaseAlgorithm") -> Iterator["BaseCallback"]:
         """Gives an SB3 model training seeds and logs, and yields a callback for its `learn`.
 
         That shows progress, measures the learning curve and saves checkpoints. However the block
         ends, Ctrl-C included, the folder holds a usable model.
         """
-        from ..learning.sb3_training import BetweenUpdates, check_storable, save_model
+        from ..learning.training.sb3_training import BetweenUpdates, check_storable, save_model
 
-        check_storable(model.get_env())
-        model.get_env().seed(first_training_seed(self.seed, model.num_timesteps))
+        assert model.env
+        check_storable(model.env)
+        model.env.seed(first_training_seed(self.seed, model.num_timesteps))
         with self._monitor(model, save_model) as monitor:
             model.set_logger(monitor.logger)
             yield BetweenUpdates(monitor.on_update)
 
-    def compare(
-        self, on_progress: Callable[[str, int, int], None] | None = None
-    ) -> Comparison | None:
+    def compare(self, on_progress: OnProgress | None = None) -> Comparison | None:
         """The run beside its rivals on the test episodes, also saved in the folder. None if
         there are no episodes or there is no regret."""
         if not (self._episodes and self._record.has_regret()):
             return None
         task = self._record.task()
-        agents = {f"{self.algorithm} (this run)": self.folder} | {n: n for n in rivals(task)}
+        rivals = task.methodology.rivals(task.kind())
+        agents = {f"{self.algorithm} (this run)": self.folder} | {name: name for name in rivals}
         comparison = compare_on(agents, task, self._episodes, 0, on_progress)
         for name in runs.COMPARISON:
             comparison.save(self.folder / name)
         return comparison
 
     def _train_apg(self) -> None:
-        from ..learning import apg
-        from ..learning.apg_checkpoints import new_learner, save_learner, saved_learner
+        from ..learning.training import apg
+        from ..learning.training.apg_checkpoints import new_learner, save_learner, saved_learner
 
         learner = saved_learner(self.folder) if self.resumed else new_learner(self._record)
         seed = first_training_seed(self.seed, learner.num_timesteps)
@@ -112,7 +117,9 @@ class TrainingRun:
             for _ in apg.train(learner, self.envs, self.steps, seed, **self.hyperparameters):
                 monitor.on_update()
 
-    def _monitor(self, model: Any, save: Callable[[Any, runs.Run, Path], None]) -> Monitor:
+    def _monitor(
+        self, model: Model, save: Callable[[Model, runs.Run, Path], None]
+    ) -> Monitor[Model]:
         if not self._resume:
             runs.clear_folder(self.folder)
         return Monitor(model, save, self._record, self.folder, self._quiet)

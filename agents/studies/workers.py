@@ -7,19 +7,18 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
 
 from cec_gym.errors import warn
 
-from .jobs import Failure, attempt
+from .jobs import Attempt, Failure, Job, Key, Result, attempt
 from .ray_workers import run_on_ray
 
 _DIED = 'its process died. In a script, workers must be started under if __name__ == "__main__"'
 
 
 def run_jobs(
-    jobs: Mapping[Any, Any], workers: int, ray_address: str | None
-) -> Iterator[tuple[Any, Any]]:
+    jobs: Mapping[Key, Job[Result]], workers: int, ray_address: str | None
+) -> Iterator[tuple[Key, Result | Failure]]:
     """Yields each key with its job's result or Failure, as they finish."""
     if ray_address is not None and jobs:
         attempts = run_on_ray(jobs, ray_address)
@@ -29,7 +28,7 @@ def run_jobs(
         attempts = _on_processes(jobs, workers)
     given: set[str] = set()
     for key, (result, messages) in attempts:
-        for message in sorted(set(messages) - given):
+        for message in sorted(messages - given):
             warn(message)
         given.update(messages)
         yield key, result
@@ -47,14 +46,16 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(jobs: Mapping[Any, Any], workers: int) -> Iterator[tuple[Any, Any]]:
+def _on_processes(
+    jobs: Mapping[Key, Job[Result]], workers: int
+) -> Iterator[tuple[Key, Attempt[Result]]]:
     """One pool per worker, so that a job that kills its process breaks only its own."""
 
     def new_pool() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
 
     waiting, idle = deque(jobs.items()), [new_pool() for _ in range(min(workers, len(jobs)))]
-    running: dict[Future[Any], tuple[Any, ProcessPoolExecutor]] = {}
+    running: dict[Future[Attempt[Result]], tuple[Key, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
             while waiting and idle:
@@ -64,7 +65,7 @@ def _on_processes(jobs: Mapping[Any, Any], workers: int) -> Iterator[tuple[Any, 
                 key, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
                 idle.append(new_pool() if died else pool)
-                yield key, (Failure(_DIED), ()) if died else future.result()
+                yield key, (Failure(_DIED), set()) if died else future.result()
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown(wait=not running, cancel_futures=True)

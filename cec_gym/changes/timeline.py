@@ -51,14 +51,14 @@ def _vary(levels: Floats, logarithms: Floats, values: Floats) -> None:
 def _write_state(
     capacity: Floats,
     base: Floats,
-    wobbles: Floats,
+    fluctuations: Floats,
     up: Flags,
     scale: Floats,
     level: Floats,
     drifts: Floats,
 ) -> None:
     _vary(level, drifts, scale)
-    _vary(base, wobbles, capacity)
+    _vary(base, fluctuations, capacity)
     for link in range(len(capacity)):
         capacity[link] = min(max(capacity[link], SMALLEST), LARGEST) * up[link]
 
@@ -78,7 +78,7 @@ class Timeline:
         self._utility_level = np.ones(config.versions)
         # Logarithms: a row for each event of the kind, and a column for each link or version.
         kinds = [event.kind for event in config.events]
-        self._wobbles = np.zeros((kinds.count("capacity_fluctuation"), len(network.tail)))
+        self._fluctuations = np.zeros((kinds.count("capacity_fluctuation"), len(network.tail)))
         self._drifts = np.zeros((kinds.count("utility_drift"), config.versions))
         self._rows = {
             n: kinds[:n].count(kind) for n, kind in enumerate(kinds) if kind in CONTINUOUS
@@ -98,7 +98,7 @@ class Timeline:
 
     def write_state(self, capacity: Floats, utility_scale: Floats) -> None:
         """Set both to what they now are."""
-        links = self.network.capacity, self._wobbles, self._up
+        links = self.network.capacity, self._fluctuations, self._up
         _write_state(capacity, *links, utility_scale, self._utility_level, self._drifts)
 
     def apply(self, step: int) -> int:
@@ -132,7 +132,7 @@ class Timeline:
 
     def _wander(self, number: int, event: Event) -> None:
         """One step of an Ornstein-Uhlenbeck process that settles at spread `sigma`."""
-        logs = (self._drifts if event.kind == "utility_drift" else self._wobbles)[
+        logs = (self._drifts if event.kind == "utility_drift" else self._fluctuations)[
             self._rows[number]
         ]
         kept = math.exp(-event.every / event.memory)
@@ -143,7 +143,7 @@ class Timeline:
     def _happen(self, event: Event, step: int) -> None:
         if event.kind == "rewire":
             old, self.network = self.network, rewired(self.network, self._topology, self._rng)
-            self._wobbles = carry_over(self._wobbles, old, self.network, 0.0)
+            self._fluctuations = carry_over(self._fluctuations, old, self.network, 0.0)
         elif event.kind in ("link_failure", "device_failure"):
             self._fail(event, step)
         elif event.kind in ("link_recovery", "device_recovery"):

@@ -1,12 +1,10 @@
 """CEC-v0 and the other allocation environments."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from ..settings.config import make_config
+from ..kinds import AllocationKind
+from ..simulation.batch import Info
 from ..support.arrays import Floats32
-from .base import SimulatedEnv
-from .spaces import OutsideBox, allocation_spaces, as_numbers
+from .actions import as_numbers
+from .base import SimulatedEnv, Step
 
 
 class CECEnv(SimulatedEnv):
@@ -21,12 +19,15 @@ class CECEnv(SimulatedEnv):
     are clipped, with one warning. NaN or a wrong length raises and changes nothing.
 
     ## Observation
-    | Index | Meaning |
-    |---|---|
-    | 0 to W − 1 | the shares just applied |
-    | W | the noisy utility |
-    | W + 1 | the total rate of the next step |
-    | then, with `feedback="per_version"` | each version's noisy utility, and the noisy cost |
+    `env.unwrapped.unpack(observation)` gives these fields by name.
+
+    | Index | Field | Meaning |
+    |---|---|---|
+    | 0 to W − 1 | `shares` | the shares just applied |
+    | W | `utility` | the noisy utility |
+    | W + 1 | `next_rate` | the total rate of the next step |
+    | the next W | `version_utilities` | with `feedback="per_version"`, each one's noisy utility |
+    | the last | `cost` | with the same, the noisy cost |
 
     `reset` returns a measurement of the even split.
 
@@ -52,20 +53,9 @@ class CECEnv(SimulatedEnv):
     docs/environments.md gives their defaults and forms.
     """
 
-    serves_requests = False
+    kind_class = AllocationKind
 
-    def __init__(
-        self,
-        render_mode: str | None = None,
-        defaults: Mapping[str, Any] | None = None,
-        **arguments: Any,
-    ) -> None:
-        super().__init__(make_config(arguments, defaults, self.serves_requests), render_mode)
-        self.action_space, self.observation_space = allocation_spaces(self.config)
-        self._shape = (self.config.versions,)
-        self._outside_box = OutsideBox()
-
-    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> Step:
         numbers = as_numbers(action, self._shape)
         for value in numbers.tolist():
             if not -1.0 <= value <= 1.0:
@@ -73,11 +63,11 @@ class CECEnv(SimulatedEnv):
         simulation = self._simulation
         simulation.actions[0] = numbers
         simulation.step_one()
-        reward, info = simulation.first_result()
+        info = simulation.first_info()
         if self._viewer:
             self._show(info)
-        return simulation.observations[0].copy(), reward, False, False, info
+        return simulation.observations[0].copy(), simulation.rewards.item(0), False, False, info
 
-    def _observe(self) -> tuple[Floats32, dict[str, Any]]:
+    def _observe(self) -> tuple[Floats32, Info]:
         simulation = self._simulation
-        return simulation.observations[0].copy(), simulation.first_result()[1]
+        return simulation.observations[0].copy(), simulation.first_info()

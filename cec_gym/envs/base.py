@@ -1,26 +1,49 @@
 """What the single environments share: one simulated instance, its seeding and its spec."""
 
 import copy
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from ..errors import warn
-from ..settings.config import Config
+from ..errors import InputError, warn
+from ..kinds import TaskKind
+from ..settings.config import Arguments
+from ..simulation.batch import Info
 from ..support import checks
 from ..support.arrays import Floats32
-from .instances import METADATA, InstanceView, new_simulation
+from .actions import OutsideBox
+from .instances import METADATA, InstanceView
 from .specs import serialisable
+
+Step = tuple[Floats32, float, bool, bool, Info]
 
 
 class SimulatedEnv(InstanceView, gym.Env[Floats32, Any]):
+    """A subclass names its kind of task, and has `step` and `_observe`."""
+
+    kind_class: ClassVar[type[TaskKind]]
     metadata = METADATA
     _spec: EnvSpec | None = None
 
-    def __init__(self, config: Config, render_mode: str | None) -> None:
-        super().__init__(new_simulation(config), 0, render_mode)
+    def __init__(
+        self, render_mode: str | None = None, defaults: Arguments | None = None, **arguments: object
+    ) -> None:
+        kind = self.kind_class(self.kind_class.configure(arguments, defaults))
+        super().__init__(kind, kind.simulation_class()(kind.config), 0, render_mode)
+        self.action_space, self.observation_space = kind.action_space(), kind.layout.space()
         self.metadata = copy.deepcopy(METADATA)  # Gymnasium's vector environments write in it
+        self._shape = self.action_space.shape or ()
+        self._outside_box = OutsideBox()
+
+    @classmethod
+    def inside(cls, env: gym.Env[Any, Any]) -> Self:
+        """The environment under all wrappers."""
+        if not isinstance(env.unwrapped, cls):
+            raise InputError(
+                f"unknown environment {env.unwrapped}: it is not built on one of cec-gym's"
+            )
+        return env.unwrapped
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -31,8 +54,8 @@ class SimulatedEnv(InstanceView, gym.Env[Floats32, Any]):
         self._spec = serialisable(spec)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[Floats32, Info]:
         if seed is not None:
             seed = checks.integer("seed", seed, 0, 2**128)
         if options:
@@ -44,5 +67,5 @@ class SimulatedEnv(InstanceView, gym.Env[Floats32, Any]):
             self._show(info, first=True)
         return observation, info
 
-    def _observe(self) -> tuple[Floats32, dict[str, Any]]:
+    def _observe(self) -> tuple[Floats32, Info]:
         raise NotImplementedError

@@ -1,23 +1,32 @@
 """The routing task as each device sees it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from gymnasium.spaces import Box
 
+from ..kinds.slots import Slots
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.limits import OBSERVATION_BOUND
-from .routing import CECRoutingEnv
-from .spaces import as_numbers
+from .actions import as_numbers
+
+
+class RoutingState(Protocol):
+    exact_observation: Floats
+
+    @property
+    def slots(self) -> Slots: ...
+
+    def link_slopes(self) -> Floats: ...
 
 
 class DeviceViews:
     """Splits an environment's observation among the agents of `CECParallelEnv`, and joins their
     actions."""
 
-    def __init__(self, env: CECRoutingEnv) -> None:
+    def __init__(self, env: RoutingState) -> None:
         self._env, slots = env, env.slots
         self.names = [*(f"device_{index}" for index in range(slots.source)), "source"]
         first = slots.first.tolist()
@@ -41,7 +50,7 @@ class DeviceViews:
         table = np.stack([seen.fraction, seen.rate[:, slots.tail], own, broadcast])
         return {name: table[:, :, span].copy() for name, span in self._spans.items()}
 
-    def joined(self, actions: Mapping[str, Any]) -> Floats:
+    def joined(self, actions: Mapping[str, object]) -> Floats:
         checks.mapping("the actions", actions, self.names, required=self.names)
         weights = [as_numbers(actions[name], self.action_spaces[name].shape) for name in self.names]
         return np.concatenate(weights, axis=1).ravel()

@@ -2,12 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..errors import InputError
-from ..fluid.batch import FluidSimulation
-from ..rendering.text import link_table
-from ..settings.config import Config
+from ..kinds import TaskKind
+from ..rendering.text import LinkRow, link_table
 from ..settings.utilities import describe_utilities
-from ..simulation.batch import Simulation
+from ..simulation.batch import AnySimulation, Info
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.threads import usable_cores
@@ -18,47 +20,41 @@ if TYPE_CHECKING:
     from ..rendering.viewer import Viewer
 
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 10}
-# Waking a thread takes about as long as stepping this many devices.
+# Waking a thread takes about as long as a fluid step on this many devices.
 _DEVICES_PER_THREAD = 500
 _OBJECT_BYTES = 24_000  # what Python itself takes for an instance
 
 
-def new_simulation(config: Config, count: int = 1, threads: int = 1) -> Simulation:
-    if config.serving:
-        from ..queues.batch import ServingSimulation  # whoever needs none loads none of its kernels
-
-        return ServingSimulation(config, count, threads)
-    return FluidSimulation(config, count, threads)
+def default_threads(kind: TaskKind, count: int) -> int:
+    work = count * len(kind.config.topology.devices) * kind.simulation_class().step_time
+    return min(usable_cores(), max(work // _DEVICES_PER_THREAD, 1), count)
 
 
-def default_threads(config: Config, count: int) -> int:
-    devices = count * len(config.topology.devices)
-    devices *= 20 if config.serving else 1  # their steps take that much longer
-    return min(usable_cores(), max(devices // _DEVICES_PER_THREAD, 1), count)
-
-
-def bytes_per_instance(config: Config) -> int:
+def bytes_per_instance(kind: TaskKind) -> int:
     """Measured on a sample. One that cannot be drawn is left for its reset to report."""
+    simulation = kind.simulation_class()(kind.config)
     try:
-        sample = new_simulation(config).episode_class(config, 0, 0)
+        sample = simulation.episode_class(kind.config, 0, 0)
     except InputError:
         return _OBJECT_BYTES
-    delay_line = config.feedback_delay * (4 * config.observation_size + 8)
+    delay_line = kind.config.feedback_delay * (simulation.observations.nbytes + 8)
     return _OBJECT_BYTES + delay_line + _array_bytes(tuple(vars(sample).values()))
 
 
-def _array_bytes(value: Any) -> int:
+def _array_bytes(value: object) -> int:
     if isinstance(value, tuple):
         return sum(map(_array_bytes, value))
-    return int(getattr(value, "nbytes", 0))
+    return value.nbytes if isinstance(value, np.ndarray) else 0
 
 
 class InstanceView:
     """The base of a single environment, and what stands for each in a vector environment."""
 
-    def __init__(self, simulation: Simulation, index: int, render_mode: str | None) -> None:
+    def __init__(
+        self, kind: TaskKind, simulation: AnySimulation, index: int, render_mode: str | None
+    ) -> None:
         self._simulation, self._index = simulation, index
-        self.config, self.render_mode = simulation.config, render_mode
+        self.task_kind, self.config, self.render_mode = kind, kind.config, render_mode
         self._viewer: Viewer | None = None
         if render_mode is not None:
             from ..rendering import viewer
@@ -66,7 +62,11 @@ class InstanceView:
             checks.choice("render_mode", render_mode, METADATA["render_modes"])
             self._viewer = viewer.Viewer(render_mode, METADATA["render_fps"])
 
-    def _show(self, info: dict[str, Any], first: bool = False) -> None:
+    def unpack(self, observation: ArrayLike) -> tuple[object, ...]:
+        """An observation's fields by name, as a named tuple."""
+        return self.task_kind.layout.unpack(np.asarray(observation))
+
+    def _show(self, info: Info, first: bool = False) -> None:
         assert self._viewer
         if first:
             self._viewer.clear()
@@ -95,14 +95,14 @@ class InstanceView:
         return graph_from_network(episode.world.network, self.config.topology, episode.delays_ms())
 
     @property
-    def links(self) -> list[dict[str, Any]]:
+    def links(self) -> list[LinkRow]:
         """Every link that is up, busiest first, with its `flow`, `capacity` and `load` at the
         latest step. `kind` is "link", "entry" (with no `from`) or "compute" (with no `to`)."""
         episode = self._simulation.episode(self._index)
         return link_table(episode, episode.loads())
 
     @property
-    def utilities(self) -> list[Any]:
+    def utilities(self) -> list[object]:
         """The hidden utilities as they now are, in the form of the `utility` argument."""
         drawn = self._simulation.episode(self._index).world.utilities
         return describe_utilities(self.config.utility, drawn)

@@ -1,17 +1,14 @@
 """CECJoint-v0: the paper's whole problem, allocation and routing, as one task."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
-from gymnasium.spaces import Box
 
+from ..kinds import JointKind
 from ..routing.flows import broadcast_marginals
-from ..settings.config import make_config
+from ..simulation.batch import Info
 from ..support.arrays import Floats32
-from .routing import ForwardingEnv, without_routers
-from .spaces import OutsideBox, allocation_spaces, as_numbers, refuse_nan
+from .actions import as_numbers, refuse_nan
+from .base import Step
+from .routing import ForwardingEnv
 
 
 class CECJointEnv(ForwardingEnv):
@@ -25,7 +22,8 @@ class CECJointEnv(ForwardingEnv):
     paper's uniform routing.
 
     ## Observation
-    CEC-v0's, then CECRouting-v0's for the rates just applied. `slots.unpack` takes that part.
+    CEC-v0's, then CECRouting-v0's for the rates just applied. `unpack` gives them as
+    `allocation` and `routing`.
 
     ## Reward
     The noisy utility, under the agent's own routing.
@@ -35,23 +33,9 @@ class CECJointEnv(ForwardingEnv):
     allocation and routing together.
     """
 
-    def __init__(
-        self,
-        render_mode: str | None = None,
-        defaults: Mapping[str, Any] | None = None,
-        **arguments: Any,
-    ) -> None:
-        config = make_config(without_routers(arguments), defaults)
-        # OMD-RT's start and its repairs after events, but none of its rounds.
-        config = replace(config, routing="omd-rt", routing_rounds=0, agent_routes=True)
-        super().__init__(config, render_mode)
-        own, routing = allocation_spaces(config)[1], self.slots.spaces()[1]
-        self._shape = (config.versions * (1 + len(self.slots.tail)),)
-        self.action_space = Box(-1.0, 1.0, self._shape, np.float32)
-        self.observation_space = Box(np.r_[own.low, routing.low], np.r_[own.high, routing.high])
-        self._outside_box = OutsideBox()
+    kind_class = JointKind
 
-    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> Step:
         numbers, simulation = as_numbers(action, self._shape), self._simulation
         refuse_nan(numbers)
         shares, weights = np.split(numbers, [self.config.versions])
@@ -64,11 +48,11 @@ class CECJointEnv(ForwardingEnv):
         observation, info = self._observe()
         if self._viewer:
             self._show(info)
-        return observation, simulation.first_result()[0], False, False, info
+        return observation, simulation.rewards.item(0), False, False, info
 
-    def _observe(self) -> tuple[Floats32, dict[str, Any]]:
+    def _observe(self) -> tuple[Floats32, Info]:
         simulation = self._simulation
-        world, info = simulation.episode().world, simulation.first_result()[1]
+        world, info = simulation.episode().world, simulation.first_info()
         broadcast_marginals(world.network, world.forwarding)
         self.exact_observation = self.slots.pack(
             world.network, world.forwarding, info["allocation"]

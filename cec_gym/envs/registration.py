@@ -1,11 +1,15 @@
 """The environment ids. Their dynamics and spaces are fixed: a change gets a new version."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+
+if TYPE_CHECKING:  # importing cec_gym loads no Numba
+    from ..kinds import TaskKind
 
 # The fluid ones, with their arguments.
-ALLOCATION_IDS: dict[str, dict[str, Any]] = {
+ALLOCATION_IDS: dict[str, dict[str, object]] = {
     "CEC-v0": {},
     "CECDynamic-v0": {
         "events": [
@@ -23,6 +27,16 @@ ALLOCATION_IDS: dict[str, dict[str, Any]] = {
 SERVING_ID = "CECServing-v0"
 ROUTING_ID = "CECRouting-v0"
 JOINT_ID = "CECJoint-v0"
+
+
+def kind_class_of(spec: EnvSpec) -> "type[TaskKind] | None":
+    """None if its entry point is a function, so that only making it would tell."""
+    made_by = (
+        load_env_creator(spec.entry_point)
+        if isinstance(spec.entry_point, str)
+        else spec.entry_point
+    )
+    return getattr(made_by, "kind_class", None)
 
 
 def register() -> None:

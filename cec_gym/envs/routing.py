@@ -1,37 +1,27 @@
 """CECRouting-v0: routing as the learning problem."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+import functools
 
 import numpy as np
 
-from ..errors import InputError
+from ..kinds import RoutingKind
+from ..kinds.slots import Slots
 from ..routing.flows import broadcast_marginals, carry, follow_fractions, set_fractions
-from ..settings.config import Config, given_arguments, make_config
+from ..simulation.batch import Info
 from ..support.arrays import Floats, Floats32
 from ..support.limits import OBSERVATION_BOUND
-from .base import SimulatedEnv
-from .slots import Slots
-from .spaces import as_numbers, refuse_nan
-
-_ROUTER_ARGUMENTS = ("routing", "routing_rounds", "routing_step", "sgp_scaling")
-
-
-def without_routers(arguments: Mapping[str, Any], *also_refused: str) -> dict[str, Any]:
-    given = given_arguments(arguments)
-    for name in {*_ROUTER_ARGUMENTS, *also_refused} & set(given):
-        raise InputError(f"{name} does not apply to this task: the agent is the router")
-    return given
+from .actions import as_numbers, refuse_nan
+from .base import SimulatedEnv, Step
 
 
 class ForwardingEnv(SimulatedEnv):
     """The base of the tasks in which the agent sets the forwarding fractions."""
 
-    def __init__(self, config: Config, render_mode: str | None) -> None:
-        super().__init__(config, render_mode)
-        self.slots = Slots(config)
-        self.exact_observation: Floats = np.zeros(0)  # the latest, before rounding to float32
+    exact_observation: Floats = np.zeros(0)  # the latest, before rounding to float32
+
+    @functools.cached_property
+    def slots(self) -> Slots:
+        return Slots(self.config)
 
     def link_slopes(self) -> Floats:
         world = self._simulation.episode().world
@@ -76,24 +66,9 @@ class CECRoutingEnv(ForwardingEnv):
     difference), `routing_rounds`, `max_load`, `events`, `unreachable`, `trapped`.
     """
 
-    def __init__(
-        self,
-        render_mode: str | None = None,
-        defaults: Mapping[str, Any] | None = None,
-        **arguments: Any,
-    ) -> None:
-        given = without_routers(arguments, "optimum", "gradient", "feedback_delay")
-        # The simulation routes exactly, which gives the optimum. The agent's runs beside it.
-        config = replace(
-            make_config(given | {"optimum": False}, defaults),
-            agent_routes=True,
-            agent_allocates=False,
-        )
-        super().__init__(config, render_mode)
-        self.action_space, self.observation_space = self.slots.spaces()
-        self._shape = self.action_space.shape
+    kind_class = RoutingKind
 
-    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> Step:
         weights = as_numbers(action, self._shape)
         refuse_nan(weights)
         self._simulation.step_one()
@@ -101,18 +76,13 @@ class CECRoutingEnv(ForwardingEnv):
         observation, info = self._observe()
         if self._viewer:
             self._show(info)
-        return (
-            observation,
-            max(info["idle_cost"] - info["cost"], -OBSERVATION_BOUND),
-            False,
-            False,
-            info,
-        )
+        reward = max(info["idle_cost"] - info["cost"], -OBSERVATION_BOUND)
+        return observation, reward, False, False, info
 
-    def _observe(self) -> tuple[Floats32, dict[str, Any]]:
+    def _observe(self) -> tuple[Floats32, Info]:
         world = self._simulation.episode().world
         network, forwarding = world.network, world.forwarding
-        exact = self._simulation.first_result()[1]
+        exact = self._simulation.first_info()
         cost = exact["idle_cost"] + carry(network, forwarding, exact["allocation"])
         broadcast_marginals(network, forwarding)
         self.exact_observation = self.slots.pack(network, forwarding, exact["allocation"])

@@ -1,5 +1,6 @@
 """CECServing-v0: the same system, request by request."""
 
+from ..kinds import ServingKind
 from .allocation import CECEnv
 from .vector import CECVectorEnv
 
@@ -16,15 +17,15 @@ class CECServingEnv(CECEnv):
     As in CEC-v0: `Box(-1, 1, (W,), float32)`, projected on the simplex to give shares.
 
     ## Observation
-    | Index | Meaning |
-    |---|---|
-    | 0 to W − 1 | the shares just applied |
-    | W | the utility |
-    | W + 1 | the total rate of the next step |
-    | the next W | each version's busy fraction: its hosts' mean, weighted by capacity |
-    | the next W | the fraction of its settled requests that were missed |
-    | the next W | its backlog: requests still in the network, late ones too |
-    | the last W | its throughput: requests completed per second, late ones too |
+    | Index | Field | Meaning |
+    |---|---|---|
+    | 0 to W − 1 | `shares` | the shares just applied |
+    | W | `utility` | the utility |
+    | W + 1 | `next_rate` | the total rate of the next step |
+    | the next W | `busy` | each version's busy fraction: its hosts' mean, weighted by capacity |
+    | the next W | `missed` | the fraction of its settled requests that were missed |
+    | the next W | `backlog` | its requests that are still in the network, late ones too |
+    | the last W | `throughput` | its requests completed per second, late ones too |
 
     `feedback="total"` leaves out the last four. `reset` returns a trial step of the even split,
     after which the queues are emptied.
@@ -53,8 +54,8 @@ class CECServingEnv(CECEnv):
     `discard_expired`. docs/serving.md gives their defaults.
     """
 
-    serves_requests = True
+    kind_class = ServingKind
 
 
 class CECServingVectorEnv(CECVectorEnv):
-    serves_requests = True
+    kind_class = ServingKind

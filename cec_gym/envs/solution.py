@@ -3,27 +3,36 @@
 from collections import defaultdict
 from typing import Any
 
-from ..errors import warn
+import gymnasium as gym
+
+from ..errors import InputError, warn
 from ..model.costs import MM1_KNEE
-from ..rendering.text import link_name, link_table, version_names
-from ..settings.config import Config
-from ..simulation.episode import Episode
+from ..rendering.text import LinkRow, link_name, link_table, version_names
+from ..settings.config import Arguments, Config
+from ..simulation.episode import AnyEpisode
+from .base import SimulatedEnv
+from .registration import kind_class_of
 
 FORMAT_VERSION = 1
-SERVING_LOAD = 0.75  # a plan for queues fills capacities this far, if the rate allows
 _MANY_MISSED = 0.1
 
 
-def solve_instance(env: Any, seed: int) -> dict[str, Any]:
-    """Resets `env`, which must route optimally, and steps it to its optimum.
+def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
+    spec = gym.registry.get(env_id.rpartition(":")[2])
+    if spec and (kind := kind_class_of(spec)) and kind.agent_is_router:
+        raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
+    exact: Arguments = {**arguments, "routing": "optimal", "optimum": True}
+    return gym.make(spec.id if spec else env_id, **exact)
+
+
+def solve_instance(env: gym.Env[Any, Any], seed: int) -> dict[str, Any]:
+    """Resets `env` and steps it to its optimum.
 
     Queues have no known optimum, so for them it is the fluid bound's plan, with headroom.
     """
-    inner = env.unwrapped
+    inner = SimulatedEnv.inside(env)
     env.reset(seed=seed)
-    rates, episode = inner.next_optimal_allocation(), inner._simulation.episode()
-    if inner.config.serving:
-        rates = episode.allocation_with_headroom(SERVING_LOAD)
+    rates, episode = inner._simulation.planned_allocation(0), inner._simulation.episode()
     info = env.step(rates / (rates.sum() or 1.0))[4]
     links = link_table(episode, episode.planned_loads())
     _warn_of_overload(links, inner.config)
@@ -46,7 +55,7 @@ def solve_instance(env: Any, seed: int) -> dict[str, Any]:
     }
 
 
-def _warn_of_overload(links: list[dict[str, Any]], config: Config) -> None:
+def _warn_of_overload(links: list[LinkRow], config: Config) -> None:
     over = [link for link in links if link["load"] > 1.0]
     if over:
         warn(
@@ -62,7 +71,7 @@ def _warn_of_overload(links: list[dict[str, Any]], config: Config) -> None:
         warn("this network cannot carry the rate: some M/M/1 queue is full even at the optimum")
 
 
-def _forwarding(episode: Episode) -> list[dict[str, Any]]:
+def _forwarding(episode: AnyEpisode) -> list[dict[str, object]]:
     """One entry for each device and version with traffic. The source has no `device`."""
     network, paths = episode.world.network, episode.world.routed
     names = [*map(str, episode.config.topology.devices), None]
@@ -72,7 +81,7 @@ def _forwarding(episode: Episode) -> list[dict[str, Any]]:
         if flow > 1e-9 * paths.demand[version] > 0.0:
             for link in paths.links[paths.start[path] : paths.start[path + 1]]:
                 sent[int(network.tail[link]), version][int(network.head[link])] += flow
-    entries = []
+    entries: list[dict[str, object]] = []
     for (node, version), flows in sorted(
         sent.items(), key=lambda item: (item[0][0] < network.source, item[0])
     ):

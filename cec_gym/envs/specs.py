@@ -13,7 +13,7 @@ def serialisable(spec: EnvSpec | None) -> EnvSpec | None:
     return spec and dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, enum.Enum):
@@ -22,4 +22,6 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if type(value) is dict:
         return {key: _plain(item) for key, item in value.items()}
-    return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
+    if type(value) is list or type(value) is tuple:
+        return type(value)(map(_plain, value))
+    return value

@@ -1,21 +1,24 @@
 """The native vector environment behind `gym.make_vec`."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..settings.config import make_config
+from ..kinds import AllocationKind, TaskKind
+from ..settings.config import Arguments
+from ..simulation.batch import Info
 from ..support import checks
 from ..support.arrays import Flags, Floats, Floats32
 from ..support.memory import check_fits
-from .instances import METADATA, InstanceView, bytes_per_instance, default_threads, new_simulation
-from .spaces import OutsideBox, allocation_spaces, as_numbers
+from .actions import OutsideBox, as_numbers
+from .instances import METADATA, InstanceView, bytes_per_instance, default_threads
 from .specs import serialisable
 
 
@@ -26,7 +29,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
     arguments, and any of Gymnasium's three autoreset modes. `reset(seed=s)` seeds s, s + 1, ...
     """
 
-    serves_requests = False
+    kind_class: ClassVar[type[TaskKind]] = AllocationKind
     _spec: EnvSpec | None = None
 
     def __init__(
@@ -36,11 +39,12 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         render_mode: str | None = None,
-        defaults: Mapping[str, Any] | None = None,
+        defaults: Arguments | None = None,
         disable_env_checker: bool | None = None,  # `gym.make`'s; there is no checker here
-        **arguments: Any,
+        **arguments: object,
     ) -> None:
-        self.config = make_config(arguments, defaults, self.serves_requests)
+        self.config = self.kind_class.configure(arguments, defaults)
+        self.task_kind = kind = self.kind_class(self.config)
         self.num_envs = checks.integer("num_envs", num_envs, 1, 2**16)
         if isinstance(autoreset_mode, str):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -50,15 +54,16 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
         if max_episode_steps not in (None, -1):
             self._horizon = checks.integer("max_episode_steps", max_episode_steps, 1)
         if threads is None:
-            threads = default_threads(self.config, self.num_envs)
+            threads = default_threads(kind, self.num_envs)
         threads = min(checks.integer("threads", threads, 1), self.num_envs)
-        self.single_action_space, self.single_observation_space = allocation_spaces(self.config)
+        self.single_action_space = kind.action_space()
+        self.single_observation_space = kind.layout.space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         if self.num_envs > 1:
-            size = self.num_envs * bytes_per_instance(self.config)
+            size = self.num_envs * bytes_per_instance(kind)
             check_fits(f"{self.num_envs:,} environments", size, "lower num_envs")
-        self._simulation = new_simulation(self.config, self.num_envs, threads)
+        self._simulation = kind.simulation_class()(self.config, self.num_envs, threads)
         self.render_mode = render_mode
         self.instances = [_Member(self, index) for index in range(self.num_envs)]
         self._outside_box = OutsideBox()
@@ -80,7 +85,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Floats32, dict[str, Any]]:
+    ) -> tuple[Floats32, Info]:
         given: Any = seed
         if given is None:
             given = [None] * self.num_envs
@@ -95,7 +100,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
         self._ended = self._ended & ~chosen
         return self._simulation.observations.copy(), self._info(chosen)
 
-    def step(self, actions: Any) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
+    def step(self, actions: object) -> tuple[Floats32, Floats, Flags, Flags, Info]:
         simulation = self._simulation
         numbers = as_numbers(actions, simulation.actions.shape)
         if not np.abs(numbers).max() <= 1.0:
@@ -104,7 +109,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
             raise InputError("autoreset is disabled: reset the environments that have ended")
         simulation.actions[:] = numbers
         simulation.step_all(skip=self._ended)
-        rewards = np.where(self._ended, 0.0, simulation.records["reward"])
+        rewards = np.where(self._ended, 0.0, simulation.rewards)
         self._show(~self._ended)
         self._restart(self._ended)
         truncated = simulation.steps >= self._horizon
@@ -121,7 +126,11 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
         never = np.zeros(self.num_envs, np.bool_)
         return simulation.observations.copy(), rewards, never, truncated, self._info(~never) | final
 
-    def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
+    def unpack(self, observations: ArrayLike) -> tuple[object, ...]:
+        """The fields of the observations by name, each with the environments in front."""
+        return self.instances[0].unpack(observations)
+
+    def call(self, name: str, *arguments: object, **options: object) -> tuple[Any, ...]:
         """As in Gymnasium's own vector environments: an attribute of each, called if it can be."""
         found = (instance.get_wrapper_attr(name) for instance in self.instances)
         return tuple(item(*arguments, **options) if callable(item) else item for item in found)
@@ -132,7 +141,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
     def render(self) -> tuple[Any, ...] | None:
         return self.call("render") if self.render_mode else None
 
-    def close_extras(self, **options: Any) -> None:
+    def close_extras(self, **options: object) -> None:
         for instance in self.instances:
             instance.close()
 
@@ -150,7 +159,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
                     {key: rows[index] for key, rows in infos.items()}, first
                 )
 
-    def _info(self, present: Flags) -> dict[str, Any]:
+    def _info(self, present: Flags) -> Info:
         info = self._simulation.infos()
         if not present.all():
             for values in info.values():
@@ -162,7 +171,7 @@ class _Member(InstanceView):
     """Answers for one of the environments as a single one would, but cannot be stepped."""
 
     def __init__(self, envs: CECVectorEnv, index: int) -> None:
-        super().__init__(envs._simulation, index, envs.render_mode)
+        super().__init__(envs.task_kind, envs._simulation, index, envs.render_mode)
         self.action_space, self.observation_space = (
             envs.single_action_space,
             envs.single_observation_space,

@@ -5,15 +5,15 @@ current allocation. The stand-in is solved exactly, and sampled anew until the a
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..settings.config import Config
 from ..settings.utilities import call_utility
-from ..simulation.episode import Episode
 from ..simulation.world import BLOCK
 from ..support.arrays import Floats
+from .episode import FluidEpisode
+from .record import FluidRecord
 
 Functions = dict[int, Callable[[float], float]]
 _LADDER = 3.0 ** -np.arange(1, 13)  # distances from the allocation, as parts of the total rate
@@ -25,7 +25,7 @@ def user_functions(config: Config) -> Functions:
     return {version: entry for version, entry in enumerate(config.utility) if callable(entry)}
 
 
-def evaluate(functions: Functions, episode: Episode, allocation: Floats) -> list[float]:
+def evaluate(functions: Functions, episode: FluidEpisode, allocation: Floats) -> list[float]:
     scale = episode.world.utilities.scale
     return [
         scale[version] * call_utility(function, version, float(allocation[version]))
@@ -33,7 +33,7 @@ def evaluate(functions: Functions, episode: Episode, allocation: Floats) -> list
     ]
 
 
-def slopes(functions: Functions, episode: Episode, allocation: Floats) -> Floats:
+def slopes(functions: Functions, episode: FluidEpisode, allocation: Floats) -> Floats:
     """Central differences, or one-sided ones where a rate is 0 or the whole total."""
     total = allocation.sum() or episode.config.total_rate
     low, high = (np.clip(allocation + side * _DIFFERENCE * total, 0.0, total) for side in (-1, 1))
@@ -43,14 +43,14 @@ def slopes(functions: Functions, episode: Episode, allocation: Floats) -> Floats
 
 def update_optimum(
     functions: Functions,
-    episode: Episode,
-    record: Any,
+    episode: FluidEpisode,
+    record: FluidRecord,
     allocation: Floats,
     solve: Callable[[], None],
 ) -> None:
     """`solve` sets `allocation`, the optimal one, and the optimum in `record`."""
-    rate = float(episode.world.schedule.rate[record["step"] % BLOCK])
-    if record["has_optimum"] and record["optimum_rate"] == rate:
+    rate = float(episode.world.schedule.rate[record.step % BLOCK])
+    if record.has_optimum and record.optimum_rate == rate:
         return
     span = rate or episode.config.total_rate
     for _ in range(_MAX_ROUNDS):
@@ -58,11 +58,11 @@ def update_optimum(
         for version, function in functions.items():
             table = episode.world.utilities.table[version]
             _tabulate(table, function, version, float(allocation[version]), span)
-        record["has_optimum"] = 0
+        record.has_optimum = 0
         solve()
         if np.abs(allocation - before).max() <= span * _LADDER[-1]:
             break
-    record["optimal_utility"] += sum(evaluate(functions, episode, allocation))
+    record.optimal_utility += sum(evaluate(functions, episode, allocation))
 
 
 def _tabulate(

@@ -1,6 +1,6 @@
 """One step of one instance, compiled: action to shares, routing, optimum, feedback."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,25 +9,16 @@ from ..model.network import Network
 from ..model.utilities import TABULATED, Utilities, utility
 from ..routing.flows import carry, marginal_cost
 from ..routing.optimal import SOLVED, least_marginal_cost, solve
-from ..routing.paths import Paths, Workspace, can_stand_in
+from ..routing.paths import Paths, Workspace, is_large_enough
+from ..routing.routers import routing_round
 from ..routing.sensitivity import note_sensitivity, predict_flows
+from ..simulation.observation import write_observation
 from ..simulation.record import SKIPPED, VersionRecord
-from ..simulation.world import (
-    AT_RESET,
-    BLOCK,
-    SHORTEST_PATH,
-    Schedule,
-    World,
-    allocate,
-    count_step,
-    routing_round,
-)
+from ..simulation.world import BLOCK, Phase, Schedule, World, allocate, count_step
 from ..support.arrays import Floats, Floats32, Records
-from ..support.jit import inner_kernel, kernel, take
+from ..support.jit import Packed, inner_kernel, instance_at, kernel
 from ..support.limits import OBSERVATION_BOUND
-
-# Parts of a WHOLE_STEP. Users' utility functions are called from Python, between them.
-OPTIMUM, ROUTE, REPORT = 1, 2, 4
+from .record import FluidRecord
 
 
 class Instance(NamedTuple):
@@ -41,42 +32,51 @@ class Instance(NamedTuple):
 
 @kernel
 def advance_exactly(
-    shelves: Any, kind: Any, records: Records, first: int, stop: int, parts: int
+    packed: Packed,
+    layout: type[Instance],
+    records: Records[FluidRecord],
+    first: int,
+    stop: int,
+    phases: int,
 ) -> int:
-    """Step the instances in a range that are not skipped. Returns how many need help.
+    """Step the instances in a range that are not skipped. Returns how many had to stop.
 
-    One that needs help has its `status` set and has not advanced, so it can be stepped again.
+    One that stopped has its `status` set and has not advanced, so it can be stepped again.
     """
-    failures, lender = 0, -1
+    failures, largest = 0, -1
     for index in range(first, stop):
         record = records[index]
         if record.status == SKIPPED:
             continue
-        instance = take(shelves, kind, index)
+        instance = instance_at(packed, layout, index)
         world, by_version = instance.world, instance.by_version
         # Hundreds of workspaces do not fit in the cache, so the largest so far serves the rest.
-        if lender < 0 or not can_stand_in(take(shelves, kind, lender).world.work, world.work):
-            lender = index
-        network, work = world.network, take(shelves, kind, lender).world.work
+        if largest < 0 or not is_large_enough(
+            instance_at(packed, layout, largest).world.work, world.work
+        ):
+            largest = index
+        network, work = world.network, instance_at(packed, layout, largest).world.work
         rate, status = world.schedule.rate[record.step % BLOCK], SOLVED
         solved = record.has_optimum and record.optimum_rate == rate
-        if parts & OPTIMUM and world.rules.has_optimum and not solved:
+        if phases & Phase.OPTIMUM and world.has_optimum and not solved:
             world.best.demand[0] = rate if _serves_any(network) else 0.0
             status, cost, gap = _resolve(network, world.utilities, world.best, work)
             if status == SOLVED:
                 _note_optimum(network, world.utilities, work.link_flow, cost, record, by_version)
                 record.has_optimum, record.optimum_rate, record.optimum_gap = 1, rate, gap
-        if parts & ROUTE and status == SOLVED:
+        if phases & Phase.ROUTE and status == SOLVED:
             allocation = world.routed.demand
             allocate(network, instance.action, rate, by_version, allocation)
             status, cost, gap = _resolve(network, world.utilities, world.routed, work)
             _note_routing(network, world.utilities, work.link_flow, cost, record, by_version)
             record.duality_gap = max(gap, record.optimum_gap)
-            for version in range(len(allocation) if world.rules.has_gradient else 0):
+            for version in range(len(allocation) if world.has_gradient else 0):
                 marginal = least_marginal_cost(network, work, allocation, version)
                 _note_gradient(world.utilities, version, marginal, by_version)
-        if parts & REPORT and status == SOLVED:
-            _report(world.schedule, record, by_version, instance.observation, parts & AT_RESET)
+        if phases & Phase.REPORT and status == SOLVED:
+            _report(
+                world.schedule, record, by_version, instance.observation, phases & Phase.AT_RESET
+            )
         record.status = status
         failures += status != SOLVED
     return failures
@@ -84,32 +84,39 @@ def advance_exactly(
 
 @kernel
 def advance_iteratively(
-    shelves: Any, kind: Any, records: Records, first: int, stop: int, parts: int
+    packed: Packed,
+    layout: type[Instance],
+    records: Records[FluidRecord],
+    first: int,
+    stop: int,
+    phases: int,
 ) -> int:
-    """The same on an iterative router, once `advance_exactly` has done the OPTIMUM part."""
+    """The same on an iterative router, once `advance_exactly` has done the OPTIMUM phase."""
     for index in range(first, stop):
         record = records[index]
         if record.status != SOLVED:
             continue
-        instance = take(shelves, kind, index)
+        instance = instance_at(packed, layout, index)
         world, by_version = instance.world, instance.by_version
-        network, rules, forwarding = world.network, world.rules, world.forwarding
-        if parts & ROUTE:
+        network, routing, forwarding = world.network, world.routing, world.forwarding
+        if phases & Phase.ROUTE:
             allocation, rate = world.routed.demand, world.schedule.rate[record.step % BLOCK]
             allocate(network, instance.action, rate, by_version, allocation)
-            rounds = 0 if parts & AT_RESET or rules.router == SHORTEST_PATH else rules.rounds
+            rounds = 0 if phases & Phase.AT_RESET else routing.rounds
             cost = carry(network, forwarding, allocation)
             for _ in range(rounds):
-                routing_round(rules, network, forwarding, world.downstream, allocation, cost)
+                routing_round(routing, network, forwarding, allocation, cost)
                 cost = carry(network, forwarding, allocation)
             _note_routing(network, world.utilities, forwarding.link_flow, cost, record, by_version)
             record.routing_rounds += rounds
             record.duality_gap = record.optimum_gap
-            for version in range(len(allocation) if rules.has_gradient else 0):
+            for version in range(len(allocation) if world.has_gradient else 0):
                 marginal = marginal_cost(network, forwarding, version)
                 _note_gradient(world.utilities, version, marginal, by_version)
-        if parts & REPORT:
-            _report(world.schedule, record, by_version, instance.observation, parts & AT_RESET)
+        if phases & Phase.REPORT:
+            _report(
+                world.schedule, record, by_version, instance.observation, phases & Phase.AT_RESET
+            )
     return 0
 
 
@@ -146,7 +153,7 @@ def _note_optimum(
     utilities: Utilities,
     flow: Floats,
     cost: float,
-    record: Any,
+    record: FluidRecord,
     by_version: VersionRecord,
 ) -> None:
     allocation = by_version.optimal_allocation
@@ -162,7 +169,7 @@ def _note_routing(
     utilities: Utilities,
     flow: Floats,
     cost: float,
-    record: Any,
+    record: FluidRecord,
     by_version: VersionRecord,
 ) -> None:
     # Positive numbers sort as their bits do, and only a maximum of integers is vectorised.
@@ -196,21 +203,23 @@ def _bounded(value: float) -> float:
 
 @inner_kernel
 def _report(
-    schedule: Schedule, record: Any, by_version: VersionRecord, seen: Floats32, at_reset: int
+    schedule: Schedule,
+    record: FluidRecord,
+    by_version: VersionRecord,
+    seen: Floats32,
+    at_reset: int,
 ) -> None:
-    """Measure the step with noise, and write the observation, laid out as `CECEnv` describes."""
-    shares, values = by_version.shares, by_version.utility
-    versions, cursor = len(shares), record.step % BLOCK
-    noise = schedule.noise[BLOCK if at_reset else cursor]
+    """Measure the step with noise, and write the observation."""
+    values = by_version.utility
+    noise = schedule.noise[BLOCK if at_reset else record.step % BLOCK]
     record.task_utility = 0.0
-    for version in range(versions):
-        record.task_utility += values[version]
-        seen[version] = shares[version]
+    for value in values:
+        record.task_utility += value
     record.utility = record.task_utility - record.cost
     record.reward = _bounded(record.utility + noise[0])
-    seen[versions] = record.reward
-    seen[versions + 1] = count_step(schedule, record, at_reset)
-    if len(seen) > versions + 2:
-        for version in range(versions):
-            seen[versions + 2 + version] = _bounded(values[version] + noise[1 + version])
-        seen[-1] = _bounded(record.cost + noise[-1])
+    next_rate = count_step(schedule, record, at_reset)
+    details = seen[write_observation(seen, by_version.shares, record.reward, next_rate) :]
+    if len(details):
+        for version in range(len(values)):
+            details[version] = _bounded(values[version] + noise[1 + version])
+        details[-1] = _bounded(record.cost + noise[-1])

@@ -1,15 +1,16 @@
 """A fluid episode, which adds the noise of the measurements and the optimum's warm start."""
 
-from typing import Any
+import numpy as np
 
 from ..model.network import Network
 from ..settings.config import Config
 from ..simulation.episode import Episode, Stream
+from .record import FluidRecord
 
 
-class FluidEpisode(Episode):
+class FluidEpisode(Episode[FluidRecord]):
     def __init__(self, config: Config, seed: int, number: int) -> None:
-        self._noises: list[Any] = []
+        self._noises: list[np.random.Generator] = []
         super().__init__(config, seed, number)
 
     def _draw_block(self) -> None:
@@ -22,5 +23,5 @@ class FluidEpisode(Episode):
         if noise.shape[1] > 1:
             noise[:, 1:] = self._noises[1].normal(0.0, spread, noise[:, 1:].shape)
 
-    def _after_change(self, before: Network, record: Any) -> None:
-        record["has_optimum"] = 0
+    def _after_change(self, before: Network, record: FluidRecord) -> None:
+        record.has_optimum = 0

@@ -71,12 +71,12 @@ def build_network(
         route_count=np.empty(versions, np.int64),
         scratch=np.zeros((2, devices + 2), np.uint32),
     )
-    survey(network)
+    find_routes(network)
     return network
 
 
 @kernel
-def survey(network: Network) -> None:
+def find_routes(network: Network) -> None:
     """Work out who can reach a host of each version. Call it when links fail or return."""
     for version in range(len(network.reached)):
         _search_from_hosts(network, version)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..support.arrays import Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel
+from .state import Request
 
 # SplitMix64 (Steele, Lea and Flood, 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -11,7 +12,7 @@ _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @inlined_kernel
-def roll(state: int) -> tuple[int, int]:
+def next_bits(state: int) -> tuple[int, int]:
     """The next state, and 64 random bits. Both are signed, as records hold them."""
     moved = np.int64(state).view(np.uint64) + _INCREMENT
     bits = (moved ^ (moved >> np.uint64(30))) * _MULTIPLIERS[0]
@@ -23,12 +24,12 @@ def roll(state: int) -> tuple[int, int]:
 @inlined_kernel
 def uniform(state: int) -> tuple[int, float]:
     """The next state, and a number strictly between 0 and 1."""
-    state, bits = roll(state)
+    state, bits = next_bits(state)
     return state, ((bits & (2**52 - 1)) + 0.5) * 2.0**-52
 
 
 @inlined_kernel
-def push(heap: Records, size: int) -> None:
+def push(heap: Records[Request], size: int) -> None:
     """Put the item at place 0 into a heap that has `size` items."""
     place, due = size + 1, heap[0].due
     while place > 1 and heap[place >> 1].due > due:
@@ -38,7 +39,7 @@ def push(heap: Records, size: int) -> None:
 
 
 @inlined_kernel
-def pop(heap: Records, size: int) -> None:
+def pop(heap: Records[Request], size: int) -> None:
     """Move the earliest of `size` items to place 0."""
     heap[0] = heap[1]
     place, child, due = 1, 2, heap[size].due

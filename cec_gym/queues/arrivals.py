@@ -5,7 +5,7 @@ import numpy as np
 from ..simulation.world import BLOCK
 from ..support.arrays import Floats
 from ..support.jit import kernel
-from .algorithms import roll, uniform
+from .algorithms import next_bits, uniform
 from .episode import ServingEpisode
 
 
@@ -21,12 +21,12 @@ def arrivals_of_step(episode: ServingEpisode, step: int) -> tuple[Floats, Floats
 @kernel
 def _draw(key: int, step: int, rate: float, seconds: float, times: Floats, draws: Floats) -> int:
     """Takes the same numbers from the step's stream as `requests.run_until`."""
-    dice, now = roll(key ^ roll(step)[1])[1], step * seconds
+    rng_state, now = next_bits(key ^ next_bits(step)[1])[1], step * seconds
     for count in range(len(times)):
-        dice, chance = uniform(dice)
+        rng_state, chance = uniform(rng_state)
         now -= np.log(chance) / rate
         if now >= (step + 1) * seconds:
             return count
-        dice, seed = roll(dice)
+        rng_state, seed = next_bits(rng_state)
         times[count], draws[count] = now, uniform(seed)[1]
     return len(times)

@@ -1,25 +1,16 @@
 """One step of one instance, compiled: action to shares, routing, requests, measurements."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..model.network import Network
 from ..model.utilities import Utilities
 from ..routing.optimal import SOLVED, STALLED, solve
+from ..simulation.observation import write_observation
 from ..simulation.record import SKIPPED, VersionRecord
-from ..simulation.world import (
-    AT_RESET,
-    BLOCK,
-    OMD_RT,
-    OPTIMAL,
-    QUEUE_AWARE,
-    SGP,
-    World,
-    allocate,
-    count_step,
-)
+from ..simulation.world import BLOCK, Phase, World, allocate, count_step
 from ..support.arrays import Floats, Floats32, Records
-from ..support.jit import inner_kernel, kernel, take
+from ..support.jit import Packed, inner_kernel, instance_at, kernel
 from ..support.limits import MAX_REQUESTS_PER_STEP
 from .algorithms import select
 from .bound import fill_by_accuracy, most_earnable
@@ -27,9 +18,9 @@ from .latencies import count_latency
 from .next_hops import add_up_paths, list_choices, route_on_measurements
 from .queue_aware import open_outward_routes
 from .requests import open_step, run_until, settle_if_late
-from .state import Queues
+from .state import Queues, ServingRecord
 
-NEEDS_ROOM, TOO_MANY_REQUESTS = STALLED + 1, STALLED + 2  # beside the solver's statuses
+BUFFERS_FULL, TOO_MANY_REQUESTS = STALLED + 1, STALLED + 2  # beside the solver's statuses
 
 
 class Instance(NamedTuple):
@@ -41,35 +32,40 @@ class Instance(NamedTuple):
 
 
 @kernel
-def advance(shelves: Any, kind: Any, records: Records, first: int, stop: int, parts: int) -> int:
-    """Step the instances in a range that are not skipped. Returns how many need help.
+def advance(
+    packed: Packed,
+    layout: type[Instance],
+    records: Records[ServingRecord],
+    first: int,
+    stop: int,
+    phases: int,
+) -> int:
+    """Step the instances in a range that are not skipped. Returns how many had to stop.
 
-    One that needs help has its `status` set, and goes on where it was when it is stepped again.
+    One that stopped has its `status` set, and goes on where it was when it is stepped again.
     """
     failures = 0
     for index in range(first, stop):
         record = records[index]
         if record.status == SKIPPED:
             continue
-        instance = take(shelves, kind, index)
+        instance = instance_at(packed, layout, index)
         world, queues, by_version = instance.world, instance.queues, instance.by_version
-        network, rules, seconds = world.network, world.rules, queues.service.step_seconds
-        rate, at_reset = world.schedule.rate[record.step % BLOCK], parts & AT_RESET
+        network, routing, seconds = world.network, world.routing, queues.service.step_seconds
+        rate, at_reset = world.schedule.rate[record.step % BLOCK], phases & Phase.AT_RESET
         status = TOO_MANY_REQUESTS if rate * seconds > MAX_REQUESTS_PER_STEP else SOLVED
         if status == SOLVED and not record.under_way:
             demand = world.routed.demand
-            if rules.router in (OMD_RT, SGP) and not at_reset:
-                route_on_measurements(
-                    rules, network, world.forwarding, world.downstream, demand, queues.links
-                )
-                record.routing_rounds += rules.rounds
+            if routing.rounds and not at_reset:
+                route_on_measurements(routing, network, world.forwarding, demand, queues.links)
+                record.routing_rounds += routing.rounds
             allocate(network, instance.action, rate, by_version, demand)
-            if rules.router == OPTIMAL:
+            if routing.exact:
                 status = solve(network, world.utilities, world.routed, world.work)[0]
                 # No regret rests on its certificate here, so its best paths will do.
                 status = SOLVED if status == STALLED else status
                 add_up_paths(world.routed, world.forwarding.fraction)
-            elif rules.router == QUEUE_AWARE:
+            elif routing.looks_at_queues:
                 open_outward_routes(
                     network, world.work, queues.links, world.forwarding.fraction, queues.choices
                 )
@@ -79,11 +75,11 @@ def advance(shelves: Any, kind: Any, records: Records, first: int, stop: int, pa
                     queues, record, record.step * seconds, rate, -1 if at_reset else record.step
                 )
                 record.under_way = 1
-        end, aware = (record.step + 1) * seconds, rules.router == QUEUE_AWARE
+        end, aware = (record.step + 1) * seconds, routing.looks_at_queues
         if status == SOLVED and not run_until(
             end, network, queues, record, by_version.shares, rate, aware
         ):
-            status = NEEDS_ROOM
+            status = BUFFERS_FULL
         if status == SOLVED:
             _close_step(end, network, queues, record)
             _score(world.utilities, queues, rate, record, by_version)
@@ -96,7 +92,7 @@ def advance(shelves: Any, kind: Any, records: Records, first: int, stop: int, pa
 
 
 @inner_kernel
-def _close_step(end: float, network: Network, queues: Queues, record: Any) -> None:
+def _close_step(end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
     """Settle what has passed its deadline, and read the queues' meters."""
     tallies, seconds = queues.tallies, queues.service.step_seconds
     record.in_flight, record.max_load = 0, 0.0
@@ -118,7 +114,11 @@ def _close_step(end: float, network: Network, queues: Queues, record: Any) -> No
 
 @inner_kernel
 def _score(
-    utilities: Utilities, queues: Queues, rate: float, record: Any, by_version: VersionRecord
+    utilities: Utilities,
+    queues: Queues,
+    rate: float,
+    record: ServingRecord,
+    by_version: VersionRecord,
 ) -> None:
     fill_by_accuracy(queues, rate, by_version.optimal_allocation)
     earned, bound, on_time, missed = 0.0, 0.0, 0, 0
@@ -152,12 +152,10 @@ def _score(
 def _observe(
     queues: Queues, shares: Floats, utility: float, next_rate: float, seen: Floats32
 ) -> None:
-    """Laid out as `CECServingEnv` describes."""
     versions, seconds = len(shares), queues.service.step_seconds
-    seen[versions], seen[versions + 1] = utility, next_rate
-    telemetry = seen[versions + 2 :]
+    telemetry = seen[write_observation(seen, shares, utility, next_rate) :]
     for version in range(versions):
-        seen[version], tally = shares[version], queues.tallies[version]
+        tally = queues.tallies[version]
         if len(telemetry):
             busy = tally.busy / (tally.capacity * seconds) if tally.capacity > 0.0 else 0.0
             telemetry[version] = min(max(busy, 0.0), 1.0)
@@ -167,7 +165,7 @@ def _observe(
 
 
 @inner_kernel
-def _start_counting(queues: Queues, record: Any, at_reset: int) -> None:
+def _start_counting(queues: Queues, record: ServingRecord, at_reset: int) -> None:
     """The reset's measurement is a trial, after which the episode starts with empty queues."""
     for version in range(len(queues.tallies)):
         tally = queues.tallies[version]

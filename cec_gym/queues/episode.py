@@ -1,7 +1,7 @@
 """An episode with queues: drawing them, and what events do to the requests in them."""
 
 import functools
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,18 +12,19 @@ from ..settings.config import Config
 from ..settings.serving import check_request_count
 from ..simulation.episode import Episode, Stream
 from ..simulation.world import BLOCK
-from ..support.arrays import Floats, Integers
+from ..support.arrays import Floats, Integers, as_records
 from ..support.limits import MAX_BUFFER_PLACES
 from ..topologies.instances import carry_over, draw_delays
-from .bound import fill_by_accuracy
-from .dynamics import NEEDS_ROOM, TOO_MANY_REQUESTS
+from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from .latencies import quantile_ms
-from .state import Queues, Service, new_queues
+from .state import Queues, Service, ServingRecord, new_queues
 
 
-class ServingEpisode(Episode):
+class ServingEpisode(Episode[ServingRecord]):
     # Queues feel no difference at this duality gap, and the router takes half the time.
     routing_tolerance = 1e-4
+    always_has_fractions = True
+    ideal, regret_name, darkest_load = "bound", "gap to the fluid bound", 1.2
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
         assert config.serving
@@ -70,26 +71,24 @@ class ServingEpisode(Episode):
             capacities[version] = min(capacities[version], alone)
         return capacities
 
-    def allocation_with_headroom(self, load: float) -> Floats:
-        """The first step's rates, if the bound's capacities were only this part of themselves."""
-        rate, allocation = self.world.schedule.rate[0], np.zeros(self.config.versions)
-        fill_by_accuracy(self.queues, rate / load, allocation)
-        return np.asarray(rate * allocation / (allocation.sum() or 1.0))
+    def figures(self, info: Mapping[str, float]) -> list[str]:
+        service = f"missed {info['missed']:.1%}", f"p99 {info['latency_p99_ms']:.0f} ms"
+        return [*super().figures(info), *service]
 
-    def help(self, record: Any) -> None:
+    def grow_buffers(self, record: ServingRecord) -> None:
         queues = self.queues
-        if record["status"] == TOO_MANY_REQUESTS:
-            rate = self.world.schedule.rate[record["step"] % BLOCK]
+        if record.status == TOO_MANY_REQUESTS:
+            rate = self.world.schedule.rate[record.step % BLOCK]
             check_request_count(rate, self._serving.step_seconds)
-        elif record["status"] != NEEDS_ROOM:
-            super().help(record)
-        elif record["completed"] == len(queues.latencies):
+        elif record.status != BUFFERS_FULL:
+            super().grow_buffers(record)
+        elif record.completed == len(queues.latencies):
             self.queues = queues._replace(latencies=np.tile(queues.latencies, 2))
         elif len(queues.requests) < MAX_BUFFER_PLACES // 4:
-            self.queues = queues._replace(requests=np.tile(queues.requests, 2))
+            self.queues = queues._replace(requests=as_records(np.tile(queues.requests, 2)))
         else:
             raise InputError(
-                f"{record['in_network']:,} requests are in the network, which is the limit; "
+                f"{record.in_network:,} requests are in the network, which is the limit; "
                 "lower the rate, the buffer or the delays"
             )
 
@@ -104,7 +103,7 @@ class ServingEpisode(Episode):
         )
         return scale
 
-    def _after_change(self, before: Network, record: Any) -> None:
+    def _after_change(self, before: Network, record: ServingRecord) -> None:
         """Requests on a link that has failed or is gone are dropped."""
         network, old = self.world.network, self.queues
         place = np.arange(len(network.tail))  # of each old link in the network as it now is
@@ -118,17 +117,22 @@ class ServingEpisode(Episode):
             )
         queues, down = self.queues, network.capacity == 0.0
         queues.links["free_at"][down] = queues.departures[down] = 0.0
-        requests = queues.requests[1 : record["in_network"] + 1]
+        requests = queues.requests[1 : record.in_network + 1]
         requests["link"] = place[requests["link"]]
         lost = (requests["link"] < 0) | down[requests["link"]]
         if lost.any():
             unsettled = requests["version"][lost & (requests["late"] == 0)]
-            record["dropped"] += len(unsettled)
+            record.dropped += len(unsettled)
             queues.tallies["missed"] += np.bincount(unsettled, minlength=self.config.versions)
             kept = requests[~lost]
             requests[: len(kept)] = kept[np.argsort(kept["due"], kind="stable")]  # sorted is a heap
-            record["in_network"] = len(kept)
+            record.in_network = len(kept)
+        # A request earns the accuracy of the time when it is settled, so the bound must allow it.
+        earlier = self.accuracy
         self._update_bound()
+        allowance = record.in_flight * max((self.accuracy - earlier).max(), 0.0)
+        record.earnable += allowance
+        record.unsettled_earnable += allowance
 
     def _new_queues(self, service: Service) -> Queues:
         network, serving = self.world.network, self._serving
@@ -143,5 +147,6 @@ class ServingEpisode(Episode):
     def _update_bound(self) -> None:
         utilities, queues = self.world.utilities, self.queues
         vars(self).pop("capacities", None)
-        queues.by_accuracy[:] = np.argsort(-utilities.a * utilities.scale, kind="stable")
+        self.accuracy: Floats = utilities.a * utilities.scale
+        queues.by_accuracy[:] = np.argsort(-self.accuracy, kind="stable")
         queues.carried[:] = carried_in_turn(self.world.network, queues.by_accuracy)

@@ -6,11 +6,10 @@ from ..model.costs import evaluate_links
 from ..model.network import Network
 from ..routing.flows import Forwarding, carry
 from ..routing.paths import Paths
-from ..routing.sgp import Downstream
-from ..simulation.world import Rules, routing_round
+from ..routing.routers import Routing, routing_round
 from ..support.arrays import Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel
-from .state import Choices
+from .state import Choices, Queue
 
 NO_ROUTE = -1
 
@@ -26,19 +25,18 @@ def add_up_paths(paths: Paths, weights: Floats) -> None:
 
 @inner_kernel
 def route_on_measurements(
-    rules: Rules,
+    routing: Routing,
     network: Network,
     forwarding: Forwarding,
-    downstream: Downstream,
     allocation: Floats,
-    links: Records,
+    links: Records[Queue],
 ) -> None:
-    """Rounds of OMD-RT or SGP on the flows counted in the last step, under its `allocation`.
+    """Rounds of an iterative router on the flows counted in the last step, under its `allocation`.
 
     Rounds after the first have no new count, and add the change that the fractions predict.
     """
     flow = forwarding.link_flow
-    for number in range(rules.rounds):
+    for number in range(routing.rounds):
         carry(network, forwarding, allocation)
         for link in range(len(flow)):
             if number == 0:
@@ -47,7 +45,7 @@ def route_on_measurements(
         cost = evaluate_links(
             network.costs, network.capacity, flow, forwarding.slope, forwarding.curvature
         )
-        routing_round(rules, network, forwarding, downstream, allocation, cost)
+        routing_round(routing, network, forwarding, allocation, cost)
 
 
 @inner_kernel

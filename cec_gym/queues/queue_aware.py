@@ -12,12 +12,12 @@ from ..routing.paths import Workspace, shortest_paths
 from ..support.arrays import Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel
 from .next_hops import NO_ROUTE
-from .state import Choices
+from .state import Choices, Queue
 
 
 @inner_kernel
 def open_outward_routes(
-    network: Network, work: Workspace, links: Records, weights: Floats, choices: Choices
+    network: Network, work: Workspace, links: Records[Queue], weights: Floats, choices: Choices
 ) -> None:
     """Give a weight to each link that leads away from the source and on to a host."""
     seconds, from_source = work.slope, work.cheapest_known
@@ -54,7 +54,7 @@ def _times_from_source(network: Network, version: int, seconds: Floats, times: F
 
 @inlined_kernel
 def soonest_link(
-    network: Network, links: Records, choices: Choices, version: int, node: int, now: float
+    network: Network, links: Records[Queue], choices: Choices, version: int, node: int, now: float
 ) -> int:
     """A device knows its own queues. Of a host next to it, it knows the queue and the requests
     that are on their last link to it. Beyond a relay it takes the time through empty queues, or

@@ -5,16 +5,40 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.network import Network
-from ..support.arrays import Floats, Indices, Integers, Records, record_type
+from ..simulation.record import StepRecord
+from ..support.arrays import Floats, Indices, Integers, Records, new_records
 from .latencies import BINS
 
-_FIRST_ROOM = 1024  # for requests, and for latencies; both double when they run out
+_FIRST_SIZE = 1024  # for requests, and for latencies; both double when they run out
 
 
-class Request(NamedTuple):
+class ServingRecord(StepRecord):
+    under_way: int  # a step has begun, and waits for larger buffers
+    next_arrival: float
+    rng_state: int  # of the arrivals' random stream
+    in_network: int  # also those that are late
+    completed: int  # in the running step
+    arrived_before: int  # the running step
+    unsettled_earnable: float  # the part of `earnable` that belongs to the requests in flight
+    # `CECServingEnv` says what these mean.
+    arrived: int
+    on_time: int
+    late: int
+    dropped: int
+    in_flight: int
+    earned: float
+    earnable: float
+    accuracy: float
+    missed: float
+    latency_mean_ms: float
+    latency_median_ms: float
+    latency_p99_ms: float
+
+
+class Request:
     due: float  # when it gets to the end of its link, in seconds
-    born: float
-    dice: int  # the state of its own random stream, so that no other request shifts its draws
+    arrived_at: float
+    rng_state: int  # of its own random stream, so that no other request shifts its draws
     link: int
     version: int
     hops: int
@@ -22,7 +46,7 @@ class Request(NamedTuple):
     discarded: int  # it will be thrown away when its turn comes
 
 
-class Queue(NamedTuple):
+class Queue:
     """A link as a first-come-first-served server."""
 
     delay: float  # of propagation, in seconds
@@ -34,7 +58,7 @@ class Queue(NamedTuple):
     unexplained_rate: float  # scratch: that, less what the forwarding fractions predict
 
 
-class Tally(NamedTuple):
+class Tally:
     """One version's requests in the running step."""
 
     on_time: int
@@ -69,12 +93,14 @@ class Choices(NamedTuple):
 
 class Queues(NamedTuple):
     service: Service
-    links: Records  # a Queue for each
+    links: Records[Queue]
     departures: Floats  # [link, buffer]: a ring of when the last accepted requests leave
-    requests: Records  # a binary heap by `due`, from place 1. Place 0 is the request in hand
+    requests: Records[
+        Request
+    ]  # a binary heap by `due`, from place 1. Place 0 is the request in hand
     latencies: Floats  # of those completed in the running step
     latency_histogram: Integers  # of those completed in earlier steps
-    tallies: Records
+    tallies: Records[Tally]
     choices: Choices
     carried: Floats  # by version: its part of the fluid bound's capacity
     by_accuracy: Integers  # the versions, most accurate first
@@ -83,16 +109,16 @@ class Queues(NamedTuple):
 
 def new_queues(network: Network, service: Service, delay: Floats, buffer: int) -> Queues:
     versions, nodes = network.hops.shape
-    links = np.zeros(len(delay), record_type(Queue))
+    links = new_records(Queue, len(delay))
     links["delay"] = delay
     return Queues(
         service=service,
         links=links,
         departures=np.zeros((len(delay), buffer)),
-        requests=np.zeros(_FIRST_ROOM, record_type(Request)),
-        latencies=np.zeros(_FIRST_ROOM),
+        requests=new_records(Request, _FIRST_SIZE),
+        latencies=np.zeros(_FIRST_SIZE),
         latency_histogram=np.zeros(BINS, np.int64),
-        tallies=np.zeros(versions, record_type(Tally)),
+        tallies=new_records(Tally, versions),
         choices=Choices(
             start=np.zeros((versions, nodes), np.uint32),
             link=np.zeros((versions, len(delay)), np.uint32),

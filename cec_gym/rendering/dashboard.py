@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..simulation.episode import Episode
+from ..simulation.batch import Info
+from ..simulation.episode import AnyEpisode
+from ..support.arrays import Pixels
 from .network_drawing import NetworkDrawing
 from .style import colour, literal, tidy
 from .text import headline, version_names
@@ -19,36 +22,29 @@ class Dashboard:
         self._canvas = FigureCanvasAgg(self.figure)
         self._drawing: NetworkDrawing | None = None
 
-    def draw(
-        self, episode: Episode, info: Mapping[str, Any], regrets: Sequence[tuple[int, float]]
-    ) -> Any:
+    def draw(self, episode: AnyEpisode, info: Info, regrets: Sequence[tuple[int, float]]) -> Pixels:
         """Returns the picture as an RGB array."""
         network = episode.world.network
         if self._drawing is None or self._drawing.network is not network:
             self.figure.clear()
             add = self.figure.add_axes
             map_axes, bar_axes = add((0.075, 0.13, 0.55, 0.8)), add((0.012, 0.3, 0.012, 0.45))
-            self._drawing = NetworkDrawing(map_axes, bar_axes, network, episode.config)
+            self._drawing = NetworkDrawing(map_axes, bar_axes, episode)
             self._bars, self._curve = add((0.69, 0.58, 0.29, 0.32)), add((0.69, 0.1, 0.29, 0.32))
             self._title = self.figure.text(0.02, 0.95, "", fontsize=11)
         self._drawing.update(episode.loads(), episode.queue_lengths(regrets[-1][0]))
-        self._title.set_text(headline(info, regrets[-1][0]))
-        self._draw_allocation(info)
-        self._draw_regret(regrets, info)
+        self._title.set_text(headline(episode, info, regrets[-1][0]))
+        self._draw_allocation(info, episode.ideal)
+        self._draw_regret(regrets, info, episode.regret_name)
         self._canvas.draw()  # type: ignore[no-untyped-call]
         return np.asarray(self._canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[no-untyped-call]
 
-    def _draw_allocation(self, info: Mapping[str, Any]) -> None:
-        axes, rates = (
-            _emptied(
-                self._bars,
-                f"allocation (bars) and {'bound' if 'missed' in info else 'optimum'} (lines)",
-            ),
-            info["allocation"],
-        )
+    def _draw_allocation(self, info: Info, ideal: str) -> None:
+        axes = _emptied(self._bars, f"allocation (bars) and {ideal} (lines)")
+        rates = info["allocation"]
         versions = np.arange(len(rates))
         axes.bar(versions, rates, 0.7, color=[colour(version) for version in range(len(rates))])
-        best = info.get("optimal_allocation", rates)
+        best = np.asarray(info.get("optimal_allocation", rates))
         if "optimal_allocation" in info:
             axes.hlines(best, versions - 0.45, versions + 0.45, color="black")
         axes.set_xticks(versions[:: 1 + len(versions) // 12])
@@ -56,8 +52,7 @@ class Dashboard:
         axes.set_xlabel("version", size=8, labelpad=1)
         axes.set_ylabel("requests per second", size=8)
 
-    def _draw_regret(self, regrets: Sequence[tuple[int, float]], info: Mapping[str, Any]) -> None:
-        name = "gap to the fluid bound" if "missed" in info else "regret"
+    def _draw_regret(self, regrets: Sequence[tuple[int, float]], info: Info, name: str) -> None:
         axes = _emptied(
             self._curve, f"{name} so far (sum)" if "regret" in info else "no regret: optimum=False"
         )
@@ -67,13 +62,12 @@ class Dashboard:
         axes.set_xlabel("step", size=8)
 
 
-def solution_figure(episode: Episode, solution: Mapping[str, Any]) -> Figure:
+def solution_figure(episode: AnyEpisode, solution: Mapping[str, Any]) -> Figure:
     figure = Figure((11, 6), 100)
     drawing = NetworkDrawing(
         figure.add_axes((0.07, 0.12, 0.6, 0.8)),
         figure.add_axes((0.012, 0.3, 0.01, 0.45)),
-        episode.world.network,
-        episode.config,
+        episode,
     )
     drawing.update(episode.planned_loads())
     bars = _emptied(figure.add_axes((0.79, 0.3, 0.19, 0.45)), "allocation")
@@ -84,12 +78,16 @@ def solution_figure(episode: Episode, solution: Mapping[str, Any]) -> Figure:
     bars.set_yticks(versions, [literal(name) for name in version_names(episode.config)])
     bars.set_xlabel("requests per second", size=8)
     bars.invert_yaxis()
-    name = "fluid bound" if episode.config.serving else "optimal utility"
-    figure.text(0.02, 0.95, f"{name} {solution['optimal_utility']:.2f}", fontsize=11)
+    figure.text(
+        0.02,
+        0.95,
+        f"utility at the {episode.ideal}: {solution['optimal_utility']:.2f}",
+        fontsize=11,
+    )
     return figure
 
 
-def _emptied(axes: Any, title: str) -> Any:
+def _emptied(axes: Axes, title: str) -> Axes:
     """Much faster than `clear`, which builds the ticks anew."""
     for artist in [*axes.lines, *axes.patches, *axes.collections]:
         artist.remove()

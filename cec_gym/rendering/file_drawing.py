@@ -1,8 +1,7 @@
 """A topology and a trace as they were read, before anything is drawn at random."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -29,7 +28,7 @@ def file_figure(topology: Topology | None, trace: Trace | None) -> Figure:
     return figure
 
 
-def _draw_topology(axes: Any, topology: Topology) -> None:
+def _draw_topology(axes: Axes, topology: Topology) -> None:
     tail, head = topology.links.T
     places = layout(len(topology.devices), tail, head, topology.positions)
     lines = np.stack([places[tail], places[head]], 1)
@@ -50,7 +49,8 @@ def _draw_topology(axes: Any, topology: Topology) -> None:
                 "", 0.55 * start + 0.45 * end, 0.65 * start + 0.35 * end, arrowprops=arrow
             )
         if len(links) <= 80 and not np.isnan(capacity):  # near the end that it leaves from
-            axes.text(*(0.75 * start + 0.25 * end), f"{capacity:.4g}", **_CAPACITY_STYLE)
+            x, y = 0.75 * start + 0.25 * end
+            axes.text(x, y, f"{capacity:.4g}", _CAPACITY_STYLE)
     relays = np.array([topology.hosted.get(index) == () for index in range(len(places))])
     entries = np.isin(np.arange(len(places)), list(topology.ingress))
     size = 70 if named else 12

@@ -4,13 +4,14 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
-from ..model.network import Network
-from ..settings.config import Config
-from ..support.arrays import Floats, Integers
+from ..simulation.episode import AnyEpisode
+from ..support.arrays import Floats, Indices, Integers
 from .style import colour, literal
 from .text import version_names
 
@@ -24,7 +25,9 @@ NAMED_DEVICES = 45
 _SPRING_DEVICES = 480  # beyond this networkx's layout is slow, and needs SciPy
 
 
-def layout(devices: int, tail: Any, head: Any, given: Floats | None) -> Floats:
+def layout(
+    devices: int, tail: Indices | Integers, head: Indices | Integers, given: Floats | None
+) -> Floats:
     if given is None and devices <= _SPRING_DEVICES:
         graph: nx.Graph[int] = nx.empty_graph(devices)
         graph.add_edges_from(zip(tail.tolist(), head.tolist(), strict=True))
@@ -44,8 +47,9 @@ def layout(devices: int, tail: Any, head: Any, given: Floats | None) -> Floats:
 class NetworkDrawing:
     """Draws what is fixed once. `update` changes only loads and failures."""
 
-    def __init__(self, axes: Any, colour_axes: Any, network: Network, config: Config) -> None:
-        self.network = network
+    def __init__(self, axes: Axes, colour_axes: Axes, episode: AnyEpisode) -> None:
+        self.network = network = episode.world.network
+        config = episode.config
         devices = network.source
         self._between = np.flatnonzero(np.maximum(network.tail, network.head) < devices)
         ends = network.tail[self._between], network.head[self._between]
@@ -53,8 +57,7 @@ class NetworkDrawing:
         tail, head = places[ends[0]], places[ends[1]]
         # Each direction has the half of the line that it leaves from.
         halves = list(np.stack([tail, (tail + head) / 2], axis=1))
-        # Queues fill up at a load of 1, while a fluid cost has no such edge.
-        norm = PowerNorm(0.7, 0, 1.2 if config.serving else 2)
+        norm = PowerNorm(0.7, 0, episode.darkest_load)
         shading: dict[str, Any] = {"cmap": _LOAD_COLOURS, "norm": norm}
         self._lines = LineCollection(halves, zorder=1, **shading)
         self._arrowheads = _arrowheads(tail, head, np.ptp(places, axis=0))
@@ -66,20 +69,20 @@ class NetworkDrawing:
         axes.add_collection(self._heads)
 
         size = float(np.clip(2400 / devices, 5, 100))
-        axes.scatter(*places.T, s=size * 0.4, color="#aaaaaa", zorder=2)
+        axes.scatter(places[:, 0], places[:, 1], s=size * 0.4, color="#aaaaaa", zorder=2)
         self._compute = np.flatnonzero(network.serves >= 0)
         self._hosts = np.unique(network.tail[self._compute])
-        self._rings = axes.scatter(
-            *places[self._hosts].T, s=size * 3.2, c=0 * self._hosts, zorder=2, **shading
-        )
-        axes.scatter(*places[self._hosts].T, s=size * 1.35, color="white", zorder=2.5)
+        x, y = places[self._hosts].T
+        self._rings = axes.scatter(x, y, s=size * 3.2, c=0 * self._hosts, zorder=2, **shading)
+        axes.scatter(x, y, s=size * 1.35, color="white", zorder=2.5)
         self._entry = np.flatnonzero(network.tail == devices)
-        entries = places[network.head[self._entry]]
+        entry_x, entry_y = places[network.head[self._entry]].T
         self._arrows = axes.scatter(
-            *entries.T,
+            entry_x,
+            entry_y,
             s=size * 9,
             c=0 * self._entry,
-            marker=_ARROW,
+            marker=Path(_ARROW),
             edgecolors="black",
             linewidths=0.5,
             zorder=4,
@@ -90,7 +93,11 @@ class NetworkDrawing:
             hosts = network.tail[network.serves == version]
             hosted[hosts] += 1  # a device's further versions are drawn inside its first
             axes.scatter(
-                *places[hosts].T, s=size / hosted[hosts] ** 1.5, color=colour(version), zorder=3
+                places[hosts, 0],
+                places[hosts, 1],
+                s=size / hosted[hosts] ** 1.5,
+                color=colour(version),
+                zorder=3,
             )
             versions.append(
                 Line2D([], [], ls="", marker="o", color=colour(version), label=literal(name))
@@ -99,7 +106,13 @@ class NetworkDrawing:
 
         def label(place: Floats, text: str, offset: tuple[int, int], **style: Any) -> Any:
             return axes.annotate(
-                text, place, offset, textcoords="offset points", fontsize=7, zorder=5, **style
+                text,
+                tuple(place),
+                offset,
+                textcoords="offset points",
+                fontsize=7,
+                zorder=5,
+                **style,
             )
 
         self._queue_labels = []
@@ -109,7 +122,10 @@ class NetworkDrawing:
                 self._queue_labels.append(
                     label(place, "", (8, -12), color=_QUEUE_COLOUR, weight="bold")
                 )
-        handles = [*versions[:10], *_key(has_queues=bool(config.serving and self._queue_labels))]
+        handles = [
+            *versions[:10],
+            *_key(has_queues=episode.queue_lengths(0) is not None and devices <= NAMED_DEVICES),
+        ]
         axes.legend(
             handles=handles,
             loc="upper center",

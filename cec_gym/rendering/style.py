@@ -1,11 +1,14 @@
 """What all figures share. They are drawn without pyplot, so they need no display."""
 
 import io
-from typing import Any
+from pathlib import Path
 
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.typing import ColorType
 
 from ..files.writing import printable, write_atomically
 
@@ -13,23 +16,23 @@ from ..files.writing import printable, write_atomically
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
 
 
-def colour(index: int) -> Any:
+def colour(index: int) -> ColorType:
     return _COLOURS[index] if index < len(_COLOURS) else colormaps["tab20b"](index * 7 % 20)
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Users' text, safe from Matplotlib, which reads $...$ as mathematics and hides _names."""
     shown = printable(text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
-def tidy(axes: Any) -> None:
+def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25, linewidth=0.6)
     axes.set_axisbelow(True)
 
 
-def plain_log_ticks(axis: Any) -> None:
+def plain_log_ticks(axis: Axis) -> None:
     """Over a narrow range Matplotlib labels every minor tick, and the labels collide."""
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
@@ -46,5 +49,5 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: Any) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     write_atomically(path, figure_bytes(figure, path.suffix[1:].lower()))

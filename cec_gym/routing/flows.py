@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.costs import evaluate_links
 from ..model.network import Network
-from ..support.arrays import Flags, Floats, Indices
+from ..support.arrays import Flags, Floats, Indices, Integers
 from ..support.jit import inner_kernel, kernel, rows_of_lanes
 from .chains import eliminate, solve_backwards, solve_forwards
 
@@ -21,6 +21,23 @@ DENSE_NODES = 128
 MAX_HOPS = 1000.0
 _MAX_SWEEPS = 60_000
 _SWEEP_PRECISION = 1e-12
+ADAPTIVE = 0.0  # in place of a fixed step
+
+
+class RouterOptions(NamedTuple):
+    fixed_step: float = ADAPTIVE  # OMD-RT's
+    published_bound: bool = False  # SGP's
+
+
+class Downstream(NamedTuple):
+    """What SGP's messages tell a device about the routes behind each neighbour."""
+
+    order: Indices  # every node comes after all that it sends to
+    waiting: Integers
+    longest: Integers  # h: the most hops to the sink
+    curvature: Floats  # bounds the second derivative of the cost by the node's rate
+    improper: Flags  # some link downstream leads to a higher marginal cost
+    scaling: Floats  # by link: the diagonal of M; 0 where blocked
 
 
 class Forwarding(NamedTuple):
@@ -41,6 +58,7 @@ class Forwarding(NamedTuple):
     rank: Indices  # [version, node]: the node's state in that chain
     node_scratch: Floats
     link_scratch: Floats
+    downstream: Downstream
 
 
 def new_forwarding(network: Network, needed: bool = True) -> Forwarding:
@@ -63,6 +81,14 @@ def new_forwarding(network: Network, needed: bool = True) -> Forwarding:
         rank=np.zeros((versions, nodes), np.uint32),
         node_scratch=np.zeros((3, nodes)),
         link_scratch=np.zeros(links),
+        downstream=Downstream(
+            order=np.zeros(nodes, np.uint32),
+            waiting=np.zeros(nodes, np.int64),
+            longest=np.zeros(nodes, np.int64),
+            curvature=np.zeros(nodes),
+            improper=np.zeros(nodes, np.bool_),
+            scaling=np.zeros(links),
+        ),
     )
 
 

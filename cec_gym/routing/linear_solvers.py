@@ -5,9 +5,9 @@ each commodity's sum alone. H is the Hessian of the cost in path flows, plus `da
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Indices
 from ..support.jit import LANES, add_scaled, inner_kernel
@@ -99,7 +99,7 @@ def _fill_hessian(paths: Paths, work: Workspace, free: Indices, size: int) -> No
 
 
 @inner_kernel
-def _set_incidence(paths: Paths, work: Workspace, block: Indices, z: Any) -> None:
+def _set_incidence(paths: Paths, work: Workspace, block: Indices, z: NDArray[np.int8]) -> None:
     """A column of Z has 1 on a path's links and −1 on its absorber's, so links that the two share
     cancel exactly, however large their curvature. Its commodity's row is for the damping.
     """

@@ -4,11 +4,10 @@ import math
 
 from ..model.costs import small_expm1
 from ..model.network import Network
-from ..support.arrays import Indices
+from ..support.arrays import Floats, Indices
 from ..support.jit import inner_kernel, kernel
-from .flows import Forwarding
+from .flows import ADAPTIVE, Forwarding, RouterOptions
 
-ADAPTIVE = 0.0  # in place of a fixed step
 # No fraction falls much below this, so that a link can win traffic back.
 SMALLEST_FRACTION = 1e-8
 _SHRINK, _GROW = 0.6, 1.1
@@ -17,17 +16,23 @@ LARGEST_SIGNAL = 2.0
 
 
 @kernel
-def omd_rt_round(network: Network, forwarding: Forwarding, fixed_step: float) -> None:
+def omd_rt_round(
+    network: Network,
+    forwarding: Forwarding,
+    options: RouterOptions,
+    allocation: Floats,
+    cost_above_idle: float,
+) -> None:
     """φ_ij ← φ_ij·exp(−η·δφ_ij), normalised, at every device: also at those without traffic,
     which must be ready when some comes. Each uses only its own links' marginal costs."""
     total = forwarding.node_scratch[0]
     for version in range(len(network.reached)):
         fraction = forwarding.fraction[version]
         routes = network.routes[version, : network.route_count[version]]
-        if fixed_step == ADAPTIVE:
+        if options.fixed_step == ADAPTIVE:
             _reweigh_adaptively(network, forwarding, version, routes)
         else:
-            _reweigh_as_printed(network, forwarding, version, routes, fixed_step)
+            _reweigh_as_printed(network, forwarding, version, routes, options.fixed_step)
         total[:] = 0.0
         for index in range(len(routes)):
             link = routes[index]

@@ -31,7 +31,7 @@ from .paths import (
     sum_by_commodity,
 )
 
-SOLVED, OUT_OF_ROOM, NEEDS_DENSE, STALLED = range(4)
+SOLVED, PATHS_FULL, NEEDS_DENSE, STALLED = range(4)
 # A solve is certified when the gap is this small a part of the cost above idle.
 ROUTING_TOLERANCE = 1e-6
 JOINT_TOLERANCE = 1e-7
@@ -49,7 +49,7 @@ def solve(
     """Carry `paths.demand` at least cost. Returns a status, the cost above idle and the gap."""
     drop_idle(paths, work)
     if not _warm_start(network, utilities, paths, work):
-        return OUT_OF_ROOM, 0.0, 0.0
+        return PATHS_FULL, 0.0, 0.0
     cost, objective, tolerance = _evaluate_master(network, utilities, paths, work, 0.0)
     # Pricing costs about as much as a small Newton step, and less than a large one. So a small
     # master is solved first, and a large one only until its gap is under `price_under`.
@@ -61,7 +61,7 @@ def solve(
             known = paths.size[0]
             has_room, gap = _price(network, paths, work, tolerance)
             if not has_room:
-                return OUT_OF_ROOM, cost, gap
+                return PATHS_FULL, cost, gap
             if gap <= tolerance:
                 return SOLVED, cost, gap
             price_under = _REPRICE_AT * gap if paths.size[0] > known else 0.0

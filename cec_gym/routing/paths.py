@@ -1,8 +1,9 @@
 """The columns of the exact router: the paths that it keeps, and the search for more."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.costs import LINEAR
 from ..model.network import Network
@@ -54,7 +55,7 @@ class Workspace(NamedTuple):
     factored: Integers  # its unknowns and the free paths, after a whole Cholesky step; else 0
     newton_steps: Integers  # one number: those of the latest solve
     response: Floats
-    incidence: Any  # [2, link and then commodity, lane]: of −1, 0 and 1
+    incidence: NDArray[np.int8]  # [2, link and then commodity, lane]: of −1, 0 and 1
     distance: Floats
     next_link: Indices
     cheapest_known: Floats  # by entry link
@@ -114,7 +115,7 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
 
 
 @inner_kernel
-def can_stand_in(work: Workspace, other: Workspace) -> bool:
+def is_large_enough(work: Workspace, other: Workspace) -> bool:
     """For another instance of the same configuration, with the same results."""
     has_room = len(work.slope) >= len(other.slope) and len(work.step) >= len(other.step)
     return has_room and len(work.hessian) == len(other.hessian)

@@ -5,51 +5,24 @@ on its simplex in the M-norm. Routing starts without loops, and blocked sets kee
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from ..model.costs import curvature_bound
 from ..model.network import Network
-from ..support.arrays import Flags, Floats, Indices, Integers
+from ..support.arrays import Floats
 from ..support.jit import inner_kernel, kernel
-from .flows import Forwarding
+from .flows import Downstream, Forwarding, RouterOptions
 from .omd_rt import adapted_step
 
 SCALINGS = ("current", "bound")
-
-
-class Downstream(NamedTuple):
-    """What SGP's messages tell a device about the routes behind each neighbour."""
-
-    order: Indices  # every node comes after all that it sends to
-    waiting: Integers
-    longest: Integers  # h: the most hops to the sink
-    curvature: Floats  # bounds the second derivative of the cost by the node's rate
-    improper: Flags  # some link downstream leads to a higher marginal cost
-    scaling: Floats  # by link: the diagonal of M; 0 where blocked
-
-
-def new_downstream(network: Network, needed: bool = True) -> Downstream:
-    nodes, links = (network.source + 2, len(network.tail)) if needed else (0, 0)
-    return Downstream(
-        order=np.zeros(nodes, np.uint32),
-        waiting=np.zeros(nodes, np.int64),
-        longest=np.zeros(nodes, np.int64),
-        curvature=np.zeros(nodes),
-        improper=np.zeros(nodes, np.bool_),
-        scaling=np.zeros(links),
-    )
 
 
 @kernel
 def sgp_round(
     network: Network,
     forwarding: Forwarding,
-    downstream: Downstream,
+    options: RouterOptions,
     allocation: Floats,
     cost_above_idle: float,
-    published_bound: bool,
 ) -> None:
     """One step of every device.
 
@@ -57,6 +30,7 @@ def sgp_round(
     curvature at the highest cost seen and A is the largest A_ij. Otherwise M_jj is t_i times
     the curvature of the routes over j at the current flows, over an adaptive step.
     """
+    downstream, published_bound = forwarding.downstream, options.published_bound
     forwarding.highest_cost[0] = max(forwarding.highest_cost[0], cost_above_idle)
     bound = (
         curvature_bound(network.costs, network.capacity, forwarding.highest_cost[0])
@@ -189,12 +163,12 @@ def _project(fraction: Floats, marginal: Floats, scaling: Floats) -> None:
 
 
 @kernel
-def start_without_loops(network: Network, forwarding: Forwarding, downstream: Downstream) -> None:
+def start_without_loops(network: Network, forwarding: Forwarding) -> None:
     """Keep the fractions of devices whose routes are whole. The rest start again, splitting
     evenly among the neighbours that are fewer hops from a host."""
     for version in range(len(network.reached)):
         fraction, hops = forwarding.fraction[version], network.hops[version]
-        usable, whole = network.usable[version], downstream.waiting
+        usable, whole = network.usable[version], forwarding.downstream.waiting
         for node in range(network.source + 1):
             total = 0.0
             for link in range(network.first_out[node], network.first_out[node + 1]):
@@ -221,3 +195,8 @@ def start_without_loops(network: Network, forwarding: Forwarding, downstream: Do
                 total += fraction[link]
             for link in links:
                 fraction[link] /= max(total, 0.5)
+
+
+def start_on_fewest_hops(network: Network, forwarding: Forwarding) -> None:
+    forwarding.fraction[:] = 0.0
+    start_without_loops(network, forwarding)

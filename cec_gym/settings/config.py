@@ -10,6 +10,7 @@ from ..errors import InputError, UnknownArgumentError, warn
 from ..files.notes import listed
 from ..model.cost_tables import CostFunction, refuse_kinks, tabulate
 from ..model.costs import COSTS
+from ..routing.routers import ROUTERS
 from ..routing.sgp import SCALINGS
 from ..support import checks
 from ..support.limits import MAX_VERSIONS
@@ -24,7 +25,6 @@ from .serving import (
     SERVING_DEFAULTS,
     SERVING_EVENTS,
     SERVING_WORLD,
-    TELEMETRY,
     Serving,
     check_request_count,
     parse_serving,
@@ -33,7 +33,8 @@ from .serving import (
 from .traces import Trace, parse_trace
 from .utilities import Formula, UtilityList, check_callables, parse_utility
 
-ROUTERS = ("optimal", "omd-rt", "sgp", "shortest-path", "queue-aware")
+Arguments = Mapping[str, Any]  # of `gym.make`, as a user gave them
+
 _FLUID_ONLY = ("cost", "cost_weight", "utility", "noise")
 _ALTERNATIVES = (("load", "total_rate"), ("link_mbps", "capacity_range"))
 # None stands for "not given", here and in what users pass.
@@ -95,19 +96,11 @@ class Config:
     instance: int | None
     trace: Trace | None
     events: tuple[Event, ...]
-    arguments: Mapping[str, Any]  # every argument, with scenario and defaults filled in
+    arguments: Arguments  # every argument, with scenario and defaults filled in
     given: frozenset[str]  # the names of those that the user or the id set
-    agent_routes: bool = False  # the routing task, and the joint one
-    agent_allocates: bool = True
-
-    @property
-    def observation_size(self) -> int:
-        """In an allocation task."""
-        more = {"per_version": self.versions + 1, "telemetry": len(TELEMETRY) * self.versions}
-        return self.versions + 2 + more.get(self.feedback, 0)
 
 
-def given_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def given_arguments(arguments: Arguments) -> dict[str, Any]:
     """What the user set, directly or else in a scenario file."""
     for name in arguments:
         if name not in (known := [*DEFAULTS, "scenario"]):
@@ -126,7 +119,7 @@ def given_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_config(
-    arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None = None, serving: bool = False
+    arguments: Arguments, defaults: Arguments | None = None, serving: bool = False
 ) -> Config:
     """`defaults` are those of a registered id, which give way to whatever the user sets."""
     given = _applicable(given_arguments(arguments), serving)
@@ -154,7 +147,10 @@ def make_config(
     queues = parse_serving(values) if serving else None
     if queues and queues.load is None:
         check_request_count(peak_rate, queues.step_seconds, events)
-    if queues and values["routing"] != "queue-aware":
+    routing = checks.choice("routing", values["routing"], ROUTERS)
+    if ROUTERS[routing].looks_at_queues and not queues:
+        raise InputError(f"the {routing} router needs queues: use CECServing-v0")
+    if queues and not ROUTERS[routing].looks_at_queues:
         warn_of_long_delays(queues, topology.link_delay_ms)
     feedbacks = ("telemetry", "total") if serving else ("total", "per_version")
     return Config(
@@ -172,7 +168,7 @@ def make_config(
         serving=queues,
         noise=checks.number("noise", values["noise"]),
         feedback=checks.choice("feedback", values["feedback"], feedbacks),
-        routing=checks.choice("routing", values["routing"], ROUTERS),
+        routing=routing,
         routing_rounds=checks.integer("routing_rounds", values["routing_rounds"], 1, 100_000),
         routing_step=None if step is None else checks.positive("routing_step", step),
         sgp_scaling=checks.choice("sgp_scaling", values["sgp_scaling"], SCALINGS),
@@ -192,7 +188,7 @@ def make_config(
 
 
 def _cost(
-    values: Mapping[str, Any],
+    values: Arguments,
     topology: Topology,
     capacity_range: tuple[float, float],
     peak_rate: float,
@@ -213,8 +209,6 @@ def _applicable(given: dict[str, Any], serving: bool) -> dict[str, Any]:
     """One scenario may serve both simulations, so what only the other takes is no error."""
     if serving and given.get("gradient"):
         raise InputError("single requests have no gradient; the fluid environments do")
-    if not serving and given.get("routing") == "queue-aware":
-        raise InputError("the queue-aware router needs queues: use CECServing-v0")
     unused = [name for name in (_FLUID_ONLY if serving else SERVING_DEFAULTS) if name in given]
     if "link_mbps" in unused and "request_bits" in given and "capacity_range" not in given:
         unused.remove("link_mbps")
@@ -227,7 +221,7 @@ def _applicable(given: dict[str, Any], serving: bool) -> dict[str, Any]:
     return {name: value for name, value in given.items() if name not in unused}
 
 
-def _serving_world(given: Mapping[str, Any]) -> dict[str, Any]:
+def _serving_world(given: Arguments) -> dict[str, Any]:
     """CECServing-v0's defaults, without those that the user's own arguments replace."""
     world = SERVING_DEFAULTS | SERVING_WORLD
     if "trace" not in given:
@@ -244,7 +238,7 @@ def _serving_world(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _profile(
-    values: dict[str, Any], given: Mapping[str, Any], topology: Topology, utility: str | UtilityList
+    values: dict[str, Any], given: Arguments, topology: Topology, utility: str | UtilityList
 ) -> Profile | None:
     """With just the models that are the versions."""
     if values["profile"] is None:
@@ -267,7 +261,7 @@ def _profile(
 
 
 def _models(
-    values: dict[str, Any], given: Mapping[str, Any], utility: str | UtilityList
+    values: dict[str, Any], given: Arguments, utility: str | UtilityList
 ) -> tuple[Model, ...] | None:
     models = None if values["models"] is None else parse_models(values["models"])
     wanted = given.get("versions") if isinstance(utility, str) else len(utility)
@@ -278,8 +272,8 @@ def _models(
 
 
 def _versions(
-    values: Mapping[str, Any],
-    given: Mapping[str, Any],
+    values: Arguments,
+    given: Arguments,
     topology: Topology,
     utility: str | UtilityList,
     models: tuple[Model, ...] | None,

@@ -34,7 +34,6 @@ SERVING_EVENTS = (
     {"kind": "daily_cycle", "period": 150, "amplitude": 0.4},
     {"kind": "burst", "rate": 0.02, "factor": 1.6, "duration": 15},
 )
-TELEMETRY = ("busy", "missed", "backlog", "throughput")  # in the observation, W numbers each
 
 
 @dataclass(frozen=True)

@@ -1,81 +1,90 @@
 """Any number of instances, stepped together. A single environment is a batch of one."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NoReturn
+from operator import itemgetter
+from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ..routing.optimal import SOLVED
 from ..settings.config import Config
-from ..support.arrays import Flags, Floats, Floats32, record_type
-from ..support.jit import Run, Shelves
+from ..support.arrays import Flags, Floats, Floats32, new_records
+from ..support.jit import BoundKernel, PackedInstances
 from ..support.threads import shrinking_ranges, sum_over_threads
 from .delay import DelayLine
-from .episode import Episode
-from .record import SKIPPED, VersionRecord, new_version_record
-from .world import AT_RESET, WHOLE_STEP
+from .episode import AnyEpisode
+from .observation import AllocationLayout
+from .record import SKIPPED, StepRecord, VersionRecord, new_version_record
+from .world import Phase
+
+Info = dict[str, Any]
+Record = TypeVar("Record", bound=StepRecord, covariant=True)
+OwnEpisode = TypeVar("OwnEpisode", bound=AnyEpisode, covariant=True)
+
+_WHOLE_STEP = int(Phase.WHOLE_STEP)
 
 
 def _needs_reset(*_: int) -> NoReturn:
     raise ResetNeeded("call reset() first: the instance is drawn there")
 
 
-class Simulation:
+class Simulation(Generic[Record, OwnEpisode]):
     """Write `actions`, call a step, and read `observations`, `records` and the infos."""
 
-    record_class: ClassVar[Any]  # a named tuple with the fields of `records`
-    episode_class: ClassVar[type[Episode]]
+    record_class: type[Record]
+    episode_class: type[OwnEpisode]
+    info_keys: tuple[str, ...]  # the fields of the record that are in `info`
+    step_time = 1  # roughly, as a multiple of a fluid step's
     _needs_python = False  # in the middle of every step
 
     def __init__(self, config: Config, count: int = 1, threads: int = 1) -> None:
         self.config, self._count, self._threads = config, count, threads
+        layout, delay = AllocationLayout(config.versions, config.feedback), config.feedback_delay
         self.actions = np.zeros((count, config.versions))
-        self.observations = np.zeros((count, config.observation_size), np.float32)
-        self.records = np.zeros(count, record_type(self.record_class))
+        self.observations = np.zeros((count, layout.size), np.float32)
+        self.records = new_records(self.record_class, count)
         self.by_version = new_version_record(count, config.versions)
-        self._episodes: dict[int, Episode] = {}
+        self._episodes: dict[int, OwnEpisode] = {}
         self._seeds: dict[int, tuple[int, int]] = {}
-        self._attention = np.zeros(count, np.int64)
-        delay = config.feedback_delay
-        self._delay = DelayLine(delay, config.versions, self.observations) if delay else None
+        self._next_event_step = np.zeros(count, np.int64)
+        self._delay = DelayLine(delay, count, layout) if delay else None
+        self._keys = (*self.info_keys, *["optimal_utility"] * config.optimum)
+        fields = np.asarray(self.records).dtype.names or ()
+        self._reported = itemgetter(*map(fields.index, self._keys))
         self._attach()
 
     def _attach(self) -> None:
         """Set up what points into our arrays, and so does not survive a copy."""
-        self.steps = self.records["step"]
+        self.steps, self.rewards = self.records["step"], self.records["reward"]
         self._first_versions = self.by_version.of(0)
-        self._shelves: Shelves | None = None
-        self._run: Run = _needs_reset
-        for index, episode in self._episodes.items():
-            self._install(index, episode)
+        self._packed: PackedInstances | None = None
+        self._run: BoundKernel = _needs_reset
+        for index in self._episodes:
+            self._pack(index)
 
-    def first_result(self) -> tuple[float, dict[str, Any]]:
-        """The reward and the `info` of a batch of one."""
-        record = self.record_class._make(self.records.item(0))
-        return record.reward, self._info(record, self._first_versions)
+    def first_info(self) -> Info:
+        """Of a batch of one."""
+        figures = self._reported(self.records.item(0))
+        return self._completed(dict(zip(self._keys, figures)), self._first_versions)  # noqa: B905 (slow)
 
-    def infos(self) -> dict[str, Any]:
-        columns = self.record_class._make(
-            self.records[name].copy() for name in self.record_class._fields
+    def infos(self) -> Info:
+        return self._completed(
+            {key: self.records[key].copy() for key in self._keys}, self.by_version
         )
-        return self._info(columns, self.by_version)
 
-    def _info(self, record: Any, by_version: VersionRecord) -> dict[str, Any]:
-        """For one instance, or from columns for all. Arrays are copied, so it never changes."""
-        info = self._own_info(record, by_version)
+    def _completed(self, info: Info, by_version: VersionRecord) -> Info:
+        """For one instance, or for all. Arrays are copied, so that it never changes."""
         info["allocation"] = by_version.allocation.copy()
         info["unreachable"] = by_version.unreachable.copy()
         if self.config.optimum:
-            info["optimal_utility"] = record.optimal_utility
             info["optimal_allocation"] = by_version.optimal_allocation.copy()
-            info["regret"] = record.optimal_utility - record.utility
+            info["regret"] = info["optimal_utility"] - info["utility"]
+        if self.config.gradient:
+            info["utility_gradient"] = by_version.utility_gradient.copy()
         return info
 
-    def _own_info(self, record: Any, by_version: VersionRecord) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def episode(self, index: int = 0) -> Episode:
+    def episode(self, index: int = 0) -> OwnEpisode:
         if index not in self._episodes:
             _needs_reset()
         return self._episodes[index]
@@ -101,14 +110,16 @@ class Simulation:
                 last, resets = self._seeds.get(index, (rng_seed + index, -1))
                 keys[index] = last, resets + 1
             skip[index] = False
-        self._run_all(skip, AT_RESET, ~skip, lambda index: self._draw(index, keys[index]))
+        self._run_all(
+            skip, int(Phase.AT_RESET), ~skip, lambda index: self._draw(index, keys[index])
+        )
 
     def _draw(self, index: int, key: tuple[int, int]) -> None:
         self._seeds[index] = key
         episode = self.episode_class(self.config, *key)
-        self._install(index, episode)
         self._episodes[index] = episode
-        self._attention[index] = episode.next_attention
+        self._pack(index)
+        self._next_event_step[index] = episode.next_event_step
         self.actions[index] = self.by_version.optimal_allocation[index] = 0.0
         self.records[index] = 0
 
@@ -116,27 +127,31 @@ class Simulation:
         """Bring an instance up to its next step. Stepping does this if it has not been done."""
         episode = self.episode(index)
         world = episode.world
-        episode.attend(self.records[index])
-        self._attention[index] = episode.next_attention
+        episode.apply_due_events(self.records[index])
+        self._next_event_step[index] = episode.next_event_step
         if episode.world is not world:
-            self._install(index, episode)
+            self._pack(index)
 
     def next_optimal_allocation(self, index: int) -> Floats:
         raise NotImplementedError
 
+    def planned_allocation(self, index: int) -> Floats:
+        """The rates that `cec solve` proposes."""
+        return self.next_optimal_allocation(index)
+
     def step_one(self) -> None:
         """The short way for a batch of one."""
-        if self.steps.item(0) >= self._attention.item(0):
+        if self.steps.item(0) >= self._next_event_step.item(0):
             self.apply_events(0)
-        if self._needs_python or self._run(0, 1, WHOLE_STEP):
-            self._step_carefully(0)
+        if self._needs_python or self._run(0, 1, _WHOLE_STEP):
+            self._step_with_python(0)
         if self._delay:
             self._delay.exchange(np.zeros(1, np.int64), self.observations, self.records)
 
     def step_all(self, skip: Flags) -> None:
         if len(self._episodes) < self._count:
             _needs_reset()
-        self._run_all(skip, 0, (self.steps >= self._attention) & ~skip, self.apply_events)
+        self._run_all(skip, 0, (self.steps >= self._next_event_step) & ~skip, self.apply_events)
 
     def _run_all(
         self, skip: Flags, at_reset: int, due: Flags, prepare: Callable[[int], None]
@@ -151,49 +166,54 @@ class Simulation:
                 while waiting and waiting[-1] < stop:
                     prepare(waiting.pop())
                 if self._episodes and not self._needs_python:
-                    yield first, stop, WHOLE_STEP | at_reset
+                    yield first, stop, _WHOLE_STEP | at_reset
 
         self.records["status"] = np.where(skip, SKIPPED, SOLVED)
         failures = sum_over_threads(lambda call: self._run(*call), ready_ranges(), threads)
         if failures or self._needs_python:
             left = ~skip if self._needs_python else self.records["status"] > SOLVED
             for index in np.flatnonzero(left).tolist():
-                self._step_carefully(index, at_reset)
+                self._step_with_python(index, at_reset)
         if self._delay:
             self._delay.exchange(np.flatnonzero(~skip), self.observations, self.records)
 
-    def _insist(self, index: int, parts: int) -> None:
-        """Run parts of a step, giving the kernel what it asks for."""
+    def _run_until_done(self, index: int, phases: int) -> None:
+        """Run phases of a step, with larger buffers whenever the kernel asks for them."""
         self.records["status"][index] = SOLVED
-        while self._run(index, index + 1, parts):
-            self._episodes[index].help(self.records[index])
-            self._install(index, self._episodes[index])
+        while self._run(index, index + 1, int(phases)):
+            self._episodes[index].grow_buffers(self.records[index])
+            self._pack(index)
 
-    def _step_carefully(self, index: int, at_reset: int = 0) -> None:
+    def _step_with_python(self, index: int, at_reset: int = 0) -> None:
         """A step with Python's help."""
-        self._insist(index, WHOLE_STEP | at_reset)
+        self._run_until_done(index, _WHOLE_STEP | at_reset)
 
-    def _bind(self, shelves: Shelves) -> Run:
-        """What runs parts of a step on a range of instances, and counts those that need help."""
+    def _bind(self, packed: PackedInstances) -> BoundKernel:
+        """What runs phases of a step on a range of instances, and counts those that must stop."""
         raise NotImplementedError
 
-    def _instance(self, index: int, episode: Any) -> tuple[Any, ...]:
+    def _instance(self, index: int) -> tuple[object, ...]:
         """All the arrays that the kernel needs of it."""
         raise NotImplementedError
 
     def _rows(self, index: int) -> tuple[Floats, Floats32, VersionRecord]:
         return self.actions[index], self.observations[index], self.by_version.of(index)
 
-    def _install(self, index: int, episode: Episode) -> None:
-        instance = self._instance(index, episode)
-        if self._shelves is None:
-            shelves = Shelves(self._count, instance)
-            self._shelves, self._run = shelves, self._bind(shelves)
-        self._shelves.put(index, instance)
+    def _pack(self, index: int) -> None:
+        instance = self._instance(index)
+        if self._packed is None:
+            packed = PackedInstances(self._count, instance)
+            self._packed, self._run = packed, self._bind(packed)
+        self._packed.put(index, instance)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict.fromkeys(["steps", "_first_versions", "_shelves", "_run"])
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | dict.fromkeys(
+            ["steps", "rewards", "_first_versions", "_packed", "_run"]
+        )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
         self._attach()
+
+
+AnySimulation = Simulation[StepRecord, AnyEpisode]

@@ -1,7 +1,8 @@
 """One hidden instance from reset on: drawing it, and changing it between compiled steps."""
 
 import enum
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -9,26 +10,28 @@ from ..changes.load import Load, varies
 from ..changes.timeline import NEVER, Timeline, has_changes
 from ..errors import SolverError
 from ..model.costs import TABULATED, link_costs, with_table
-from ..model.network import Network, survey
+from ..model.network import Network, find_routes
 from ..model.utilities import Utilities
-from ..routing.flows import follow_fractions, new_forwarding
-from ..routing.omd_rt import ADAPTIVE, spread_evenly
+from ..routing.flows import ADAPTIVE, Forwarding, RouterOptions, follow_fractions, new_forwarding
 from ..routing.optimal import (
     JOINT_TOLERANCE,
     LARGEST_DENSE_SIZE,
     NEEDS_DENSE,
-    OUT_OF_ROOM,
+    PATHS_FULL,
     ROUTING_TOLERANCE,
 )
 from ..routing.paths import DENSE_SIZE, drop_broken, empty_paths, enlarged, new_workspace
-from ..routing.sgp import new_downstream, start_without_loops
-from ..settings.config import ROUTERS, Config
+from ..routing.routers import ROUTERS, compiled_routing
+from ..settings.config import Config
 from ..settings.models import speedups
 from ..settings.utilities import draw_utilities
 from ..support.arrays import Floats, Integers
 from ..topologies.instances import carry_over, draw_network
 from .overload import warn_of_overload
-from .world import BLOCK, OMD_RT, OPTIMAL, QUEUE_AWARE, SGP, SHORTEST_PATH, Rules, Schedule, World
+from .record import StepRecord
+from .world import BLOCK, Schedule, World
+
+Record = TypeVar("Record", bound=StepRecord)
 
 
 class Stream(enum.IntEnum):
@@ -37,10 +40,13 @@ class Stream(enum.IntEnum):
     INSTANCE, NOISE, EVENTS, LOAD, VERSION_NOISE, REQUESTS, DELAYS, MEAN_RATE = range(8)
 
 
-class Episode:
+class Episode(Generic[Record]):
     """Everything random in it follows from `seed` and `number`, the resets since that seed."""
 
     routing_tolerance = ROUTING_TOLERANCE
+    always_has_fractions = False  # even beside the exact router
+    # For pictures and text: what the regret is measured from, its name, and the load shown darkest.
+    ideal, regret_name, darkest_load = "optimum", "regret", 2.0
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
         self.config, self._key = config, (seed, number)
@@ -82,8 +88,8 @@ class Episode:
         return np.random.Generator(np.random.PCG64(sequence))
 
     @property
-    def next_attention(self) -> int:
-        """The next step before which `attend` must run."""
+    def next_event_step(self) -> int:
+        """The next step before which `apply_due_events` must run."""
         return min(self._block_end, self._timeline.next_step if self._timeline else NEVER)
 
     def loads(self) -> Floats:
@@ -93,7 +99,7 @@ class Episode:
     def planned_loads(self) -> Floats:
         """The same as the router has it, which single requests follow only on average."""
         world, capacity = self.world, self.world.network.capacity
-        if world.rules.router != OPTIMAL or self.config.agent_routes:
+        if self._start_of_fractions():
             flow = world.forwarding.link_flow
         else:  # from the paths, as solving for the next optimum overwrites the workspace
             paths, count = world.routed, int(world.routed.size[0])
@@ -109,9 +115,14 @@ class Episode:
     def delays_ms(self) -> Floats | None:
         return None
 
-    def attend(self, record: Any) -> None:
-        """Apply the events that are due. This may replace `world`."""
-        step = int(record["step"])
+    def figures(self, info: Mapping[str, float]) -> list[str]:
+        """What a headline says of a step."""
+        names = {"utility": "utility", "cost": "cost", "regret": self.regret_name}
+        return [f"{name} {info[key]:z.2f}" for key, name in names.items() if key in info]
+
+    def apply_due_events(self, record: Record) -> None:
+        """This may replace `world`."""
+        step = int(record.step)
         if step >= self._block_end:
             self._draw_block()
         timeline = self._timeline
@@ -125,8 +136,8 @@ class Episode:
         world = self.world
         timeline.write_state(world.network.capacity, world.utilities.scale)
         if discrete:
-            record["coming_events"] += discrete
-            survey(world.network)
+            record.coming_events += discrete
+            find_routes(world.network)
             warn_of_overload(self.config, world.network, world.schedule.rate)
             for paths in (world.best, world.routed):
                 drop_broken(world.network.capacity, paths, world.work.path_scratch[0])
@@ -134,11 +145,11 @@ class Episode:
         self._tabulate_cost()
         self._after_change(before, record)
 
-    def help(self, record: Any) -> None:
+    def grow_buffers(self, record: Record) -> None:
         """Give the exact router more room, or a direct solver for more paths, or give up."""
-        world, status = self.world, record["status"]
+        world, status = self.world, record.status
         room, dense_size = len(world.best.flow), len(world.work.hessian)
-        if status == OUT_OF_ROOM:
+        if status == PATHS_FULL:
             room *= 2
         elif status == NEEDS_DENSE:
             dense_size = min(room, LARGEST_DENSE_SIZE)
@@ -162,32 +173,25 @@ class Episode:
         """What the configured rates are multiplied by on this network."""
         return 1.0
 
-    def _after_change(self, before: Network, record: Any) -> None:
+    def _after_change(self, before: Network, record: Record) -> None:
         """Events have changed the world. `before` is its network, unless that was rewired."""
 
     def _new_world(self, network: Network, utilities: Utilities, schedule: Schedule) -> World:
         config = self.config
-        router = ROUTERS.index(config.routing)
+        options = RouterOptions(config.routing_step or ADAPTIVE, config.sgp_scaling == "bound")
+        routing = compiled_routing(config.routing, config.routing_rounds, options)
         entries = int(network.first_out[network.source + 1] - network.first_out[network.source])
-        room = 32 + 3 * config.versions * entries if config.optimum or router == OPTIMAL else 1
+        room = 32 + 3 * config.versions * entries if config.optimum or routing.exact else 1
         return World(
-            rules=Rules(
-                router=router,
-                rounds=config.routing_rounds,
-                fixed_step=config.routing_step or ADAPTIVE,
-                published_bound=config.sgp_scaling == "bound",
-                has_optimum=config.optimum,
-                has_gradient=config.gradient,
-            ),
+            routing=routing,
+            has_optimum=config.optimum,
+            has_gradient=config.gradient,
             network=network,
             utilities=utilities,
             best=empty_paths(network, True, JOINT_TOLERANCE, room),
             routed=empty_paths(network, False, self.routing_tolerance, room),
             work=new_workspace(network, room, DENSE_SIZE),
-            forwarding=new_forwarding(
-                network, router != OPTIMAL or config.agent_routes or bool(config.serving)
-            ),
-            downstream=new_downstream(network, router >= SGP),
+            forwarding=new_forwarding(network, self.always_has_fractions or not routing.exact),
             schedule=schedule,
         )
 
@@ -195,22 +199,18 @@ class Episode:
         """After a rewire, an iterative router keeps its fractions on the links that remain."""
         old = self.world
         self.world = self._new_world(network, old.utilities, old.schedule)
-        if old.rules.router != OPTIMAL:
+        if not old.routing.exact:
             kept = carry_over(old.forwarding.fraction, old.network, network, 0.0)
             self.world.forwarding.fraction[:] = kept
 
+    def _start_of_fractions(self) -> Callable[[Network, Forwarding], None] | None:
+        return ROUTERS[self.config.routing].start
+
     def _fit_router(self) -> None:
-        """Make an iterative router's fractions valid on the network as it now is."""
-        world = self.world
-        if world.rules.router in (SHORTEST_PATH, QUEUE_AWARE):
-            world.forwarding.fraction[:] = 0.0  # from nothing, SGP's start is the shortest paths
-        if world.rules.router in (SGP, SHORTEST_PATH, QUEUE_AWARE):
-            start_without_loops(world.network, world.forwarding, world.downstream)
-        elif world.rules.router == OMD_RT or self.config.agent_routes:
-            spread_evenly(world.network, world.forwarding)
-        else:
-            return
-        follow_fractions(world.network, world.forwarding)
+        """Make the forwarding fractions valid on the network as it now is."""
+        if start := self._start_of_fractions():
+            start(self.world.network, self.world.forwarding)
+            follow_fractions(self.world.network, self.world.forwarding)
 
     def _draw_block(self) -> None:
         rate, events, _ = self.world.schedule
@@ -236,3 +236,6 @@ class Episode:
             else:
                 self.world = self.world._replace(network=network._replace(costs=costs))
             self._tabulated_for = covered
+
+
+AnyEpisode = Episode[Any]

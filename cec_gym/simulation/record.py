@@ -1,8 +1,4 @@
-"""What both simulations record of a step.
-
-Each also has a `StepRecord` of single numbers, with at least `status`, `step`, `reward`, `utility`,
-`optimal_utility`, `events` and `coming_events`.
-"""
+"""What every simulation records of a step."""
 
 from typing import NamedTuple
 
@@ -11,6 +7,21 @@ import numpy as np
 from ..support.arrays import Flags, Floats
 
 SKIPPED = -1  # a `status` beside the solver's: the next call leaves this instance alone
+
+
+class StepRecord:
+    """One instance's counters and figures, as the fields of a structured array. Each simulation
+    adds its own."""
+
+    status: int
+    step: int
+    reward: float
+    utility: float
+    optimal_utility: float
+    routing_rounds: int
+    max_load: float
+    events: int
+    coming_events: int  # applied already, and reported with the next step
 
 
 class VersionRecord(NamedTuple):

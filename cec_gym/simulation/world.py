@@ -1,30 +1,27 @@
 """One instance as the arrays that kernels read, and the parts of a step that any simulation has."""
 
-from typing import Any, NamedTuple
+import enum
+from typing import NamedTuple
 
 from ..model.network import Network
 from ..model.simplex import project
 from ..model.utilities import Utilities
-from ..routing.flows import Forwarding, broadcast_marginals, follow_fractions
-from ..routing.omd_rt import omd_rt_round
+from ..routing.flows import Forwarding
 from ..routing.paths import Paths, Workspace
-from ..routing.sgp import Downstream, sgp_round
+from ..routing.routers import Routing
 from ..support.arrays import Floats, Integers
 from ..support.jit import inner_kernel
-from .record import VersionRecord
+from .record import StepRecord, VersionRecord
 
-OPTIMAL, OMD_RT, SGP, SHORTEST_PATH, QUEUE_AWARE = range(5)  # the order of config.ROUTERS
 BLOCK = 320  # rates and noise are drawn this many steps at a time
-WHOLE_STEP, AT_RESET = 7, 8  # bits of what a kernel is asked to do
 
 
-class Rules(NamedTuple):
-    router: int
-    rounds: int
-    fixed_step: float
-    published_bound: bool
-    has_optimum: bool
-    has_gradient: bool
+class Phase(enum.IntEnum):
+    """The bits of what a kernel is asked to do. Python can call users' functions between them."""
+
+    OPTIMUM, ROUTE, REPORT = 1, 2, 4
+    WHOLE_STEP = OPTIMUM | ROUTE | REPORT
+    AT_RESET = 8  # the step is the measurement that a reset returns
 
 
 class Schedule(NamedTuple):
@@ -36,14 +33,15 @@ class Schedule(NamedTuple):
 
 
 class World(NamedTuple):
-    rules: Rules
+    routing: Routing
+    has_optimum: bool
+    has_gradient: bool
     network: Network
     utilities: Utilities
     best: Paths  # the joint optimum
     routed: Paths  # the exact router
     work: Workspace
     forwarding: Forwarding  # the iterative routers
-    downstream: Downstream
     schedule: Schedule
 
 
@@ -71,27 +69,7 @@ def allocate(
 
 
 @inner_kernel
-def routing_round(
-    rules: Rules,
-    network: Network,
-    forwarding: Forwarding,
-    downstream: Downstream,
-    allocation: Floats,
-    cost_above_idle: float,
-) -> None:
-    """One round of an iterative router, at the links' present slopes."""
-    broadcast_marginals(network, forwarding)
-    if rules.router == OMD_RT:
-        omd_rt_round(network, forwarding, rules.fixed_step)
-    else:
-        sgp_round(
-            network, forwarding, downstream, allocation, cost_above_idle, rules.published_bound
-        )
-    follow_fractions(network, forwarding)
-
-
-@inner_kernel
-def count_step(schedule: Schedule, record: Any, at_reset: int) -> float:
+def count_step(schedule: Schedule, record: StepRecord, at_reset: int) -> float:
     """Count the step and its events, unless it is the reset's. Returns the next step's rate."""
     cursor = record.step % BLOCK
     if not at_reset:

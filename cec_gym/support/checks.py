@@ -4,8 +4,8 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -17,53 +17,56 @@ show.maxstring = show.maxother = 80
 show.maxlevel = 2
 
 
-def number(name: str, value: Any, low: float = 0.0, high: float = LARGEST) -> float:
+def number(name: str, value: object, low: float = 0.0, high: float = LARGEST) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, got {show.repr(value)}")
-    checked: Any = value.item() if isinstance(value, np.generic) else value
+    checked = value.item() if isinstance(value, np.floating | np.integer) else value
     if checked != checked:
         raise InputError(f"{name} must be a finite number, got nan")
-    if not low <= checked <= high:
+    if checked < low or not checked <= high:
         raise InputError(f"{name} must be between {low:g} and {high:g}, got {show.repr(value)}")
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     if number(name, value, -math.inf, math.inf) <= 0:
         raise InputError(f"{name} must be positive, got {value}")
     return number(name, value, SMALLEST)
 
 
-def integer(name: str, value: Any, low: int = 0, high: float = 2**63 - 1) -> int:
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole:
+def integer(name: str, value: object, low: int = 0, high: float = 2**63 - 1) -> int:
+    if (isinstance(value, numbers.Integral) and not isinstance(value, bool)) or (
+        isinstance(value, float) and value.is_integer()
+    ):
+        whole = int(value)
+    else:
         raise InputError(f"{name} must be a whole number, got {show.repr(value)}")
-    if value < low:
+    if whole < low:
         raise InputError(f"{name} must be at least {low}, got {show.repr(value)}")
-    if value > high:
+    if whole > high:
         raise InputError(f"{name} is {show.repr(value)}; the limit is {high:,.0f}")
-    return int(value)
+    return whole
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, got {show.repr(value)}")
     return bool(value)
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
     return isinstance(value, list | tuple | range) or (
         isinstance(value, np.ndarray) and value.ndim > 0
     )
 
 
-def pair(name: str, value: Any) -> tuple[Any, Any]:
+def pair(name: str, value: object) -> tuple[Any, Any]:
     if not is_sequence(value) or len(value) != 2:
         raise InputError(f"{name} must be a pair, got {show.repr(value)}")
     return value[0], value[1]
 
 
-def suggestion(value: Any, known: Iterable[str]) -> str:
+def suggestion(value: object, known: Iterable[str]) -> str:
     """The nearest known name as a question, or else the list of names."""
     names = list(known)
     folded = {name.lower(): name for name in names}
@@ -74,14 +77,16 @@ def suggestion(value: Any, known: Iterable[str]) -> str:
     return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 
-def choice(name: str, value: Any, known: Iterable[str]) -> str:
+def choice(name: str, value: object, known: Iterable[str]) -> str:
     names = list(known)
     if not isinstance(value, str) or value not in names:
         raise InputError(f"unknown {name} {show.repr(value)}; {suggestion(value, names)}")
     return value
 
 
-def mapping(name: str, value: Any, keys: Iterable[str], required: Iterable[str] = ()) -> Any:
+def mapping(
+    name: str, value: object, keys: Iterable[str], required: Iterable[str] = ()
+) -> Mapping[str, Any]:
     """Check that `value` is a mapping with only the known keys and all the required ones."""
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a mapping, got {show.repr(value)}")
@@ -95,7 +100,7 @@ def mapping(name: str, value: Any, keys: Iterable[str], required: Iterable[str] 
     return value
 
 
-def format_version(name: str, document: Any, newest: int) -> None:
+def format_version(name: str, document: object, newest: int) -> None:
     """Refuse a stored document that is unmarked or comes from a later release."""
     found = document.get("format_version") if isinstance(document, Mapping) else None
     if found is None:

@@ -11,7 +11,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from queue import SimpleQueue
-from typing import Any
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 _MOST_THREADS = 32
 
@@ -50,13 +52,13 @@ def shrinking_ranges(count: int, threads: int) -> tuple[tuple[int, int], ...]:
     return tuple(itertools.pairwise(ends))
 
 
-def sum_over_threads(work: Callable[[Any], int], items: Iterable[Any], threads: int) -> int:
+def sum_over_threads(work: Callable[[Item], int], items: Iterable[Item], threads: int) -> int:
     """The other threads start on the items while this one still makes them. Then it joins in."""
     if threads == 1:
         return sum(map(work, items))
-    ready, results, errors = deque[Any](), list[int](), list[Exception]()
-    # A helper works only while it holds its door. One that a busy machine starts late finds the
-    # door shut, so nobody waits for it.
+    ready, results, errors = deque[Item](), list[int](), list[Exception]()
+    # A helper works only while it holds its lock. One that a busy machine starts late finds the
+    # lock taken, so nobody waits for it.
     helpers = [
         (_helper(os.getpid(), number), threading.RLock())
         for number in range(1, min(threads, _MOST_THREADS))
@@ -70,29 +72,29 @@ def sum_over_threads(work: Callable[[Any], int], items: Iterable[Any], threads: 
                 return
             results.append(work(item))
 
-    def assist(door: Any) -> None:
-        if door.acquire(blocking=False):
+    def assist(lock: "threading.RLock") -> None:
+        if lock.acquire(blocking=False):
             try:
                 work_off()
             except Exception as error:
                 errors.append(error)
             finally:
-                door.release()
+                lock.release()
 
-    def shut_doors() -> None:
+    def stop_helpers() -> None:
         ready.clear()
-        for _, door in helpers:
-            door.acquire()
+        for _, lock in helpers:
+            lock.acquire()
 
     try:
         for item in items:
             ready.append(item)
-            for inbox, door in helpers:
-                inbox.put(functools.partial(assist, door))
+            for inbox, lock in helpers:
+                inbox.put(functools.partial(assist, lock))
         work_off()
-        shut_doors()
+        stop_helpers()
     except BaseException:  # even on Ctrl-C, no thread may go on writing after the caller has left
-        shut_doors()
+        stop_helpers()
         raise
     if errors:
         raise errors[0]

@@ -1,15 +1,14 @@
 """Figures 10 and 11: GS-OMA under four utilities, and the nested against the single loop."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from cec_gym.envs.allocation import CECEnv
 from cec_gym.model.utilities import FAMILIES
 from cec_gym.support.arrays import Floats
 
-from ...baselines.gs_oma import GSOMA
-from ...baselines.omad import OMAD
+from ...baselines.allocation.gs_oma import GSOMA
+from ...baselines.allocation.omad import OMAD
 from .common import Result, Row, band, finish, first_within, paper_env
 from .routing import PAPER_ROUNDS, best_fixed_step
 
@@ -19,7 +18,7 @@ NEAR = 0.1  # regret that counts as converged
 CHANGE = 50
 
 
-def _iterate(env: Any, agent: GSOMA, seeds: range, iterations: int) -> dict[str, Floats]:
+def _iterate(env: CECEnv, agent: GSOMA, seeds: range, iterations: int) -> dict[str, Floats]:
     """[seed, iteration]: means over each iteration's probes."""
     keys = ("regret", "utility", "routing_rounds")
     steps = np.zeros((len(keys), len(seeds), iterations * PROBES))

@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cec_gym.envs.allocation import CECEnv
 from cec_gym.rendering.style import colour, tidy
-from cec_gym.support.arrays import Floats
+from cec_gym.support.arrays import Floats, Values
 from cec_gym.topologies.named import MEAN_CAPACITY
 
 Row = dict[str, Any]
@@ -21,14 +23,16 @@ class Result(NamedTuple):
     summary: list[Row]
 
 
-def paper_env(topology: str = "er", **arguments: Any) -> Any:
+def paper_env(topology: str = "er", **arguments: object) -> CECEnv:
     """With the paper's capacities, uniform from 0 to twice the mean, and no noise or time limit."""
     capacities = (0.0, 2.0 * MEAN_CAPACITY.get(topology, 10.0))
     settings: Row = {"topology": topology, "capacity_range": capacities, "noise": 0.0} | arguments
-    return gym.make("CEC-v0", **settings).unwrapped
+    return CECEnv.inside(gym.make("CEC-v0", **settings))
 
 
-def band(axes: Any, index: int, label: str, x: Any, samples: Floats, **columns: Any) -> list[Row]:
+def band(
+    axes: Axes, index: int, label: str, x: Values, samples: Floats, **columns: object
+) -> list[Row]:
     """Draw the median and quartiles over seeds (the first axis), and return them as rows."""
     low, median, high = np.percentile(samples, [25, 50, 75], axis=0)
     lowest = FLOOR if axes.get_yscale() == "log" else -np.inf

@@ -124,7 +124,7 @@ def size(quick: bool) -> Result:
     for index, (label, router) in enumerate(routers.items()):
         measured = np.array([_cost_and_time(seeds, nodes, router) for nodes in sizes])
         for which, (name, axes) in enumerate(panels.items()):
-            curves += band(axes, index, label, sizes, measured[:, which].T, quantity=name)
+            curves += band(axes, index, label, np.array(sizes), measured[:, which].T, quantity=name)
             axes.lines[-1].set_linestyle("-" if router else "--")
             medians = np.median(measured[:, which], axis=1).tolist()
             summary.append(

@@ -1,28 +1,39 @@
-"""The only package that imports Numba, and so all that depends on Numba's internals.
+"""Compiled code. This is the only package that imports Numba.
 
-| Shortcut | Why | Without it |
-|---|---|---|
-| `kernels`: no reference counts | Counting every array of a tuple at every call costs more than a routing round | Kernels count |
-| `shelves`: tuples kept unpacked, and passed as pointers | Unpacking an instance's arrays costs as much as its step, and passing them is slow to compile | One ordinary call per instance |
-| `pipelines`: inner kernels are optimised once | Numba does it again at every depth of a call | The first run takes longer |
-| `lanes`: short rows as vector instructions | The compiler leaves them as loops | They are loops |
-| `cache`: a stamp in each name | Numba misses a change in the file of a kernel that another calls | A stale kernel would run |
+`@kernel` is `@numba.njit(cache=True, nogil=True)` with one more rule: a kernel allocates nothing.
+It takes numbers, arrays and named tuples of those, and writes its results into arrays that it is
+given. `@inner_kernel` is the same for a function that only other kernels call.
 
-`internals` decides whether the first four are safe. docs/performance.md has what they gain.
-"""  # noqa: E501 (table rows)
+A step of an environment takes a few microseconds and touches some seventy arrays. At that size
+Numba's own bookkeeping costs more than the work, so four shortcuts use its private parts:
 
-from .kernels import inlined_kernel, inner_kernel, kernel
+- `no-counting` (kernels.py). Numba counts a reference to every array that is passed in a call, so
+  that it can free it. Our kernels own no array, so counting is switched off.
+- `packing` (packing.py). Numba converts each array of an argument at every call from Python. We
+  convert an instance once, at its reset, and then pass one pointer.
+- `lanes` (lanes.py). The compiler leaves a loop over 16 numbers as a loop. We emit one vector
+  instruction for it.
+- `quick-compile` (pipelines.py). Numba optimises a function again inside each of its callers. We
+  optimise only the outermost kernel.
+
+Each has a plain fallback with the same results. internals.py chooses between them, and
+docs/performance.md gives what each gains. cache.py keeps Numba's disk cache correct.
+"""
+
+from .kernels import inlined_kernel, inner_kernel, kernel, switch
 from .lanes import LANES, add_scaled, rows_of_lanes
-from .shelves import Run, Shelves, take
+from .packing import BoundKernel, Packed, PackedInstances, instance_at
 
 __all__ = [
     "LANES",
-    "Run",
-    "Shelves",
+    "BoundKernel",
+    "Packed",
+    "PackedInstances",
     "add_scaled",
     "inlined_kernel",
     "inner_kernel",
+    "instance_at",
     "kernel",
     "rows_of_lanes",
-    "take",
+    "switch",
 ]

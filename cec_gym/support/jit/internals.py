@@ -1,4 +1,4 @@
-"""Whether this Numba has the private parts that our shortcuts need, in the form that we know."""
+"""Which shortcuts are in use: those for which this Numba has the private parts that we know."""
 
 import importlib
 import os
@@ -12,7 +12,7 @@ def _as_known() -> bool:
     try:
         from numba.core import base, cpu
 
-        importlib.import_module(".shelved_type", __package__)
+        importlib.import_module(".packed_type", __package__)
     except (ImportError, AttributeError):
         return False
     return hasattr(cpu.CPUTargetOptions, "_nrt") and hasattr(base.BaseContext, "populate_array")
@@ -25,17 +25,20 @@ def warn_of_slow_path(cause: str = "") -> None:
     )
 
 
-def _usable() -> bool:
-    if numba.config.DISABLE_JIT or os.environ.get("CEC_GYM_PLAIN_NUMBA", "0") not in ("", "0"):
-        return False
+def _in_use() -> set[str]:
+    """CEC_GYM_PLAIN_NUMBA names shortcuts to do without. Any other value but 0 means all."""
+    shortcuts = {"no-counting", "packing", "lanes", "quick-compile"}
+    refused = set(os.environ.get("CEC_GYM_PLAIN_NUMBA", "").split(",")) - {"", "0"}
+    if numba.config.DISABLE_JIT or not refused < shortcuts:
+        return set()
     if not _as_known():
         warn_of_slow_path()
-        return False
-    return True
+        return set()
+    # The pipelines reach deeper, so they serve only the release that they were tested on.
+    if not numba.__version__.startswith("0.68."):
+        refused.add("quick-compile")
+    return shortcuts - refused
 
 
-USABLE = _usable()
-NO_COUNTING = {"_nrt": False} if USABLE else {}
-# The pipelines reach deeper, so they serve only the release that they were tested on. Without them
-# the first run compiles for longer, and nothing else changes.
-QUICK_COMPILE = USABLE and numba.__version__.startswith("0.68.")
+IN_USE = _in_use()
+NO_COUNTING = {"_nrt": False} if "no-counting" in IN_USE else {}

@@ -3,18 +3,18 @@
 import contextlib
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 
 from . import cache, internals
 
-if internals.QUICK_COMPILE:
+if "quick-compile" in internals.IN_USE:
     from .pipelines import InnerCompiler, KernelCompiler
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
-_OPTIONS: dict[str, Any] = {
+_OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
     # Sums may be reordered, which vector instructions need. Infinities and NaN keep their meaning.
@@ -22,19 +22,18 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     **internals.NO_COUNTING,
 }
-# Numba's cache knows nothing of these, so they go in the name too.
-_VARIANT = ("_checked" if numba.config.BOUNDSCHECK else "") + ("" if internals.USABLE else "_plain")
+# Numba's cache knows nothing of these, so they go in each kernel's name.
+_VARIANT = "c" * bool(numba.config.BOUNDSCHECK) + "".join(sorted(s[0] for s in internals.IN_USE))
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, inner: bool, **options: object) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    function.__qualname__ += f"_{cache.stamp(function.__module__)}{_VARIANT}"
-    inner = options.get("no_cpython_wrapper")
-    if internals.QUICK_COMPILE:
+    function.__qualname__ += f"_{cache.stamp(function.__module__)}_{_VARIANT}"
+    if "quick-compile" in internals.IN_USE:
         options["pipeline_class"] = InnerCompiler if inner else KernelCompiler
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    if not (internals.QUICK_COMPILE and inner):  # which has no machine code to store
+    compiled = numba.njit(**_OPTIONS, **options, no_cpython_wrapper=inner)(function)
+    if not inner:  # an inner kernel is stored as a part of its callers
         # What `cache=True` does. If no folder is writable, every process compiles.
         with contextlib.suppress(RuntimeError):
             compiled._cache = cache.ForgivingCache(function)
@@ -44,17 +43,35 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function. It may allocate nothing, and return no array."""
-    return _compile(function)
+    return _compile(function, inner=False)
 
 
 def inner_kernel(function: Function) -> Function:
     """Like `kernel`, but callable from kernels only, which is far quicker to compile."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, inner=True)
 
 
 def inlined_kernel(function: Function) -> Function:
     """An `inner_kernel` for the body of a loop, which a call would keep from being vectorised."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, inner=True, forceinline=True)
+
+
+def switch(first: Callable[..., None], *others: Callable[..., None]) -> Callable[..., None]:
+    """An inner kernel of `(index, *arguments)` that calls the kernel at that index. Compiled code
+    cannot look a function up in a list."""
+    later = switch(*others) if others else first
+
+    def only(index: int, *arguments: object) -> None:
+        first(*arguments)
+
+    def either(index: int, *arguments: object) -> None:
+        if index == 0:
+            first(*arguments)
+        else:
+            later(index - 1, *arguments)
+
+    either.__qualname__ += str(len(others))
+    return inner_kernel(either if others else only)
 
 
 def _explain_first_compile() -> None:
@@ -65,14 +82,14 @@ def _explain_first_compile() -> None:
 
         said = False
 
-        def on_start(self, happening: Any) -> None:
+        def on_start(self, happening: event.Event) -> None:
             module = getattr(happening.data.get("dispatcher"), "__module__", None) or ""
             if not self.said and module.startswith(("cec_gym", "cec_agents")):
                 self.said = True
                 message = "cec-gym: compiling kernels; later runs load them from disk."
                 print(message, file=sys.stderr)
 
-        def on_end(self, happening: Any) -> None:
+        def on_end(self, happening: event.Event) -> None:
             pass
 
     event.register("numba:compile", Notice())

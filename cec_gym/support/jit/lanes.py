@@ -14,21 +14,22 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
+from ..arrays import Floats, Values
 from . import internals
 
 LANES = 16
 _LINE = 64  # bytes
-Place = tuple[Any, Any]  # a row, and the first column
+Place = tuple[int | np.integer, int | np.integer]  # a row, and the first column
 
 
-def rows_of_lanes(*shape: int) -> Any:
+def rows_of_lanes(*shape: int) -> Floats:
     """Zeros for `add_scaled`. Rows are lengthened to whole lanes, and begin on a cache line."""
     shape = *shape[:-1], -(-shape[-1] // LANES) * LANES
     memory = np.zeros(math.prod(shape) + _LINE // 8)
     return np.ndarray(shape, float, memory, -addressof(c_char.from_buffer(memory.data)) % _LINE)
 
 
-def add_scaled(target: Any, to: Place, factor: float, source: Any, at: Place) -> None:
+def add_scaled(target: Floats, to: Place, factor: float, source: Values, at: Place) -> None:
     """Add a multiple of LANES elements of `source` to as many of `target`. Both are matrices
     without gaps, of doubles; the source may be of integers."""
     target[to[0], to[1] : to[1] + LANES] += factor * source[at[0], at[1] : at[1] + LANES]
@@ -43,7 +44,7 @@ def _compiled(target: Any, to: Any, factor: Any, source: Any, at: Any) -> Any:
     def at_once(target: Any, to: Any, factor: Any, source: Any, at: Any) -> None:
         _add_scaled(target, to, factor, source, at)
 
-    plain = numba.config.BOUNDSCHECK or not internals.USABLE
+    plain = numba.config.BOUNDSCHECK or "lanes" not in internals.IN_USE
     gapless = target.layout == source.layout == "C" and target.dtype == types.float64
     return at_once if gapless and not plain else one_by_one
 

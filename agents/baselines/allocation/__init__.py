@@ -1,0 +1,1 @@
+"""Algorithms that split the rate among versions, and see only the utility."""

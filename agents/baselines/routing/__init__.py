@@ -1,0 +1,1 @@
+"""Algorithms that set forwarding fractions."""

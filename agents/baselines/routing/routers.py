@@ -1,0 +1,88 @@
+"""OMD-RT and SGP as agents. Their update rules are the kernels of the built-in routers."""
+
+import numpy as np
+
+from cec_gym import InputError
+from cec_gym.errors import warn
+from cec_gym.kinds import JointKind, RoutingKind
+from cec_gym.routing import omd_rt, sgp
+from cec_gym.routing.flows import ADAPTIVE, RouterOptions
+from cec_gym.support import checks
+from cec_gym.support.arrays import Floats, Floats32
+
+from ...agent import ONE_OMD_RT_ROUND, BuiltIn
+from ...environments import Env, kind_of
+from .observed_network import ObservedNetwork
+
+
+class _Router(BuiltIn):
+    """In an allocation task the network does the routing, and the agent splits evenly.
+
+    In the routing task it reads the network off the observation and runs one round on it.
+    """
+
+    _plays_in_lockstep = False
+
+    def __init__(self, env: Env, options: RouterOptions) -> None:
+        super().__init__(env)
+        kind, self._options = kind_of(env), options
+        routing = kind.routing if isinstance(kind, JointKind) else kind
+        self._observed = ObservedNetwork(routing) if isinstance(routing, RoutingKind) else None
+        if self._observed is None and options != RouterOptions():
+            raise InputError(
+                "here the network routes: give routing_step or sgp_scaling to gym.make"
+            )
+        if self._observed is None and kind.simulated and kind.config.routing != self.name:
+            warn(f'{self.name} only splits evenly here; it is defined with routing="{self.name}"')
+
+    def reset(self, seed: int | None = None) -> None:
+        if self._observed:
+            self._observed.forget()
+
+    def act(self, observation: Floats32) -> Floats32:
+        if (observed := self._observed) is None:
+            return np.zeros(self.versions, np.float32)
+        seen = observed.slots.unpack(self.checked(observation))
+        rates = seen.rate[:, -1].copy()
+        self._route(observed, rates, changed=observed.read(seen, rates.sum()))
+        action = np.zeros(seen.fraction.shape, np.float32)
+        action[:, observed.link_slots] = observed.forwarding.fraction[:, observed.links]
+        return action.ravel()
+
+    def _route(self, observed: ObservedNetwork, rates: Floats, changed: bool) -> None:
+        raise NotImplementedError
+
+
+class OMDRT(_Router):
+    """The paper's Algorithm 2. A `step` gives its fixed η in place of the adaptive one."""
+
+    name = "omd-rt"
+    routing = ONE_OMD_RT_ROUND
+
+    def __init__(self, env: Env, step: float | None = None) -> None:
+        super().__init__(
+            env, RouterOptions(ADAPTIVE if step is None else checks.positive("step", step))
+        )
+
+    def _route(self, observed: ObservedNetwork, rates: Floats, changed: bool) -> None:
+        network, forwarding = observed.network, observed.forwarding
+        omd_rt.spread_evenly(network, forwarding)
+        omd_rt.omd_rt_round(network, forwarding, self._options, rates, observed.measure(rates))
+
+
+class SGP(_Router):
+    """Scaled gradient projection. It starts from its own loop-free routing, not the uniform one."""
+
+    name = "sgp"
+    benchmarked_in = (RoutingKind,)
+    routing = {"routing": "sgp", "routing_rounds": 1}  # noqa: RUF012 (a ClassVar in the base)
+
+    def __init__(self, env: Env, scaling: str = "current") -> None:
+        bound = checks.choice("scaling", scaling, sgp.SCALINGS) == "bound"
+        super().__init__(env, RouterOptions(published_bound=bound))
+
+    def _route(self, observed: ObservedNetwork, rates: Floats, changed: bool) -> None:
+        network, forwarding = observed.network, observed.forwarding
+        if changed:  # what the environment made of the old fractions may have loops
+            sgp.start_on_fewest_hops(network, forwarding)
+        sgp.sgp_round(network, forwarding, self._options, rates, observed.measure(rates))

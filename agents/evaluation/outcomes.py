@@ -1,0 +1,69 @@
+"""What an agent's episodes came to."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cec_gym.support.arrays import Flags, Floats, Integers
+from cec_gym.support.memory import check_fits
+
+_BYTES_PER_RECORDED_STEP = 24
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One agent's episodes on one task. `Score` explains the regret and the weights."""
+
+    agent: str
+    routing: str
+    regret: Floats  # [episode, step]
+    events: Flags  # [episode, step]: something happened just before the step
+    rounds: Floats  # [episode]
+    decision_seconds: float  # the median over episodes of the mean time that a decision took
+    metrics: Floats | None = None  # [episode, metric of the methodology]
+    sees: str | None = None  # "telemetry", "utility" or "the truth", where agents differ in that
+    weights: Floats | None = None  # [episode, step], unless all are 1
+    note: str | None = None  # what a reader of its row must know
+    runs: int = 1  # models that are pooled. All of the first one's episodes come first
+
+    def mean_regret(self, first: Integers, stop: Integers) -> Floats:
+        """[episode, span]: over each span of steps."""
+        weights = np.ones((1, self.regret.shape[1])) if self.weights is None else self.weights
+        lost, counted = (np.pad(x.cumsum(1), ((0, 0), (1, 0))) for x in (self.regret, weights))
+        counts = counted[:, stop] - counted[:, first]
+        return np.asarray(
+            (lost[:, stop] - lost[:, first]) / np.where(counts > 1e-9, counts, np.inf)
+        )
+
+
+def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
+    """Blocks of episodes as one outcome; or with `runs`, models on the same episodes."""
+    metrics = [part.metrics for part in parts if part.metrics is not None]
+    weights = [part.weights for part in parts if part.weights is not None]
+    return Outcome(
+        agent=label,
+        routing=each_once(", ", (part.routing for part in parts)) or "",
+        regret=np.concatenate([part.regret for part in parts]),
+        events=np.concatenate([part.events for part in parts]),
+        rounds=np.concatenate([part.rounds for part in parts]),
+        decision_seconds=float(np.median([part.decision_seconds for part in parts])),
+        metrics=np.concatenate(metrics) if metrics else None,
+        sees=each_once(", ", (part.sees for part in parts)),
+        weights=np.concatenate(weights) if weights else None,
+        note=each_once("; ", (note for part in parts for note in (part.note or "").split("; "))),
+        runs=runs,
+    )
+
+
+def each_once(separator: str, texts: Iterable[str | None]) -> str | None:
+    return separator.join(dict.fromkeys(filter(None, texts))) or None
+
+
+def check_outcomes_fit(count: int, episodes: int, horizon: int) -> None:
+    """Every step's regret is kept, and its statistics need as much again."""
+    check_fits(
+        f"the regrets of {count * episodes:,} episodes of {horizon:,} steps",
+        horizon * (9 * episodes * (count + 1) + _BYTES_PER_RECORDED_STEP),
+        "lower max_episode_steps or episodes",
+    )

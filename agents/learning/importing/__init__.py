@@ -1,0 +1,1 @@
+"""Users' models from other libraries, as agents."""

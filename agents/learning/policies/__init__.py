@@ -1,0 +1,1 @@
+"""Trained networks that act through NumPy, with their files and the shipped weights."""

@@ -1,0 +1,110 @@
+"""The agent `apg`: the recurrent network, acting through NumPy."""
+
+import functools
+import os
+from pathlib import Path
+
+import numpy as np
+
+from cec_gym import InputError
+from cec_gym.envs.registration import ALLOCATION_IDS
+from cec_gym.kinds import TaskKind
+from cec_gym.simulation.observation import Observation
+from cec_gym.support import checks
+from cec_gym.support.arrays import Floats32
+
+from ...agent import Allocator
+from ...environments import Env, kind_of
+from ...tasks.origins import Provenance, differences
+from ...tasks.task import Task
+from . import recurrent_network as network
+from .policy_files import SHIPPED, read_policy
+
+# These leave the world as it is, as far as the network can tell.
+_IMMATERIAL = {"feedback_delay"}
+# What the general weights trained on, besides other numbers of versions and a trace.
+_GENERAL = (
+    *map(Task, ("CEC-v0", "CECDynamic-v0", "CECGeant-v0")),
+    *(Task("CEC-v0", {"utility": family}) for family in ("linear", "sqrt", "quadratic")),
+    Task("CEC-v0", {"noise": 2}),
+    Task("CEC-v0", {"total_rate": 180}),
+)
+
+
+class RecurrentPolicy(Allocator):
+    """`weights` is an id, "general" or a policy file. By default it is the id whose world `env`
+    is, and otherwise "general". `command` is the command that trained them."""
+
+    state: network.State
+    clock: network.Clock
+    _action: Floats32
+    name = "apg"
+    _learns_from = "its last split"
+    memory = (
+        "fresh",
+        *(f"state.{name}" for name in network.State._fields),
+        *(f"clock.{name}" for name in network.Clock._fields),
+    )
+
+    def __init__(self, env: Env, weights: str | Path | None = None) -> None:
+        super().__init__(env)
+        weights = _world_of(kind_of(env)) if weights is None else os.fspath(weights)
+        if not str(weights).endswith(".npz"):
+            checks.choice("weights", weights, shipped_weights())
+        self.fitted = weights not in shipped_weights()
+        if weights in ALLOCATION_IDS:
+            self._provenance = Provenance(sources=[Task(str(weights))])
+        elif not self.fitted:
+            self._provenance = Provenance(sources=_GENERAL, name="a range of fluid environments")
+        self.settings = {"weights": str(weights)}
+        self._weights, self.command = read_weights(shipped_weights().get(weights, Path(weights)))
+        self._delay, self._held = kind_of(env).config.feedback_delay, 0
+        self._start(self._layout.unpack(np.zeros((1, self._layout.size), np.float32)))
+        self.fresh = True
+
+    def reset(self, seed: int | None = None) -> None:
+        self.fresh = True
+
+    def act(self, observation: Floats32) -> Floats32:
+        seen = self._layout.unpack(self.checked(observation).astype(np.float32)[None])
+        if self.fresh:
+            self._start(seen)
+            self.fresh, self._held = False, 0
+        if self._held:  # it learnt on prompt feedback, so it waits for each action's measurement
+            self._held -= 1
+            return self._action.copy()
+        context, self.clock = network.tick(self.clock, seen.next_rate, self.versions)
+        shares, self.state = network.step(
+            np, self._weights, self.state, seen.shares, seen.utility, context
+        )
+        self._action, self._held = np.asarray(shares[0], np.float32), self._delay
+        return self._action.copy()
+
+    def _start(self, seen: Observation) -> None:
+        hidden = self._weights["recurrent"].shape[1]
+        self.state, self.clock = network.start(seen, hidden)
+
+
+@functools.cache
+def shipped_weights() -> dict[str, Path]:
+    """Saved controllers name these, so a file is never replaced: new weights get a new name."""
+    return {path.stem: path for path in sorted(SHIPPED.glob("apg/*.npz"))}
+
+
+def read_weights(path: Path) -> tuple[dict[str, Floats32], str]:
+    """The network's weights, and the command that trained them."""
+    about, weights = read_policy(path)
+    if about["features"] != network.NAME:
+        raise InputError(f"{path} is not a policy that --algo apg trained")
+    hidden = len(weights.get("recurrent", ())) // 3
+    expected = network.new_weights(max(hidden, 1), np.random.default_rng(0))
+    if any(np.shape(weights.get(name, ())) != values.shape for name, values in expected.items()):
+        raise InputError(f"{path} is damaged: its arrays do not form a policy")
+    return weights, about["command"]
+
+
+def _world_of(kind: TaskKind) -> str:
+    for env_id in ALLOCATION_IDS if kind.simulated else ():
+        if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
+            return env_id
+    return "general"

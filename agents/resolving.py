@@ -1,0 +1,282 @@
+"""From whatever a user hands in as an agent to one record, and from that to the agent."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from cec_gym import CECError, InputError
+from cec_gym.envs.registration import JOINT_ID
+from cec_gym.kinds import JointKind
+from cec_gym.settings.config import Arguments
+from cec_gym.support import checks
+
+from .agent import Acting, Agent, Allocator, BuiltIn, adopted
+from .baselines.paired import Paired
+from .baselines.reference import Uniform
+from .baselines.routing.routers import OMDRT, SGP
+from .baselines.tuned import SHIPPED as SHIPPED_SETTINGS
+from .environments import Env, kind_of, spaces_of, with_plain_spaces
+from .learning.importing.device_policies import DevicePolicies
+from .learning.importing.policy import Policy
+from .learning.importing.sb3_agents import agent_from_live_model, agent_from_model
+from .learning.importing.sb3_files import files_behind, is_zoo_run, load_saved, zoo_task
+from .learning.importing.sb3_model import SB3Model, is_sb3_model
+from .learning.policies.loading import agent_from_policy, shipped_ppo
+from .learning.policies.policy_files import SHIPPED as SHIPPED_WEIGHTS
+from .learning.training import runs
+from .registry import AGENTS, read_tuned
+from .tasks.origins import Provenance
+from .tasks.task import Task
+from .tasks.user_modules import user_module
+
+_USE_POLICY = (
+    "For a model from any library, compare cec_agents.Policy(function, env), where the function "
+    "gives the model's action for one NumPy observation"
+)
+
+
+@dataclass(frozen=True)
+class AgentSpec:
+    """All that is known of an agent before it is built."""
+
+    build: Callable[..., object]  # from an environment and settings
+    algorithm: type | None = None  # its class
+    routing: Arguments = field(default_factory=dict)  # that it is defined with
+    fitted: bool = False  # a user trained or tuned it, so it may have met the start of their trace
+    # Whether it acts inside an id's wrappers that change the spaces. Users' own agents do.
+    acts_inside: Callable[[Env], bool] = lambda env: False
+    alone_in_joint: Callable[[Callable[[Env], Acting], Env], Paired] | None = None
+    files: tuple[Path, ...] = ()  # whose contents decide how it acts
+    trained_on: Callable[[], Task] | None = None
+    label: str = ""
+
+    def make(self, env: Env, **settings: object) -> Acting:
+        if self.alone_in_joint and isinstance(kind_of(env), JointKind):
+            return self.alone_in_joint(lambda half: self.make(half, **settings), env)
+        _check_call(f"cannot call {self.label}(env, ...)", self.build, env, **settings)
+        built = self.build(env, **settings)
+        if not (isinstance(built, Acting) and callable(built.act)):
+            raise _no_agent(self.label)
+        if reset := getattr(built, "reset", None):
+            _check_call(f"cannot call {self.label}.reset(seed=...)", reset, seed=0)
+        return built
+
+    def env_for(self, task: Task, **more: object) -> Env:
+        """With the routing that the agent is defined with, unless the user or the id set one."""
+        env = task.make(**more)
+        kind = kind_of(env)
+        if not (kind.agent_is_router or "routing" in kind.config.given):
+            wanted = {k: v for k, v in self.routing.items() if k not in kind.config.given}
+            if any(kind.config.arguments.get(key) != value for key, value in wanted.items()):
+                env = task.make(**wanted, **more)
+        plain = with_plain_spaces(env)
+        return env if plain is env or self.acts_inside(env) else plain
+
+    def prepare(self, task: Task, **more: object) -> tuple[Agent, Env]:
+        env = self.env_for(task, **more)
+        return adopted(self.make(env)), env
+
+
+def make(agent: object, env: Env, **settings: object) -> Any:
+    """An agent for `env`, with `reset(seed)` and `act(observation)`.
+
+    `agent` is a name ("gs-oma", "omad", "thompson", "apg", "ppo", ...: the manual's Agents page
+    has all), the folder of a training run, a policy's .npz, a file that `cec tune` wrote,
+    "module:Class", a class that takes `env`, an SB3 model or its .zip, an RL Zoo run folder,
+    a `Policy`, or an agent as it is.
+    """
+    if not hasattr(env, "action_space"):
+        raise InputError(f"make() takes an environment from gym.make, got {checks.show.repr(env)}")
+    return resolve(agent).make(env, **settings)
+
+
+class pair:
+    """An allocation agent over a routing agent, for CECJoint-v0. Each is whatever `make` takes.
+
+    As text, it is "allocation+routing", such as "gs-oma+my_module:Router".
+    """
+
+    def __init__(self, allocation: object, routing: object) -> None:
+        first, second = self._halves = resolve(allocation), resolve(routing)
+        self.label, self.fitted = f"{first.label}+{second.label}", first.fitted or second.fitted
+
+    def __call__(self, env: Env) -> Paired:
+        return Paired(env, self._halves[0].make, self._halves[1].make)
+
+
+def resolve(agent: object) -> AgentSpec:
+    """`agent` is whatever `make` takes."""
+    if isinstance(agent, AgentSpec):
+        return agent
+    if isinstance(agent, str | os.PathLike):
+        return replace(_from_text(agent), label=label_of(agent))
+    if isinstance(agent, functools.partial) and "routing" not in vars(agent):
+        inner = resolve(agent.func)
+        build = functools.partial(inner.build, *agent.args, **agent.keywords)
+        return replace(inner, label=label_of(agent), build=build)
+    return replace(_from_object(agent), label=label_of(agent))
+
+
+def label_of(agent: object) -> str:
+    if isinstance(agent, functools.partial):
+        settings = ", ".join(f"{name}={checks.show.repr(v)}" for name, v in agent.keywords.items())
+        return f"{label_of(agent.func)}({settings})"
+    if isinstance(agent, str | os.PathLike):
+        return str(getattr(AGENTS.get(os.fspath(agent)), "label", os.fspath(agent)))
+    return str(getattr(agent, "label", None) or getattr(agent, "__name__", type(agent).__name__))
+
+
+def _from_object(agent: object) -> AgentSpec:
+    if isinstance(agent, pair):
+        first, second = agent._halves
+        algorithm = first.algorithm if second.algorithm is OMDRT else None
+        return AgentSpec(agent, algorithm, fitted=agent.fitted, files=first.files + second.files)
+    if isinstance(agent, Policy | DevicePolicies):
+        has_no_wrappers = isinstance(agent, Policy) and agent.env is None
+        return AgentSpec(agent, fitted=True, acts_inside=lambda env: has_no_wrappers)
+    if agent is shipped_ppo:
+        return AgentSpec(shipped_ppo, alone_in_joint=_over_omd_rt)
+    routing = getattr(agent, "routing", None)
+    algorithm = agent if isinstance(agent, type) else type(agent)
+    spec = AgentSpec(
+        lambda env: agent,
+        algorithm,
+        routing if isinstance(routing, Mapping) else {},
+        fitted=not isinstance(agent, type) and getattr(agent, "fitted", False) is True,
+        acts_inside=lambda env: not issubclass(algorithm, BuiltIn),
+    )
+    if isinstance(agent, type):
+        routes = _under_even_split if issubclass(agent, OMDRT | SGP) else None
+        return replace(
+            spec,
+            build=agent,
+            alone_in_joint=_over_omd_rt if issubclass(agent, Allocator) else routes,
+        )
+    if isinstance(agent, Acting):
+        return spec
+    if is_sb3_model(agent):
+        model = SB3Model(agent)
+        return AgentSpec(
+            functools.partial(agent_from_live_model, model),
+            fitted=True,
+            acts_inside=lambda env: model.env is None and bool(model.frames(*spaces_of(env))),
+        )
+    if callable(agent):
+        return replace(spec, build=_explaining(agent), algorithm=None)
+    raise _no_agent(checks.show.repr(agent))
+
+
+def _from_text(source: str | os.PathLike[str]) -> AgentSpec:
+    text = os.fspath(source)
+    if isinstance(source, str) and text in AGENTS:
+        files = (SHIPPED_SETTINGS, *sorted(SHIPPED_WEIGHTS.rglob("*.npz")))
+        return replace(resolve(AGENTS[text]), files=files)
+    path, halves = Path(text).expanduser(), text.split("+")
+    is_file = any(map(os.path.exists, (str(path), f"{path}.zip", str(path).rpartition(":")[0])))
+    if len(halves) == 2 and all(halves) and not is_file:
+        return resolve(pair(*halves))
+    if os.path.isfile(path / runs.RECORD):
+        build, files = (
+            functools.partial(runs.agent_from_run, path),
+            (path / runs.POLICY, *files_behind(path)),
+        )
+        return AgentSpec(
+            build, fitted=True, files=files, trained_on=lambda: runs.read_run(path).task()
+        )
+    if os.path.isdir(path) or path.suffix == ".zip":
+        return _saved_model(path)
+    if path.suffix == ".npz":
+        return AgentSpec(functools.partial(agent_from_policy, path), fitted=True, files=(path,))
+    if path.suffix == ".json":
+        return _tuned(path)
+    if module := user_module(text):
+        name = checks.choice(f"name in {text}", text.rpartition(":")[2], dir(module))
+        return replace(resolve(getattr(module, name)), files=(Path(module.__file__ or ""),))
+    if os.path.isfile(f"{path}.zip"):  # as SB3's `save` was given it
+        return _saved_model(Path(f"{path}.zip"))
+    if os.path.isfile(path):
+        raise _no_agent(text, "cec-gym does not know this kind of file")
+    if os.sep in text or "/" in text:
+        raise InputError(f"there is no run folder {text}")
+    raise InputError(f"unknown agent {text!r}; {checks.suggestion(text, AGENTS)}")
+
+
+def _saved_model(path: Path) -> AgentSpec:
+    def build(env: Env) -> Agent:
+        model, setup = load_saved(path)
+        return agent_from_model(model, env, setup)
+
+    folder, trained_on = path if path.is_dir() else path.parent, None
+    if (folder / runs.RECORD).exists():
+        trained_on = resolve(folder).trained_on
+    elif is_zoo_run(folder):
+        trained_on = functools.partial(zoo_task, folder)
+    return AgentSpec(
+        build,
+        fitted=True,
+        acts_inside=lambda env: bool(load_saved(path)[0].frames(*spaces_of(env))),
+        files=tuple(files_behind(path)) if path.exists() else (),
+        trained_on=trained_on,
+    )
+
+
+def _tuned(path: Path) -> AgentSpec:
+    """A baseline with the settings that `cec tune` stored in a file."""
+    algorithm, stored, task = read_tuned(path)
+    spec = resolve(algorithm)
+
+    def build(env: Env, **settings: object) -> Agent:
+        agent = algorithm(env, **{**stored, **settings})
+        if task:  # the file leaves out the routing that the agent is defined with
+            own = {} if task.env_id == JOINT_ID else spec.routing
+            agent._provenance = Provenance(
+                "tuned for", [replace(task, arguments={**own, **task.arguments})]
+            )
+        return agent
+
+    return replace(spec, build=build, fitted=True, files=(path,))
+
+
+def _over_omd_rt(allocator: Callable[[Env], Acting], env: Env) -> Paired:
+    return Paired(env, allocator, OMDRT)
+
+
+def _under_even_split(router: Callable[[Env], Acting], env: Env) -> Paired:
+    return Paired(env, Uniform, router)
+
+
+def _explaining(factory: Callable[..., object]) -> Callable[..., object]:
+    """A function of an observation, or a network, fails in its own way on an environment."""
+
+    @functools.wraps(factory, updated=())
+    def build(env: Env, **settings: object) -> object:
+        try:
+            return factory(env, **settings)
+        except CECError:
+            raise
+        except Exception as error:
+            cause = f"called with an environment, it raised {error!r}"
+            raise InputError(
+                f"{label_of(factory)} made no agent: {cause}. {_USE_POLICY}"
+            ) from error
+
+    return build
+
+
+def _no_agent(name: str, cause: str = "it has no method act(observation)") -> InputError:
+    return InputError(f"{name} is not an agent: {cause}. {_USE_POLICY}")
+
+
+def _check_call(
+    failure: str, function: Callable[..., object], /, *arguments: object, **options: object
+) -> None:
+    try:
+        inspect.signature(function).bind(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"{failure}: {error}" + ("" if options else f". {_USE_POLICY}")) from None
+    except ValueError:  # it is written in C, and has no signature
+        raise _no_agent(label_of(function)) from None

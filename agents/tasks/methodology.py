@@ -1,0 +1,97 @@
+"""How agents are scored, compared and trained on a kind of task."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from cec_gym.kinds import TaskKind
+from cec_gym.simulation.batch import Info
+from cec_gym.support.arrays import Flags, Floats
+
+Steps = Mapping[str, Floats]  # an episode's recorded keys of `info`, by step
+
+
+class Metric(NamedTuple):
+    """A column of a comparison's table: the mean of some figure over the episodes."""
+
+    key: str
+    heading: str
+    meaning: str
+    is_fraction: bool = False
+
+
+class Score(NamedTuple):
+    """Of one episode."""
+
+    regret: Floats  # by step; its mean is the episode's score
+    # How much each step counts, if not all alike. `regret` has been multiplied by it.
+    weights: Floats | None = None
+    metrics: tuple[float, ...] = ()
+    remark: str | None = None
+
+
+class TrainingReward:
+    """From the regret of `count` environments: nearly linear within an instance, while no
+    overloaded instance outweighs the rest."""
+
+    def __init__(self, count: int) -> None:
+        self._first = np.zeros(count)
+
+    def start(self, chosen: Flags, info: Info) -> None:
+        self._first[chosen] = info["regret"][chosen]
+
+    def __call__(self, rewards: Floats, info: Info) -> Floats:
+        relative: Floats = np.maximum(info["regret"], 0.0) / (1.0 + 0.2 * np.abs(self._first))
+        return -np.log1p(relative)
+
+
+class Methodology:
+    """Subclass it as `class Mine(Methodology, kind=MyKind)`, and override what differs."""
+
+    # Scoring.
+    measure = "regret"  # its name in a table
+    title = "regret per step"
+    meaning = "The optimal utility minus the noise-free utility, averaged over an episode's steps."
+    recorded: ClassVar[tuple[str, ...]] = ("regret", "events", "routing_rounds")
+    metrics: ClassVar[tuple[Metric, ...]] = ()
+    may_have_telemetry = False  # a table then says which agents read it
+    # Comparing.
+    reference: str  # the name of the agent that ratios are to
+    # Training.
+    uses_features = False  # or else a policy sees the plain observation
+    has_gradient = False
+    reward: type[TrainingReward] = TrainingReward
+
+    def __init_subclass__(cls, kind: type[TaskKind]) -> None:
+        _BY_KIND[kind] = cls()
+
+    def score(self, steps: Steps, episode: Any) -> Score:
+        """`episode` is that of the kind's own simulation, as it ended."""
+        return Score(steps["regret"])
+
+    def rivals(self, kind: TaskKind) -> list[str]:
+        """The best untrained rules, the paper's algorithms and the even split."""
+        return [self.reference]
+
+    def shipped_policies(self, kind: TaskKind) -> list[str]:
+        """The trained agents that join the rivals in a default comparison."""
+        return []
+
+    def remark_on_memoryless(self, kind: TaskKind) -> str | None:
+        """For a table's note on a policy that sees one plain observation at a time."""
+        return None
+
+    def hyperparameters(self, algorithm: str) -> dict[str, Any]:
+        """Where they depart from our defaults for the algorithm."""
+        return {}
+
+    def training_steps(self, usual: int) -> int:
+        return usual
+
+
+_BY_KIND: dict[type, Methodology] = {}
+
+
+def methodology_of(kind: type[TaskKind]) -> Methodology:
+    return next(_BY_KIND[base] for base in kind.__mro__ if base in _BY_KIND)

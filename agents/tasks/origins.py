@@ -1,0 +1,67 @@
+"""What an agent was tuned or trained for, and how far an environment departs from that."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cec_gym import CECError
+from cec_gym.files.notes import listed
+from cec_gym.kinds import JointKind, TaskKind
+from cec_gym.settings.scenarios import with_paths_from
+
+from .task import Task, plain
+
+# These leave the world as it is, as far as an agent can tell.
+_IMMATERIAL = ("optimum", "gradient", "feedback")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a comparison should know of how an agent was made."""
+
+    phrase: str = "trained on"
+    sources: Sequence[Task | TaskKind] = ()
+    name: str = ""  # of the sources; by default, the tasks' own
+    seeds: frozenset[int] = frozenset()  # whose first episodes it trained on
+    whole_trace: bool = False  # it trained on a trace, its test part included
+    remark: str | None = None
+
+    def departure(self, kind: TaskKind, horizon: int) -> str | None:
+        """For a note under a table. None if the environment is one of the sources."""
+        tasks = [source for source in self.sources if isinstance(source, Task)]
+        try:
+            nearest = min((differences(one, kind) for one in self.sources), key=len, default=[])
+            longer = tasks and horizon > max(task.horizon for task in tasks)
+        except CECError:
+            return f"{self.phrase} an environment that can no longer be made"
+        if not (differing := [*nearest, *["max_episode_steps"] * bool(longer)]):
+            return None
+        name = self.name or ", ".join(task.name or task.env_id for task in tasks)
+        name = f"{self.phrase} {name or 'another environment'}"
+        if differing[0] == "kind":
+            return f"{name}, not this kind of environment"
+        return f"{name}, with other values of {listed(differing)}"
+
+
+def differences(source: Task | TaskKind, kind: TaskKind) -> list[str]:
+    """The arguments in which `kind` departs from `source`. Another kind of task has them all."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they were given when it was first made
+        earlier = source.kind() if isinstance(source, Task) else source
+    before, now = _world(earlier), _world(kind)
+    if earlier.config.instance is None:  # one instance is among those that it has met
+        now["instance"] = None
+    if before["kind"] != now["kind"]:
+        return list(now)
+    return [name for name in now if before[name] != now[name]]
+
+
+def _world(kind: TaskKind) -> dict[str, object]:
+    arguments = with_paths_from(Path.cwd(), kind.config.arguments)
+    world = {name: plain(value) for name, value in arguments.items() if name not in _IMMATERIAL}
+    if world["trace"]:
+        world["trace"] = {k: v for k, v in world["trace"].items() if k not in ("part", "offset")}
+    # To its allocating half, the joint task is an allocation task.
+    name = (kind.allocation if isinstance(kind, JointKind) else kind).name
+    return {"kind": name, **world, "routing": kind.config.routing}

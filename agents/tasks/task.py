@@ -1,0 +1,189 @@
+"""An environment id with its arguments: what a command runs on, and what a run folder records."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode
+
+from cec_gym import InputError
+from cec_gym.envs.base import SimulatedEnv
+from cec_gym.envs.registration import (
+    ALLOCATION_IDS,
+    JOINT_ID,
+    ROUTING_ID,
+    SERVING_ID,
+    kind_class_of,
+)
+from cec_gym.kinds import TaskKind
+from cec_gym.settings.config import DEFAULTS, Arguments, given_arguments
+from cec_gym.settings.scenarios import with_paths_from
+from cec_gym.settings.serving import SERVING_DEFAULTS
+from cec_gym.settings.traces import trace_options
+from cec_gym.support import checks
+
+from ..environments import Env, VectorEnv, horizon_of, kind_of
+from .methodology import Methodology, methodology_of
+from .user_modules import import_users
+
+_MAKE_ARGUMENTS = ("max_episode_steps", "render_mode", "disable_env_checker", "defaults")
+
+
+@dataclass(frozen=True)
+class Task:
+    env_id: str = "CEC-v0"
+    arguments: Arguments = field(default_factory=dict)
+    name: str = ""
+
+    @staticmethod
+    def of(env_id: str, arguments: Arguments) -> "Task":
+        """Reads any scenario file once, and makes every path absolute."""
+        if not isinstance(env_id, str):
+            raise InputError("give the environment as an id such as 'CEC-v0', then its arguments")
+        env_id = env_id.removeprefix("cec_gym:")
+        spec = _registered(env_id)
+        outer = {key: arguments[key] for key in _MAKE_ARGUMENTS if arguments.get(key) is not None}
+        if "max_episode_steps" in outer:
+            steps = outer["max_episode_steps"]
+            outer["max_episode_steps"] = checks.integer("max_episode_steps", steps, 1)
+        if not str(spec.entry_point).startswith(
+            "cec_gym."
+        ):  # a user's may take arguments of its own
+            outer |= {
+                k: v
+                for k, v in arguments.items()
+                if k not in (*DEFAULTS, *_MAKE_ARGUMENTS, "scenario")
+            }
+        inner = given_arguments(
+            {k: v for k, v in arguments.items() if k not in (*_MAKE_ARGUMENTS, *outer)}
+        )
+        name = Path(arguments["scenario"]).stem if arguments.get("scenario") else env_id
+        shown = [
+            f"{key}={checks.show.repr(arguments[key])}" for key in arguments if key != "scenario"
+        ]
+        name += f" ({', '.join(shown)})" if shown else ""
+        return Task(env_id, with_paths_from(Path.cwd(), inner) | outer, name)
+
+    @staticmethod
+    def named(id_or_file: str) -> "Task":
+        if id_or_file.lower().endswith((".yaml", ".yml", ".json")):
+            return Task.of_scenario(id_or_file)
+        return Task.of(id_or_file, {})
+
+    @staticmethod
+    def of_scenario(file: str) -> "Task":
+        """On CEC-v0, or on CECServing-v0 if it has an argument that only that takes."""
+        task = Task.of("CEC-v0", {"scenario": file})
+        return (
+            replace(task, env_id=SERVING_ID)
+            if set(task.arguments) & set(SERVING_DEFAULTS)
+            else task
+        )
+
+    def make(self, **more: object) -> Env:
+        try:
+            env = gym.make(_registered(self.env_id).id, **{**self.arguments, **more})
+        except TypeError as error:
+            raise InputError(str(error)) from error
+        SimulatedEnv.inside(env)
+        return env
+
+    def make_vec(self, count: int, mode: AutoresetMode, **more: object) -> VectorEnv:
+        """The native vector environment, or else Gymnasium's loop over single ones."""
+        options: dict[str, Any] = {"autoreset_mode": mode}
+        spec = _registered(self.env_id)
+        if spec.vector_entry_point is None or spec.additional_wrappers:
+            options = {"vectorization_mode": "sync", "vector_kwargs": options}
+        return gym.make_vec(spec.id, count, **options, **{**self.arguments, **more})
+
+    def kind(self) -> TaskKind:
+        return kind_of(self.make())
+
+    @property
+    def methodology(self) -> Methodology:
+        return methodology_of(kind_class_of(_registered(self.env_id)) or type(self.kind()))
+
+    @property
+    def has_functions(self) -> bool:
+        """Such arguments cannot be stored, or sent to a worker."""
+        utility = self.arguments.get("utility")
+        utilities = utility if checks.is_sequence(utility) else ()
+        return any(map(callable, [self.arguments.get("cost"), *utilities]))
+
+    @property
+    def horizon(self) -> int:
+        """The steps in an episode."""
+        steps = (
+            self.arguments.get("max_episode_steps") or _registered(self.env_id).max_episode_steps
+        )
+        return steps or horizon_of(self.make())
+
+    @property
+    def trace(self) -> dict[str, Any] | None:
+        """The options of its trace, which may come with the id."""
+        registered = _registered(self.env_id).kwargs
+        of_id = given_arguments({k: v for k, v in registered.items() if k in ("trace", "scenario")})
+        trace = self.arguments.get("trace", of_id.get("trace"))
+        return None if trace is None else trace_options(trace)
+
+    def with_values(self, values: Iterable[tuple[str, object]]) -> "Task":
+        """With some arguments set. A name may be nested, as in devices.server.capacity."""
+        arguments = dict(self.arguments)
+        for name, value in values:
+            if name.startswith("trace."):
+                arguments["trace"] = trace_options(arguments.get("trace", {}))
+            arguments = with_value(arguments, name.split("."), value)
+        return replace(self, arguments=Task.of(self.env_id, arguments).arguments)
+
+    def on_part(self, part: str) -> "Task":
+        """On the "train" or "test" part of its trace, unless the user chose a part or offset."""
+        trace = self.trace
+        if trace is None or {"part", "offset"} & set(trace):
+            return self
+        return replace(self, arguments={**self.arguments, "trace": trace | {"part": part}})
+
+    def to_json(self) -> dict[str, Any]:
+        return {"env_id": self.env_id, "name": self.name, "arguments": plain(self.arguments)}
+
+
+def _registered(env_id: str) -> EnvSpec:
+    """As in `gym.make`, "module:Id" imports the module first, also from the working folder."""
+    module, _, name = env_id.rpartition(":")
+    if module:
+        import_users(module, env_id)
+    if name not in gym.registry:
+        checks.choice("environment", name, [*ALLOCATION_IDS, SERVING_ID, ROUTING_ID, JOINT_ID])
+    return gym.registry[name]
+
+
+def with_value(settings: object, path: list[str], value: object) -> Any:
+    """A copy with one value set, however deep, as in devices.server.capacity."""
+    if not path:
+        return value
+    settings = dict(settings) if isinstance(settings, Mapping) else {}
+    key = next((key for key in settings if str(key) == path[0]), path[0])
+    return settings | {key: with_value(settings.get(key), path[1:], value)}
+
+
+def plain(value: object) -> Any:
+    """Arguments as JSON data. A graph becomes node-link data, which `topology` also takes."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    import networkx as nx  # slow to import, and seldom needed
+
+    if isinstance(value, nx.Graph):
+        return plain(nx.node_link_data(value, edges="edges"))
+    return repr(value)

@@ -1,0 +1,38 @@
+"""The checks on actions."""
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..support.arrays import Floats
+from ..support.checks import show
+
+
+def as_numbers(action: object, shape: tuple[int, ...]) -> Floats:
+    try:
+        numbers = np.asarray(action, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"an action must be an array of numbers, got {show.repr(action)}"
+        ) from None
+    if numbers.shape != shape:
+        raise InputError(f"the action has the wrong length: shape {numbers.shape}, not {shape}")
+    return numbers
+
+
+def refuse_nan(action: Floats) -> None:
+    if np.isnan(action).any():
+        raise InputError("the action contains NaN")
+
+
+class OutsideBox:
+    """Deals with an action that is not inside [−1, 1], warning only the first time."""
+
+    warned = False
+
+    def __call__(self, action: Floats) -> None:
+        refuse_nan(action)
+        if not self.warned:
+            warn(
+                "the action was clipped to [-1, 1]: actions are shares of the total rate, not rates"
+            )
+            self.warned = True

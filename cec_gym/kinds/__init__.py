@@ -1,0 +1,9 @@
+"""The kinds of task. Each owns its spaces, its observation's fields and its simulation."""
+
+from .allocation import AllocationKind
+from .joint import JointKind
+from .kind import Layout, TaskKind
+from .routing import RoutingKind
+from .serving import ServingKind
+
+__all__ = ["AllocationKind", "JointKind", "Layout", "RoutingKind", "ServingKind", "TaskKind"]
