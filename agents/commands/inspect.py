@@ -11,6 +11,7 @@ from cec_gym.errors import warn
 from cec_gym.files.notes import taking_notes
 from cec_gym.files.writing import printable
 from cec_gym.settings.config import DEFAULTS, Config, make_config
+from cec_gym.settings.profile_tables import OPTIONS as PROFILE_OPTIONS
 from cec_gym.support import checks
 from cec_gym.topologies.locations import names_a_file
 from cec_gym.topologies.roles import OPTIONS as TOPOLOGY_OPTIONS
@@ -39,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="an option of the trace or the topology, as in time_unit=ms or capacity=weight, "
-        "or an argument of gym.make",
+        help="an option of the trace, the topology or the profile, as in time_unit=ms or "
+        "capacity=weight, or an argument of gym.make",
     )
     add("--rows", type=int, default=20, metavar="N", help="of each table to print (default: 20)")
     add("--plot", nargs="?", const="inspect.png", metavar="FILE", help="as .png, .pdf or .svg")
@@ -63,9 +64,7 @@ def run(options: argparse.Namespace) -> None:
     if whole or reading.kind == "topology":
         parts += inspection.topology_text(config.topology, rows)
     if config.trace:
-        parts.append(
-            inspection.trace_text(config.trace, reading.notes.get("step", ["one rate"])[0], rows)
-        )
+        parts.append(inspection.trace_text(config.trace, rows))
     if config.profile:
         parts.append(inspection.profile_text(config.profile))
     for title, lines in (
@@ -121,6 +120,8 @@ def _read(file: str, kind: str, settings: list[tuple[str, Any]]) -> Reading:
         place = name.split(".")
         if kind == "topology" and place[0] in TOPOLOGY_OPTIONS:
             place.insert(0, "topology_options")
+        elif kind == "profile" and place[0] in PROFILE_OPTIONS:
+            place.insert(0, "profile_options")
         elif kind == "trace" and place[0] not in DEFAULTS:
             place.insert(0, "trace")
         arguments = with_value(arguments, place, value)

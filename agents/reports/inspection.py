@@ -59,8 +59,8 @@ def topology_text(topology: Topology, rows: int) -> list[str]:
     ]
 
 
-def trace_text(trace: Trace, step: str, rows: int) -> str:
-    rates = trace.rates
+def trace_text(trace: Trace, rows: int) -> str:
+    rates, step = trace.rates, f"{trace.step_seconds:g} s" if trace.step_seconds else "one row"
     first = ", ".join(map(_amount, rates[:rows])) + (", ..." if len(rates) > rows else "")
     return (
         f"{len(rates):,} steps of {step}. Requests per second: least {_amount(rates.min())}, "

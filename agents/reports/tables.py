@@ -123,6 +123,7 @@ def html(caption: str, table: Cells, notes: Sequence[str] = ()) -> str:
 
 def terminal(title: str, table: Cells, split: bool = True, notes: Sequence[str] = ()) -> str:
     """A table too wide for the terminal continues below, so that no figure is cut short."""
+    table = [[printable(cell) for cell in line] for line in table]
     widths = [max(len(line[column]) for line in table) + 3 for column in range(len(table[0]))]
     room = shutil.get_terminal_size((200, 24)).columns
     blocks: list[list[int]] = [[0]]

@@ -14,7 +14,7 @@ import numpy as np
 import cec_gym
 from cec_gym.errors import require
 from cec_gym.files.writing import write_atomically
-from cec_gym.settings.profiles import names_a_profile_file
+from cec_gym.settings.profile_tables import names_a_profile_file
 from cec_gym.support import checks
 from cec_gym.topologies.locations import names_a_file
 

@@ -43,11 +43,11 @@ for _tag, _pattern in {
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value.replace("_", "")))
 
 
-def read_json(path: Any, limit: int) -> Any:
+def read_json(path: object, limit: int) -> Any:
     return parse_json(path, read_text(path, limit))
 
 
-def parse_json(path: Any, text: str) -> Any:
+def parse_json(path: object, text: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         merged = dict(pairs)
         if len(merged) < len(pairs):
@@ -64,11 +64,11 @@ def parse_json(path: Any, text: str) -> Any:
         raise InputError(f"{path}: not usable JSON: {error}") from None
 
 
-def read_yaml(path: Any, limit: int) -> Any:
+def read_yaml(path: object, limit: int) -> Any:
     return parse_yaml(path, read_text(path, limit))
 
 
-def parse_yaml(path: Any, text: str) -> Any:
+def parse_yaml(path: object, text: str) -> Any:
     try:
         loader = _Loader(text)
         root = loader.get_single_node()

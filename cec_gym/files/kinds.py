@@ -18,7 +18,7 @@ _SIGNS = {
     REPETITA: r"^NODES( \d+)? *\nlabel\s+x\s+y",
     NETWORKX_EDGES: r"\A(#.*\n|\n)*[^{\n]+[ \t,;]\{('.*)?\} *$",
     ACCESS_LOG: (
-        r'\A(#.*\n|\n)*[^"\n]*\d\d:\d\d:\d\d[^",;\n]{0,20}[\] ][^"\n]*(?<= )'
+        r'^[^"\n]*\d\d:\d\d:\d\d[^",;\n]{0,20}[\] ][^"\n]*(?<= )'
         r'"(-"|(GET|POST|PUT|HEAD|PATCH|DELETE|OPTIONS|CONNECT) |\\x)'
     ),
     "Graphviz DOT": r"\A\s*(strict\s+)?(di)?graph\b[^\n,]*\s*\{",

@@ -1,5 +1,6 @@
 """A column of numbers, with a decimal point or a decimal comma."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -26,9 +27,22 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _SPELLED.values())
 
 
+def plain_numbers(table: Table, column: int, decimal: str | None) -> Floats | None:
+    """The quick way, for a column that leaves no doubt."""
+    digits = "0123456789eE+-" + (
+        "." if decimal == "." or not (decimal or table.delimiter == ";") else ""
+    )
+    with contextlib.suppress(ValueError):
+        if not "".join(table.columns[column]).strip(digits):
+            return np.array(table.columns[column], float)
+    return None
+
+
 def parse_numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
     """NaN for an empty cell. Raises where a separator could mean decimals or thousands."""
     cells = table.columns[column]
+    if (plainly := plain_numbers(table, column, decimal)) is not None:
+        return plainly
     present = (cell for cell in dict.fromkeys(cells) if cell.lower() not in MISSING)
     plain = {cell: _GROUP_SPACE.sub("", cell) for cell in present}
     for cell, bare in plain.items():

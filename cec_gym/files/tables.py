@@ -5,28 +5,39 @@ import io
 import itertools
 import re
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, warn
-from ..support.checks import show
-from .notes import listed
+from ..support.checks import is_sequence, show
+from .columns import Columns
+from .notes import listed, note
+from .units import words
 
 _DELIMITERS = "\t;|,"
 _NO_DELIMITER = "\0"  # the text has none, so each line is one cell
 _SEARCHED_ROWS = 60
+PART_CELLS = 200_000  # a long table is read in parts of this size
+
 Row = list[str]
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    header: Row | None
+    first_line: int  # of the data
 
 
 @dataclass(frozen=True)
 class Table:
-    path: Any
+    path: object
     delimiter: str
     header: Row | None
     columns: list[list[str]]
     lines: list[int]
     place: str = "line"  # what `lines` count
+    series: int | None = None  # the column that tells series apart, if the format declares one
 
     def name(self, column: int) -> str:
         return self.header[column] if self.header else ""
@@ -34,31 +45,42 @@ class Table:
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.place} {self.lines[row]}: {cause}")
 
-    def described(self) -> str:
-        """For a refusal."""
-        if self.header:
-            return f"its columns are {listed(self.header)}"
-        first = listed(cells[0] for cells in self.columns)
-        return f"it has no header that is known, and begins with {first}"
+    def choosing(self, argument: str, options: Mapping[str, object]) -> Columns:
+        return Columns(
+            self.path, self.header or [""] * len(self.columns), self.columns, argument, options
+        )
+
+    def having(self, column: int, values: Container[str]) -> "Table":
+        return self.only([row for row, cell in enumerate(self.columns[column]) if cell in values])
+
+    def extended(self, later: "Table") -> "Table":
+        pairs = itertools.zip_longest(self.columns, later.columns, fillvalue=[""] * len(self.lines))
+        return replace(later, columns=[a + b for a, b in pairs], lines=self.lines + later.lines)
 
     def only(self, rows: Sequence[int]) -> "Table":
         columns = [[cells[row] for row in rows] for cells in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 
-def words(name: str) -> list[str]:
-    """A header's words, whatever its case, spaces and punctuation."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
-
-
 def read_table(
-    path: Any, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
+    path: object, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
 ) -> Table:
+    (table,) = read_parts(
+        path, io.StringIO(text), find_layout(path, text, is_header, is_data), None
+    )
+    return table
+
+
+def find_layout(
+    path: object, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
+) -> Layout:
     """`is_header` judges a row with one of the two below it. `is_data` is the fallback, for a file
     whose header is unknown or missing. Failing both, the first full row is the header."""
     samples = {
         delimiter: list(
-            itertools.islice(_rows(path, text[: 2**16], delimiter, False), _SEARCHED_ROWS)
+            itertools.islice(
+                _rows(path, io.StringIO(text[: 2**16]), delimiter, False), _SEARCHED_ROWS
+            )
         )
         for delimiter in _DELIMITERS + _NO_DELIMITER
     }
@@ -71,7 +93,7 @@ def read_table(
     ]
     if headers:
         line, _, _, delimiter, header = min(headers)
-        return _collect(path, text, delimiter, header, line + 1)
+        return Layout(delimiter, header, line + 1)
     for delimiter, rows in samples.items():
         for index, (line, row) in enumerate(rows):
             if (len(row) > 1 or delimiter == _NO_DELIMITER) and is_data(row):
@@ -79,16 +101,14 @@ def read_table(
                 if index > 1 and is_header(names := rows[index - 2][1], row):  # above its units
                     pairs = itertools.zip_longest(names, above, fillvalue="")
                     above = [" ".join(pair).strip() for pair in pairs]
-                return _collect(
-                    path, text, delimiter, above if len(above) >= len(row) else None, line
-                )
+                return Layout(delimiter, above if len(above) >= len(row) else None, line)
     delimiter, rows = max(samples.items(), key=lambda sample: _usual_width(sample[1]))
     if not rows:
         raise InputError(f"{path} holds only separators")
     line, header = next(entry for entry in rows if len(entry[1]) >= _usual_width(rows))
     if len(header) == 1 < len(rows) and len(words(header[0])) > 3:
         raise InputError(f"{path} looks like prose, not a table: it begins {show.repr(header[0])}")
-    return _collect(path, text, delimiter, header, line + 1)
+    return Layout(delimiter, header, line + 1)
 
 
 def _usual_width(rows: list[tuple[int, Row]]) -> int:
@@ -123,55 +143,98 @@ def with_tabs_for_spaces(text: str, is_header: Callable[[Row], bool]) -> str:
     return re.sub(r'("[^"\n]*")|[ \t]+', lambda found: found[1] or "\t", text)
 
 
-def split_rows(path: Any, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
+def split_rows(path: object, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     """With their line numbers, and without comments."""
-    return (entry for entry in _rows(path, text, delimiter, True) if entry[1][0][:1] != "#")
+    return (
+        entry for entry in _rows(path, io.StringIO(text), delimiter, True) if entry[1][0][:1] != "#"
+    )
 
 
-def _rows(path: Any, text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, Row]]:
-    """Rows that are not blank, without their trailing empty cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
+def _rows(
+    path: object, lines: Iterable[str], delimiter: str, strict: bool, width: int = 0
+) -> Iterator[tuple[int, Row]]:
+    """Rows that are not blank, without their trailing empty cells. One that has `width` cells and
+    begins with a digit is the common case, and is left as it is for speed."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
     line = 0
     try:
         for cells in reader:
             if strict and reader.line_num > line + 20:
                 raise csv.Error("a quote is never closed")
             line = reader.line_num
+            if len(cells) == width > 0 and cells[0][:1].isdigit():
+                yield line, cells
+                continue
             row = [cell.strip() for cell in cells]
             while row and not row[-1]:
                 row.pop()
-            if row and (len(row) > 1 or row[0].strip(_DELIMITERS)):
+            is_rule = bool(row) and "--" in row[-1] and not "".join(row).strip("-:")  # Markdown's
+            if row and not is_rule and (len(row) > 1 or row[0].strip(_DELIMITERS)):
                 yield line, row
     except csv.Error as error:
         if strict:
             raise InputError(f"{path}, line {line + 1}: {error}") from None
 
 
-def _collect(path: Any, text: str, delimiter: str, header: Row | None, first_line: int) -> Table:
-    columns: list[list[str]] = [[] for _ in header or ()]
-    lines: list[int] = []
-    for line, row in _rows(path, text, delimiter, True):
-        if line < first_line or row == header:  # joined files repeat their header
-            continue
-        if len(row) != len(columns):
-            if row[0].startswith("#") and len(row) == 1:
-                continue
-            if header is None:
-                columns += [[""] * len(lines) for _ in range(len(row) - len(columns))]
-            elif len(row) > len(columns):
-                raise InputError(
-                    f"{path}, line {line}: {len(row)} cells under a header of {len(columns)}; "
-                    f"quote any cell that contains {delimiter!r}"
-                )
-            row += [""] * (len(columns) - len(row))
-        lines.append(line)
-        for column, cell in zip(columns, row, strict=True):
-            column.append(cell)
-    if not lines:
+def read_parts(
+    path: object, lines: Iterable[str], layout: Layout, cells: int | None = PART_CELLS
+) -> Iterator[Table]:
+    """The table, in parts of about that many cells."""
+    delimiter, header, first_line = layout
+    width, skipped, found = len(header or ()), 0, False
+    entries: Iterator[tuple[Any, ...]] = (
+        (line, *row)  # the garbage collector ignores flat tuples, and would take half the time
+        for line, row in _rows(path, lines, delimiter, True, width)
+        # Joined files repeat their header.
+        if line >= first_line
+        and row != header
+        and not (len(row) == 1 != width and row[0][0] == "#")
+    )
+    while part := list(itertools.islice(entries, cells and cells // (width or 4) + 1)):
+        kept = [entry for entry in part if entry[1][:1] != "#"]
+        if len(kept) < len(part) <= 2 * len(kept):  # if most rows start so, they are names like #1
+            skipped, part = skipped + len(part) - len(kept), kept
+        widest, found = max(part, key=len), True
+        width = width if header else max(width, len(widest) - 1)
+        if len(widest) - 1 > width:
+            raise InputError(
+                f"{path}, line {widest[0]}: {len(widest) - 1} cells under a header of {width}; "
+                f"quote any cell that contains {delimiter!r}"
+            )
+        part[0] += ("",) * (width + 1 - len(part[0]))
+        numbers, *columns = itertools.zip_longest(*part, fillvalue="")
+        yield Table(path, delimiter, header, [list(map(str.strip, c)) for c in columns], [*numbers])
+    if skipped:
+        warn(f"{path}: skipped {skipped} row(s) that start with #")
+    if not found:
         raise InputError(f"{path} has a header but no rows: {listed(header or ())}")
-    table = Table(path, delimiter, header, columns, lines)
-    kept = [row for row, cell in enumerate(columns[0]) if not cell.startswith("#")]
-    if len(kept) < len(lines) <= 2 * len(kept):  # if most rows start so, they are names like #1
-        warn(f"{path}: skipped {len(lines) - len(kept)} row(s) that start with #")
-        return table.only(kept)
-    return table
+
+
+def rows_where(parts: Iterable[Table], where: Mapping[Any, object]) -> Iterator[Table]:
+    """Only the rows that have those values, again in parts of a useful size."""
+    wanted = {k: {*map(str, v if is_sequence(v) else [v])} for k, v in where.items()}
+    found: dict[object, dict[str, None]] = {name: {} for name in where}
+    held, left_out = None, 0
+    for part in parts:
+        size = len(part.lines)
+        for name, values in wanted.items():
+            column = part.choosing("", {}).find("where", name)
+            present = dict.fromkeys(part.columns[column])
+            found[name] |= (
+                present if len(found[name]) < 100 else dict.fromkeys(values & set(present))
+            )
+            part = part.having(column, values)
+        held, left_out = held.extended(part) if held else part, left_out + size - len(part.lines)
+        if len(held.lines) * len(held.columns) >= PART_CELLS:
+            yield held
+            held = None
+    for name, values in wanted.items():
+        if missing := values.difference(found[name]) if values else ["nothing"]:
+            raise InputError(
+                f"{part.path}: no row has {listed(missing)} as its {name!r}; found "
+                f"{listed(found[name])}"
+            )
+    if left_out:
+        note("ignored", f"{left_out:,} rows that the option where leaves out")
+    if held and held.lines:
+        yield held

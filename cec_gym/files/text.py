@@ -1,88 +1,140 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import gzip
+import io
+import itertools
 import os
 import re
 import stat
 import unicodedata
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 from ..errors import InputError, warn
 from ..support.checks import show
-from .containers import unpacked
+from .containers import as_csv, check_size, damaged
+from .notes import note
 
+_BLOCK = 2**20  # bytes
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8"),
 )
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]+)""")
 
 
-def read_text(path: Any, limit: int, encoding: str | None = None, sheet: Any = None) -> str:
-    """Unpacked and decoded, with plain newlines and composed accents."""
-    content = unpacked(path, _read_bytes(path, limit), limit, sheet)
-    text = content if isinstance(content, str) else _decoded(path, content, encoding)
-    text = text.lstrip("\ufeff").rstrip("\x1a")
+def read_text(path: object, limit: int, encoding: str | None = None, sheet: object = None) -> str:
+    return "".join(TextFile(path, limit, encoding, sheet))
+
+
+class TextFile:
+    """Each pass over it gives the text in blocks: unpacked and decoded, with plain newlines and
+    composed accents. `limit` is in bytes, and applies to what comes out."""
+
+    def __init__(
+        self, path: object, limit: int, encoding: str | None = None, sheet: object = None
+    ) -> None:
+        self.path, self._file, self._limit = path, _regular_file(path, limit), limit
+        self._zipped = False
+        if next(self._bytes(), b"").startswith(b"\x1f\x8b"):
+            self._zipped = True
+            note("format", "gzip")
+        self._converted = as_csv(path, self._open, next(self._bytes(), b""), limit, sheet)
+        self._encoding = "" if self._converted else self._find_encoding(encoding)
+        self.start = "".join(itertools.islice(self, 2))  # all of a small file
+        if not self.start.strip() and not any(map(str.strip, self)):
+            raise InputError(f"{path} is empty")
+
+    def __iter__(self) -> Iterator[str]:
+        held = ""  # the end of a block, which may be half of a newline or of an accented letter
+        for number, block in enumerate(self._converted() if self._converted else self._decoded()):
+            text = held + (block if number else block.lstrip("\ufeff"))
+            if "\0" in text:
+                raise InputError(f"{self.path} is not a text file")
+            cut = text.rfind("\n") + 1 or len(text)
+            held = text[cut:]
+            yield _tidied(text[:cut] if cut < len(text) else text.rstrip("\x1a"))
+        yield _tidied(held.rstrip("\x1a"))
+
+    def _open(self) -> BinaryIO | gzip.GzipFile:
+        return gzip.open(self._file) if self._zipped else self._file.open("rb")
+
+    def _bytes(self) -> Iterator[bytes]:
+        with damaged(self.path, "gzip file" if self._zipped else "file"), self._open() as stream:
+            while block := stream.read(_BLOCK):
+                check_size(self.path, stream.tell(), self._limit)
+                yield block
+
+    def _decoded(self) -> Iterator[str]:
+        try:
+            b"?".decode(self._encoding, "ignore")  # some codecs give no text
+            decoder, line = codecs.getincrementaldecoder(self._encoding)(), 1
+            for block in self._bytes():
+                yield decoder.decode(block)
+                line += block.count(b"\n")
+            decoder.decode(b"", final=True)
+        except (LookupError, TypeError):
+            raise InputError(f"{self.path}: unknown encoding {show.repr(self._encoding)}") from None
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].count(b"\n")
+            raise InputError(
+                f"{self.path}, line {line}: not valid {self._encoding}; save it as UTF-8"
+            ) from None
+
+    def _find_encoding(self, given: str | None) -> str:
+        """It goes through the whole file, so one that is too large is refused before any work."""
+        invalid = accented = 0
+        for text in codecs.iterdecode(self._bytes(), "utf-8", "surrogateescape"):
+            if not text.isascii():
+                valid = text.encode(errors="ignore")
+                invalid += len(text) - len(valid.decode())
+                accented += len(valid.decode()) - len(valid.decode("ascii", "ignore"))
+        start = next(self._bytes(), b"")[:200]
+        if marked := given or next((name for marks, name in _MARKS if start.startswith(marks)), ""):
+            return marked
+        if start.count(0) > len(start) // 4:
+            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        declared = _XML_DECLARATION.match(start)
+        if invalid and declared and b"utf" not in declared[1].lower():
+            return declared[1].decode()
+        if not invalid or accented > invalid:  # any other reading would garble it, so let it fail
+            return "utf-8"
+        warn(f"{self.path} is not UTF-8; reading it as Windows-1252")
+        return "cp1252"
+
+
+def lines_of(blocks: Iterable[str]) -> Iterator[str]:
+    """With their newlines."""
+    held: list[str] = []
+    for block in blocks:
+        whole, newline, rest = block.rpartition("\n")
+        if newline:
+            yield from io.StringIO("".join([*held, whole, newline]))
+            held = []
+        held.append(rest)
+    yield from filter(None, ["".join(held)])
+
+
+def _tidied(text: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file")
-    if not text.strip():
-        raise InputError(f"{path} is empty")
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
-def _decoded(path: Any, raw: bytes, encoding: str | None) -> str:
-    encoding = encoding or _marked_encoding(raw) or _guess_encoding(path, raw)
-    try:
-        return raw.decode(encoding)
-    except (LookupError, TypeError):
-        raise InputError(f"{path}: unknown encoding {show.repr(encoding)}") from None
-    except ValueError as error:
-        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{path}, line {line}: not valid {encoding}; save it as UTF-8") from None
-
-
-def _read_bytes(path: Any, limit: int) -> bytes:
+def _regular_file(path: object, limit: int) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, got {show.repr(path)}")
     try:
-        file = Path(path).expanduser()
-        status = file.stat()
-        regular = stat.S_ISREG(status.st_mode)  # a pipe or a device might never end
-        if regular and status.st_size <= limit:
-            return file.read_bytes()
+        status = (file := Path(path).expanduser()).stat()
+        if stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
+            file.open("rb").close()
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if not regular:
+    if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path} is not a file")
-    raise InputError(f"{path} has {status.st_size:,} bytes; the limit is {limit // 2**20} MiB")
-
-
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    start = raw[:200]
-    if start.count(0) > len(start) // 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return None
-
-
-def _guess_encoding(path: Any, raw: bytes) -> str:
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        declared = _XML_DECLARATION.match(raw)
-        if declared and not declared[1].lower().startswith(b"utf"):
-            return declared[1].decode()
-        damaged = raw.decode("utf-8", "replace")
-        invalid = damaged.count("\ufffd")
-        if len(damaged) - len(damaged.encode("ascii", "ignore")) - invalid > invalid:
-            return "utf-8"  # mostly UTF-8: any other reading would garble it, so let it fail
-        warn(f"{path} is not UTF-8; reading it as Windows-1252")
-        return "cp1252"
-    return "utf-8"
+    if status.st_size > limit:
+        raise InputError(f"{path} has {status.st_size:,} bytes; the limit is {limit // 2**20} MiB")
+    return file

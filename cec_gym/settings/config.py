@@ -53,6 +53,7 @@ DEFAULTS: dict[str, Any] = {
     "utility": "log",
     "models": None,
     "profile": None,
+    "profile_options": None,
     "noise": 0.5,
     "feedback": "total",
     "feedback_delay": 0,
@@ -147,6 +148,12 @@ def make_config(
     queues = parse_serving(values) if serving else None
     if queues and queues.load is None:
         check_request_count(peak_rate, queues.step_seconds, events)
+    if queues and trace and trace.step_seconds not in (None, queues.step_seconds):
+        warn(
+            f"the trace has steps of {trace.step_seconds:g} s, but each is simulated for "
+            f"step_seconds={queues.step_seconds:g}. To keep its pace, set trace={{'step': "
+            f"{queues.step_seconds:g}}} or that argument"
+        )
     routing = checks.choice("routing", values["routing"], ROUTERS)
     if ROUTERS[routing].looks_at_queues and not queues:
         raise InputError(f"the {routing} router needs queues: use CECServing-v0")
@@ -245,7 +252,7 @@ def _profile(
         if topology.hardware:
             warn("the devices' hardware is ignored: it needs a profile that has these models")
         return None
-    profile = parse_profile(values["profile"])
+    profile = parse_profile(values["profile"], values["profile_options"])
     for name in topology.hardware.values():
         checks.choice(
             f"hardware, in a profile of {listed(profile.hardware)}:", name, profile.hardware

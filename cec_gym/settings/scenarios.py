@@ -10,7 +10,7 @@ from ..files.documents import read_json, read_yaml
 from ..support import checks
 from ..support.limits import MAX_SCENARIO_BYTES
 from ..topologies.locations import names_a_file
-from .profiles import names_a_profile_file
+from .profile_tables import as_rows, names_a_profile_file
 from .traces import trace_options
 
 FORMAT_VERSION = 1
@@ -45,6 +45,8 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
         result["topology"] = absolute(result["topology"])
     if names_a_profile_file(result.get("profile")):
         result["profile"] = absolute(result["profile"])
+    elif "profile" in result:
+        result["profile"] = as_rows(result["profile"])
     if result.get("trace") is not None:
         result["trace"] = trace_options(result["trace"])
         if "file" in result["trace"]:

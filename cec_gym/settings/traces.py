@@ -25,6 +25,7 @@ class Trace:
     mean_rate: float  # this and the peak are of the whole trace, so that all parts share them
     peak_rate: float
     part: tuple[float, float]
+    step_seconds: float | None = None  # if its file has times
 
 
 def trace_options(trace: Any) -> dict[str, Any]:
@@ -43,11 +44,11 @@ def parse_trace(trace: Any, total_rate: float | None) -> Trace:
     if "file" in options:
         from ..traffic.readers import read_rates  # most environments read no file
 
-        rates = read_rates(options["file"], file_options)
+        rates, seconds = read_rates(options["file"], file_options)
     elif file_options:
         raise InputError(f"trace.{next(iter(file_options))} applies to files, not to rates")
     else:
-        rates = _listed_rates(options["rates"])
+        rates, seconds = _listed_rates(options["rates"]), None
     if not rates.any():
         raise InputError("the trace has no requests")
     mean_rate = options.get("mean_rate", total_rate)
@@ -60,7 +61,7 @@ def parse_trace(trace: Any, total_rate: float | None) -> Trace:
     offset = options.get("offset")
     if offset is not None:
         offset = checks.integer("trace.offset", offset, 0, len(part) - 1)
-    return Trace(part, offset, float(rates.mean()), peak_rate, fractions)
+    return Trace(part, offset, float(rates.mean()), peak_rate, fractions, seconds)
 
 
 def _listed_rates(listed: Any) -> Floats:

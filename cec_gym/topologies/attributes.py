@@ -1,258 +1,176 @@
-"""The one interpretation of a network's attributes, whatever its format. One that could be a
-capacity or a direction is used, or else named in a warning with the option that selects it."""
+"""The one interpretation of a network's attributes, whatever its format."""
 
 import contextlib
-import difflib
 import numbers
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError, warn
-from ..files.notes import listed, note
-from ..files.numbers import MISSING, is_number
-from ..files.tables import words
+from ..files.columns import Columns
+from ..files.notes import listed
+from ..files.numbers import MISSING
+from ..files.units import SECONDS, megabits_in, period_in, squeezed, time_unit_in
+from ..support import checks
+from . import roles
 from .formats.listing import Attributes, Listing
-from .roles import (
-    DEVICE_ROLES,
-    LINK_ROLES,
-    Options,
-    Role,
-    chooses_capacity,
-    device_role,
-    link_role,
-    megabits_in,
-    squeezed,
-)
+from .roles import CAPACITY, DELAY, DIRECTION, ONE_WAY, REVERSE, SPEED, Options
 
-_CAPACITY_WORDS = {"capacity", "cap", "bandwidth", "bw", "speed", "rate", "throughput", "rps"}
-_COMPUTE_WORDS = _CAPACITY_WORDS | {"compute", "cpu", "cpus", "cores", "ipt", "mips", "gflops"}
-_COMPUTE_WORDS |= {"flops", "tflops", "fps", "weight", "processing"}
-_DELAY_WORDS = {"delay", "latency", "rtt", "pr"}
-_ENTRY_WORDS = {"ingress", "entry", "gateway"}
-_DIRECTION_WORDS = {"direction", "dir", "directed", "way", "oneway", "duplex", "arrow", "arrows"}
-# Numbers on links that are no capacity. The Zoo's LinkSpeed repeats its LinkSpeedRaw.
-_OTHER_WORDS = {"id", "key", "index", "dist", "distance", "length", "km", "delay", "latency"}
-_OTHER_WORDS |= {"pr", "loss", "cost", "year", "name", "type", "status", "note", "description"}
-_ZOO = {"linkspeed", "linkspeedraw", "linkspeedunits", "linklabel"}
-_ONE_WAY = dict.fromkeys(("directed", "oneway", "unidirectional", "simplex", "forward"), True)
-_ONE_WAY |= dict.fromkeys(("undirected", "twoway", "bidirectional", "duplex", "both"), False)
-_ONE_WAY |= {"mutual": False}
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
 _PLACES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
-_DESCRIPTIVE = {"id", "label", "name", "source", "target", "pos", *sum(_PLACES, ())}
-Values = dict[Any, list[Any]]  # all that each attribute takes
+_DESCRIPTIVE = {"id", "name", "source", "target", "pos", *sum(_PLACES, ())}
+
+Chosen = dict[str, Any]  # the attribute that has each role, by the role's option
 
 
 def interpreted(name: str, listing: Listing, options: Options, queues: bool) -> Listing:
     """With just our own attributes, under our names and in our units. Only `queues`
     have a use for delays."""
-    on_devices = _values(data for _, data in listing.nodes)
-    on_links = _values(data for *_, data in listing.edges)
-    for roles, present in ((DEVICE_ROLES, on_devices), (LINK_ROLES[2:], on_links)):
-        for role in roles:
-            wanted = options.get(role, False)
-            if wanted is not False and squeezed(wanted) not in map(squeezed, present):
-                raise InputError(
-                    f"topology_options.{role}: there is no attribute {wanted!r}; "
-                    f"found {listed(present) or 'none'}"
-                )
-    device_roles = _roles("device", on_devices, lambda key: _device_role(key, on_devices, options))
-    found = {key: _link_role(key, on_links[key], listing, options) for key in on_links}
-    link_roles = _roles("link", on_links, _without_rivals(found, on_links, len(listing.edges)).get)
-    _warn_of_devices(name, on_devices, device_roles, options)
-    _warn_of_links(name, on_links, link_roles, options)
-    if queues and "delay_ms" not in {*options, *(role.name for role in link_roles.values())}:
-        delays = [key for key in on_links if _resembles(key, _DELAY_WORDS)]
-        _warn_unused(name, "link", delays, "delay_ms", ", so delays are drawn")
-    nodes = [(node, _device(data, device_roles)) for node, data in listing.nodes]
+    of_devices = _device_roles(name, listing, options)
+    of_links = _link_roles(name, listing, options, queues)
+    nodes = [(node, _device(data, of_devices)) for node, data in listing.nodes]
     entries = [data["ingress"] for _, data in nodes if data.get("ingress") is not None]
     if entries and all(entry == 1 and not isinstance(entry, bool) for entry in entries):
         warn(f"{name}: ingress 1 is an entry link of capacity 1; write true to have it drawn")
-    edges = [(one, other, _link(data, link_roles)) for one, other, data in listing.edges]
-    for *_, link in () if queues else edges:  # a delay that is of no use is no reason to refuse
-        if not (isinstance(link.get("delay_ms"), float | int) and 0 <= link["delay_ms"] <= 1e6):
-            link.pop("delay_ms", None)
+    edges = [(one, other, _link(data, of_links, queues)) for one, other, data in listing.edges]
+    for line, (*_, link) in zip(listing.lines, edges, strict=False):
+        checks.positive(f"{name}, line {line}: capacity", link.get("capacity", 1))
     return listing._replace(nodes=nodes, edges=edges)
 
 
-def _values(attributes: Iterable[Attributes]) -> Values:
-    values: Values = defaultdict(list)
+def _columns(
+    name: str, attributes: Iterable[Attributes], options: Options
+) -> tuple[Columns, list[Any]]:
+    """And the attributes' own keys, which need not be text."""
+    values: dict[Any, list[object]] = defaultdict(list)
     for data in attributes:
         for key, value in data.items():
-            values[key] += [] if _is_empty(value) else [value]
-    return values
+            values[key] += [] if _typed(value) is None else [value]
+    columns = Columns(name, list(values), list(values.values()), "topology_options", options)
+    columns.used |= {c for c, key in enumerate(values) if squeezed(key) in _DESCRIPTIVE}
+    return columns, list(values)
 
 
-def _is_empty(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and value.strip().lower() in MISSING)
+def _device_roles(name: str, listing: Listing, options: Options) -> Chosen:
+    columns, keys = _columns(name, (data for _, data in listing.nodes), options)
+    columns.used |= {column for column, key in enumerate(keys) if key == "label"}
+    chosen = {role: columns.choose(role) for role in roles.DEVICE_ROLES}
+    for role, column in chosen.items():
+        if column is None or not columns.values[column]:
+            columns.mention(role)
+    columns.note_unused()
+    return {role.option: keys[column] for role, column in chosen.items() if column is not None}
 
 
-def _device_role(key: Any, values: Values, options: Options) -> Role | None:
-    if squeezed(key) == "nodetype" and "ingress" not in options:
-        is_coord_sims = "ingress" in map(squeezed, values[key])
-        if not is_coord_sims or "ingress" in map(squeezed, values):
-            return None
-    return device_role(key, options)
+def _link_roles(name: str, listing: Listing, options: Options, queues: bool) -> Chosen:
+    columns, keys = _columns(name, (data for *_, data in listing.edges), options)
+    if "LinkLabel" in keys:  # the Zoo's, which `label` then repeats
+        columns.used |= {column for column, key in enumerate(keys) if key == "label"}
 
-
-def _without_rivals(
-    found: Mapping[Any, Role | None], values: Values, links: int
-) -> dict[Any, Role]:
-    """One attribute to a role, and no speed if every link has a capacity."""
-    first: dict[str, Any] = {}
-    for key in sorted(found, key=lambda key: (not values[key], "rate" in words(str(key)))):
-        if role := found[key]:
-            first.setdefault(role.name, key)
-    if "capacity" in first and len(values[first["capacity"]]) == links:
-        first.pop("mbps", None)
-    return {key: role for key, role in found.items() if role and key in first.values()}
-
-
-def _link_role(key: Any, values: list[Any], listing: Listing, options: Options) -> Role | None:
-    role = link_role(key, options, listing.tabular)
-    if role is None and key in listing.roles and not chooses_capacity(options):
-        return listing.roles[key]
-    if role and role.name == "direction":
-        if listing.ordered and values and all(_one_way(key, v) is not None for v in values):
-            return role
-        if "direction" in options:
-            raise InputError(
-                f"{key!r} holds {listed(dict.fromkeys(map(str, values)))}; a direction is true or "
-                f"false for one-way, or one of {listed(_ONE_WAY)}"
-            )
-        return None
-    return None if role and role.name in ("source", "target") else role
-
-
-def _roles(owner: str, values: Values, role_of: Callable[[Any], Role | None]) -> dict[Any, Role]:
-    roles = {key: role for key in values if (role := role_of(key))}
-    for key in values:
-        if key in roles:
-            note("used", f"{key!r} as a {owner}'s {roles[key].name}")
-        elif squeezed(key) not in _DESCRIPTIVE:
-            note("ignored", f"the {owner} attribute {key!r}")
-    return roles
-
-
-def _resembles(key: Any, known: set[str]) -> bool:
-    return any(difflib.get_close_matches(word, known, 1, 0.85) for word in words(str(key)))
-
-
-def _is_amount(value: Any) -> bool:
-    if isinstance(value, str):
-        return is_number(value.strip()) or megabits_in(value) is not None
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def _warn_unused(
-    name: str, owner: str, keys: list[Any], role: str, outcome: str = "", instead: str = ""
-) -> None:
-    if keys:
-        warn(
-            f"{name}: the {owner} attribute(s) {listed(keys)} are ignored{outcome}. "
-            f"To use one, set topology_options={{{role!r}: {keys[0]!r}}}{instead}; "
-            "False keeps this quiet"
+    def are_directions(key: str, values: Sequence[object]) -> bool:
+        return (
+            listing.ordered and bool(values) and all(_one_way(key, v) is not None for v in values)
         )
 
-
-def _warn_of_links(name: str, values: Values, roles: Mapping[Any, Role], options: Options) -> None:
-    unused = [key for key in values if key not in roles and values[key]]
-    unused = [key for key in unused if squeezed(key) not in _ZOO | _DESCRIPTIVE]
-    if values.get("label") and "LinkLabel" not in values and all(map(_is_amount, values["label"])):
-        unused.append("label")  # as drawing programs have no other place for a number
-    if not chooses_capacity(options):
-        drawn = not any(values[key] for key in roles if roles[key].name in ("capacity", "mbps"))
-        likely = [k for k in unused if _resembles(k, _CAPACITY_WORDS) or megabits_in(str(k))]
-        possible = [
-            key
-            for key in unused
-            if drawn and any(map(_is_amount, values[key][:50]))
-            if not _OTHER_WORDS.intersection(words(str(key)))
-        ]
-        keys = list(dict.fromkeys(likely + possible))
-        outcome = ", so capacities are drawn" * drawn
-        _warn_unused(name, "link", keys, "capacity", outcome, ", or 'mbps' if it is in Mbit/s")
-    if not {"direction", "directed"} & set(options):
-        keys = [
-            key
-            for key in unused
-            if _DIRECTION_WORDS.intersection(words(str(key)))
-            or any(squeezed(value) in _ONE_WAY for value in values[key][:50])
-            or squeezed(key) == "bidirectional"
-        ]
-        _warn_unused(name, "link", keys, "direction")
-
-
-def _warn_of_devices(
-    name: str, values: Values, roles: Mapping[Any, Role], options: Options
-) -> None:
-    used = {role.name for key, role in roles.items() if values[key]} | set(options)
-    for role, known in (
-        ("compute", _COMPUTE_WORDS),
-        ("ingress", _ENTRY_WORDS),
-        ("version", {"version"}),
-        ("hardware", {"hardware"}),
-    ):
-        if role not in used:
-            keys = [key for key in values if key not in roles and _resembles(key, known)]
-            _warn_unused(name, "device", keys, role)
+    chosen: dict[str, int] = {}
+    is_open = not roles.chooses_capacity(options)
+    # What the user names comes first, so that no other role takes it.
+    wanted = (REVERSE, CAPACITY, SPEED, DELAY, DIRECTION._replace(fits=are_directions))
+    for role in sorted(wanted, key=lambda role: role.option not in options):
+        stated = len(columns.values[chosen["capacity"]]) if "capacity" in chosen else -1
+        is_settled = stated == len(listing.edges) or not is_open
+        if role in (CAPACITY, SPEED) and role.option not in options and is_settled:
+            continue
+        if (column := columns.choose(role, may_guess=bool(listing.lines))) is not None:
+            chosen[role.option] = column
+    column = chosen.get("direction")
+    if column is not None and not columns.passes(are_directions, column):
+        raise InputError(
+            f"{keys[column]!r} holds {listed(dict.fromkeys(map(str, columns.values[column])))}; a "
+            f"direction is true or false for one-way, or one of {listed(ONE_WAY)}"
+        )
+    sizes = [chosen[option] for option in ("capacity", "mbps") if option in chosen]
+    drawn = not any(columns.values[column] for column in sizes)
+    if sizes and drawn and listing.lines:
+        warn(f"{name}: the column {columns.label(sizes[0])} is empty, so its values are drawn")
+    if is_open:
+        role = CAPACITY._replace(
+            doubt=lambda key, values: roles.might_be_a_capacity(key, values, drawn)
+        )
+        columns.mention(role, ", so capacities are drawn" * drawn, ", or 'mbps' if it is in Mbit/s")
+    if "directed" not in options:
+        columns.mention(DIRECTION)
+    if queues and "delay_ms" not in chosen:
+        columns.mention(DELAY, ", so delays are drawn")
+    columns.note_unused()
+    return {option: keys[column] for option, column in chosen.items()}
 
 
-def _typed(value: Any) -> Any:
+def _typed(value: object) -> Any:
     """Numbers and truth values that came as text."""
     if not isinstance(value, str):
         return value
-    if _is_empty(value):
+    if value.strip().lower() in MISSING:
         return None
     with contextlib.suppress(ValueError):
         return float(value) if float(value) != -1 else -1
     return _TRUTH.get(value.strip().lower(), value.strip())
 
 
-def _one_way(key: Any, value: Any) -> bool | None:
+def _one_way(key: object, value: object) -> bool | None:
     typed = _typed(value)
     if isinstance(typed, str):
-        return _ONE_WAY.get(squeezed(typed))
+        return ONE_WAY.get(squeezed(typed))
     if isinstance(typed, numbers.Real) and typed in (0, 1) and squeezed(key) != "type":
-        return bool(typed) == _ONE_WAY.get(squeezed(key), True)
+        return bool(typed) == ONE_WAY.get(squeezed(key), True)
     return None
 
 
-def _link(data: Attributes, roles: Mapping[Any, Role]) -> Attributes:
+def _link(data: Attributes, chosen: Chosen, queues: bool) -> Attributes:
     link: Attributes = {}
-    for key, (role, factor) in roles.items():
-        value = _typed(data.get(key))
-        if value is None:
-            continue
+    for role, key in chosen.items():
+        value, unit = _typed(data.get(key)), "bps" if squeezed(key) == "linkspeedraw" else key
+        cell = isinstance(value, str) and re.fullmatch(r"(\d+(?:\.\d+)?)\s*([^\d,.].*)", value)
+        if cell and (time_unit_in(cell[2]) if role == "delay_ms" else megabits_in(cell[2])):
+            value, unit = float(cell[1]), cell[2]
         if role == "direction":
             value = _one_way(key, value)
-        elif isinstance(value, str) and (amount := re.match(r"\d+(\.\d+)?(?![\d,.])", value)):
-            unit = value[amount.end() :].strip()
-            if role in ("capacity", "mbps") and (megabits := megabits_in(unit)):
-                role, factor, value = "mbps", megabits, float(amount[0])
-            elif role == "delay_ms" and unit == "ms":
-                value = float(amount[0])
-        if factor != 1.0 and isinstance(value, float | int) and abs(value) < 1e30:
-            # Speeds are kept in bit/s, in which the Zoo's are exact.
-            role, factor = ("bps", round(factor * 1e6)) if role == "mbps" else (role, factor)
-            value *= factor
-        link.setdefault(role, value)
+        elif isinstance(value, numbers.Real) and not isinstance(value, bool) and value < 1e30:
+            role, value = _converted(role, -1e30 if value < -1e30 else float(value), unit)
+        elif role == "delay_ms" and not queues:  # a delay that is of no use is no reason to refuse
+            continue
+        elif isinstance(value, InputError):
+            raise value
+        if value is not None and (queues or role != "delay_ms" or 0 <= value <= 1e6):
+            link.setdefault(role, value)
     return link
 
 
-def _device(data: Attributes, roles: Mapping[Any, Role]) -> Attributes:
+def _converted(role: str, value: float, unit: object) -> tuple[str, float]:
+    """A unit in a header or a cell applies however the column was chosen."""
+    if role == "delay_ms":
+        return role, value * (1e3 * SECONDS[time_unit_in(unit) or "ms"])
+    if megabits := megabits_in(unit):
+        if role == "reverse_capacity":
+            raise InputError(f"{unit!r} is a speed; give each direction a row of its own instead")
+        return "bps", value * round(megabits * 1e6)  # in which the Zoo's speeds are exact
+    return role, value if role == "mbps" else value / (period_in(unit) or 1.0)
+
+
+def _device(data: Attributes, chosen: Chosen) -> Attributes:
     device: Attributes = {"label": data.get("label", data.get("name")), "pos": data.get("pos")}
     lowered = {str(key).lower(): value for key, value in data.items()}
     for across, up in _PLACES:
         if device["pos"] is None and across in lowered and up in lowered:
             device["pos"] = lowered[across], lowered[up]
-    for key, (role, _) in roles.items():
+    for role, key in chosen.items():
         if key in data:
             value = data[key] if role in ("label", "hardware") else _typed(data[key])
             if role == "ingress" and squeezed(key) == "nodetype":
                 value = str(value).lower() == "ingress"
+            if isinstance(value, float | int) and (period := period_in(key)):
+                value /= period
             device["capacity" if role == "compute" else role] = value
     if isinstance(device.get("capacity"), numbers.Real) and device["capacity"] == 0:
         device.setdefault("version", None)  # it computes nothing, so it is a relay

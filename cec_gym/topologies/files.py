@@ -42,7 +42,7 @@ def topohub_files() -> dict[str, Path]:
     return {file.relative_to(data).as_posix()[:-5]: file for file in sorted(data.rglob("*.json"))}
 
 
-def read_listing(path: Any, options: Options) -> Listing:
+def read_listing(path: Any, options: Options) -> tuple[Listing, Options]:
     if not names_a_file(path) and path.split("/")[0] in TOPOHUB_GROUPS:
         files = topohub_files()
         path = files[checks.choice("topohub topology", path, files)]
@@ -54,28 +54,34 @@ def read_listing(path: Any, options: Options) -> Listing:
         return _from_table(path, text, options)
     note("format", kind)
     if kind == kinds.JSON:
-        return parse_node_link(parse_json(path, text), options)
+        return parse_node_link(parse_json(path, text), options), options
     if kind == kinds.NETWORKX_EDGES:
-        return parse_networkx_edges(path, text)
+        return parse_networkx_edges(path, text), options
     if kind not in _PARSERS:
         raise InputError(
             f"it looks like {kind}. A topology is {', '.join(_PARSERS)}, node-link JSON, an edge "
             "list or an adjacency matrix; networkx converts many others"
         )
-    return _PARSERS[kind](text)
+    return _PARSERS[kind](text), options
 
 
-def _from_table(path: Any, text: str, options: Options) -> Listing:
+def _from_table(path: Any, text: str, options: Options) -> tuple[Listing, Options]:
     lines = last_lines(text)
     if lines and all(map(_is_spaced, lines)):
         text = with_tabs_for_spaces(text, lambda row: names_both_ends(row, options))
     matrix = parse_matrix(path, text, options)
     note("format", "an adjacency matrix" if matrix else "an edge list")
-    return matrix or parse_edge_list(path, text, options)
+    return (matrix, options) if matrix else parse_edge_list(path, text, options)
 
 
 def _is_spaced(line: str) -> bool:
     cells = line.partition(" #")[0].split()
+    if (
+        len(cells) > 2
+        and re.fullmatch(r"[\d.]+", cells[-1])
+        and not re.search(r"[,;|\t] | [,;|]|\t", line)
+    ):
+        return True  # then its names may hold commas
     # A comma may still be a decimal mark, after the two names.
     marked = [cell for cell in cells[2:] if not is_number(cell)] + cells[:2]
     return not any(re.search("[,;|]", cell) for cell in marked) and "\t" not in line

@@ -26,7 +26,7 @@ def read_topology(source: Any, options: Options, usage: Usage) -> Topology:
     is_graph = isinstance(source, nx.Graph)
     name = "the topology" if is_graph or isinstance(source, Mapping) else str(source)
     with _naming(name):
-        listing = _listing(source, options)
+        listing, options = _listing(source, options)
         check_size(len(listing.nodes), len(listing.edges))
         listing = oriented(name, interpreted(name, listing, options, usage.queues), options)
         device_of = {node: node for node in source} if is_graph else _names(name, listing)
@@ -46,16 +46,16 @@ def _naming(name: str) -> Iterator[None]:
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 
-def _listing(source: Any, options: Options) -> Listing:
+def _listing(source: Any, options: Options) -> tuple[Listing, Options]:
     if isinstance(source, Mapping):
-        return parse_node_link(source, options)
+        return parse_node_link(source, options), options
     if not isinstance(source, nx.Graph):
         return read_listing(source, options)
     check_size(len(source), source.number_of_edges())
     directed, edges = source.is_directed(), list(source.edges(data=True))
     if not directed and (options.get("directed") or options.get("direction")):
         raise InputError("an undirected graph has lost its links' directions; use a DiGraph")
-    return Listing(directed, list(source.nodes(data=True)), edges, ordered=directed)
+    return Listing(directed, list(source.nodes(data=True)), edges, ordered=directed), options
 
 
 def _names(name: str, listing: Listing) -> dict[Any, Any]:

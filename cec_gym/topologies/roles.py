@@ -1,44 +1,131 @@
-"""Which attribute or column of a network is which: by the user's word, or else by its name."""
+"""The roles that a network's columns and attributes can have."""
 
-import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import difflib
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ..errors import InputError
-from ..files.tables import words
+from ..files.columns import Role, Test
+from ..files.numbers import is_number
+from ..files.units import megabits_in, squeezed, time_unit_in, words
 from ..support import checks
 
-LINK_ROLES = ("source", "target", "capacity", "reverse_capacity", "mbps", "delay_ms", "direction")
-DEVICE_ROLES = ("label", "compute", "ingress", "version", "hardware")
-OPTIONS = (*LINK_ROLES, *DEVICE_ROLES, "directed", "sheet")
 Options = Mapping[str, Any]  # the argument `topology_options`
 
-# Names without case and punctuation. Those with "link" and "node" are coord-sim's and the Zoo's.
-_LINK_NAMES = {
-    "source": {"source", "src", "from", "node1", "u"},
-    "target": {"target", "dst", "dest", "destination", "to", "node2", "v"},
-    "capacity": {"capacity", "cap", "linkfwdcap", "linkcapacity"},
-    "reverse_capacity": {"reversecapacity", "capacityreverse", "linkbkwdcap"},
-    "delay_ms": {"delayms", "latencyms", "linkdelay"},
-    "direction": {"directed", "direction", "oneway", "bidirectional", "type"},
-}
-_DEVICE_NAMES = {
-    "compute": {"capacity", "nodecap"},
-    "ingress": {"ingress", "nodetype"},
-    **{role: {role} for role in ("version", "hardware")},
-}
-_BIT_RATE = re.compile(r"(?i)(?<![a-z])([kmgt]?)(bps|b/s|bits?\s*/\s*s|bits?)(?![a-z])")
-_PER_PERIOD = re.compile(r"(?i)(?:/|per[ _])\s*(min|h)")
-_MEGABITS = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-_SPEED_WORDS = {"link", "capacity", "cap", "bandwidth", "bw", "speed", "rate", "data", "in", "max"}
+ONE_WAY = dict.fromkeys(("directed", "oneway", "unidirectional", "simplex", "forward"), True)
+ONE_WAY |= dict.fromkeys(
+    ("undirected", "twoway", "bidirectional", "duplex", "both", "mutual"), False
+)
+_CAPACITY_WORDS = "capacity cap bandwidth bw speed rate throughput rps"
+_DIRECTION_WORDS = "direction dir directed way oneway duplex arrow arrows bidirectional"
+# Numbers on links that are no capacity.
+_OTHER_WORDS = (
+    "id key index dist distance length km delay latency pr loss cost "
+    "year name type status note description"
+)
 
 
-class Role(NamedTuple):
-    name: str
-    factor: float = 1.0  # to the role's unit
+def _resembles(known: str) -> Test:
+    return lambda name, _: any(
+        difflib.get_close_matches(w, known.split(), 1, 0.85) for w in words(name)
+    )
 
 
-def parse_options(options: Any) -> Options:
+def is_amount(value: object) -> bool:
+    if isinstance(value, str):
+        return is_number(value.strip()) or megabits_in(value) is not None
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def might_be_a_capacity(name: str, values: Sequence[object], others_are_drawn: bool) -> bool:
+    if name == "label":  # drawing programs have no other place for a number
+        return bool(values) and all(map(is_amount, values))
+    if not values or squeezed(name).startswith(("linkspeed", "linklabel")):
+        return False  # the Zoo repeats its speeds in these
+    means_another = set(words(name)).intersection(_OTHER_WORDS.split())
+    has_numbers = any(map(is_amount, values[:50])) and not means_another
+    return bool(
+        _resembles(_CAPACITY_WORDS)(name, values)
+        or megabits_in(name)
+        or (others_are_drawn and has_numbers)
+    )
+
+
+# Names with "link" and "node" are coord-sim's and the Zoo's.
+SOURCE = Role(
+    "source", "a link's source", "(source|src|from)(id|node|name)? node1|u", "source src from"
+)
+TARGET = Role(
+    "target",
+    "a link's target",
+    "(target|dst|dest|destination|to)(id|node|name)? node2|v",
+    "target dst dest destination to",
+)
+REVERSE = Role(
+    "reverse_capacity", "a link's reverse capacity", "reversecapacity|capacityreverse|linkbkwdcap"
+)
+SPEED = Role(
+    "mbps",
+    "a link's speed",
+    "linkspeedraw (link|max)*(capacity|cap|bandwidth|bw|speed)(max)?|link|[kmgt]?(bps|bits?|b)s? "
+    "(link|max|data|bit)*rate",
+    fits=lambda name, values: megabits_in(name) or squeezed(name) == "linkspeedraw",
+)
+CAPACITY = Role(
+    "capacity",
+    "a link's capacity",
+    "capacity|cap|linkfwdcap|linkcapacity",
+    "capacity cap",
+    lambda name, _: not megabits_in(name),
+)
+DELAY = Role(
+    "delay_ms",
+    "a link's delay",
+    "(link)?(delay|latency)",
+    fits=lambda name, values: (
+        time_unit_in(name)
+        or squeezed(name) == "linkdelay"
+        or any(isinstance(v, str) and time_unit_in(v.lstrip("0123456789.")) for v in values[:20])
+    ),
+    unlike="min max",
+    doubt=_resembles("delay latency rtt pr"),
+)
+DIRECTION = Role(
+    "direction",
+    "whether a link is one-way",
+    "directed direction|oneway|bidirectional|type",
+    doubt=lambda name, values: (
+        set(words(name)).intersection(_DIRECTION_WORDS.split())
+        or any(squeezed(value) in ONE_WAY for value in values[:50])
+    ),
+)
+DEVICE_ROLES = (
+    Role("label", "a device's name", ""),
+    Role(
+        "compute",
+        "a device's capacity",
+        "capacity nodecap",
+        doubt=_resembles(
+            f"{_CAPACITY_WORDS} compute cpu cpus cores ipt mips gflops flops tflops fps weight "
+            "processing"
+        ),
+    ),
+    Role(
+        "ingress",
+        "a device's entry link",
+        "ingress nodetype",
+        fits=lambda name, values: squeezed(name) == "ingress" or "ingress" in map(squeezed, values),
+        doubt=_resembles("ingress entry gateway"),
+    ),
+    Role("version", "a device's versions", "version", doubt=_resembles("version")),
+    Role("hardware", "a device's hardware", "hardware", doubt=_resembles("hardware")),
+)
+_ROLES = (SOURCE, TARGET, CAPACITY, REVERSE, SPEED, DELAY, DIRECTION, *DEVICE_ROLES)
+OPTIONS = (*(role.option for role in _ROLES), "directed", "sheet")
+
+
+def parse_options(options: object) -> Options:
     given = checks.mapping("topology_options", {} if options is None else options, OPTIONS)
     for key, value in given.items():
         if key == "directed" and value is not None:
@@ -53,60 +140,3 @@ def parse_options(options: Any) -> Options:
 def chooses_capacity(options: Options) -> bool:
     """Whether the user has said where links' capacities come from, so that nothing is guessed."""
     return "capacity" in options or "mbps" in options
-
-
-def squeezed(name: Any) -> str:
-    return "".join(words(str(name)))
-
-
-def megabits_in(text: str) -> float | None:
-    """The size of the unit of bit rate that a name or a cell has, as in `bw_gbps`."""
-    unit = _BIT_RATE.search(text)
-    return (
-        None
-        if unit is None
-        else _MEGABITS[unit[1].lower()] * (8 if unit[2] in ("Bps", "B/s") else 1)
-    )
-
-
-def link_role(name: Any, options: Options, is_column: bool = False) -> Role | None:
-    """A column may say more after its first word, as "Capacity (req/s)" and "source_id" do."""
-    unit = megabits_in(str(name))
-    if chosen := _chosen(name, options, LINK_ROLES):
-        return (
-            Role("mbps", unit)
-            if unit and chosen in ("mbps", "capacity")
-            else _per_second(Role(chosen), name)
-        )
-    if squeezed(name) == "linkspeedraw":
-        role: Role | None = Role("mbps", 1e-6)
-    elif unit and set(words(_BIT_RATE.sub("", str(name)))) <= _SPEED_WORDS:
-        role = Role("mbps", unit)
-    else:
-        role = _named({squeezed(name)}, _LINK_NAMES)
-        if role is None and is_column:
-            role = _named(set(words(name)[:1]), _LINK_NAMES)
-    if role and role.name in ("capacity", "mbps"):
-        return None if chooses_capacity(options) else _per_second(role, name)
-    return None if role and role.name in options else role
-
-
-def _per_second(role: Role, name: Any) -> Role:
-    period = _PER_PERIOD.search(str(name)) if role.name == "capacity" else None
-    return role._replace(factor=1 / {"min": 60, "h": 3600}[period[1].lower()]) if period else role
-
-
-def device_role(name: Any, options: Options) -> Role | None:
-    if chosen := _chosen(name, options, DEVICE_ROLES):
-        return Role(chosen)
-    role = _named({squeezed(name)}, _DEVICE_NAMES)
-    return None if role and role.name in options else role
-
-
-def _chosen(name: Any, options: Options, roles: tuple[str, ...]) -> str | None:
-    named = (role for role in roles if options.get(role, False) is not False)
-    return next((role for role in named if squeezed(options[role]) == squeezed(name)), None)
-
-
-def _named(spellings: set[str], names: Mapping[str, set[str]]) -> Role | None:
-    return next((Role(role) for role, known in names.items() if known & spellings), None)

@@ -1,16 +1,17 @@
 """A column of counts or rates, with the units that dashboards write into cells: 1.2 K req/s."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..files.numbers import MISSING, is_number, parse_numbers
-from ..files.tables import Table
+from ..files.numbers import MISSING, is_number, parse_numbers, plain_numbers
+from ..files.tables import Table, with_unit_column
+from ..files.units import SECONDS, time_unit_in
 from ..support.arrays import Floats
 from ..support.checks import show
 from ..support.limits import LARGEST
-from .timestamps import UNITS, unit_in
 
 _SCALES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "G": 1e9, "Bil": 1e9}
 _WITH_UNIT = re.compile(
@@ -24,7 +25,7 @@ def is_amount(cell: str) -> bool:
     return is_number(cell) or _split(cell) is not None
 
 
-def states_rate(cells: list[str]) -> bool:
+def states_rate(cells: Sequence[str]) -> bool:
     return any(split and split[2] for split in map(_split, cells[:20]))
 
 
@@ -34,17 +35,17 @@ def _split(cell: str) -> tuple[str, float, float | None] | None:
     if found is None or not is_number(found["number"]):
         return None
     per = (found["period"] or (found["short"] or "")[-1:]).lower()
-    unit = unit_in({"m": "min", "d": "day"}.get(per, per))
+    unit = time_unit_in({"m": "min", "d": "day"}.get(per, per))
     if per and unit is None:
         return None
-    return found["number"], _SCALES[found["scale"] or ""], UNITS[unit] if unit else None
+    return found["number"], _SCALES[found["scale"] or ""], SECONDS[unit] if unit else None
 
 
 def parse_amounts(table: Table, column: int, decimal: str | None) -> tuple[Floats, bool]:
     """NaN for a gap; and whether the cells say that they are rates, which are then per second."""
-    cells = table.columns[column]
-    parts = {}
-    for cell in dict.fromkeys(cells):
+    cells = with_unit_column(table, column, lambda unit: states_rate([f"1 {unit}"]))
+    table, parts = replace(table, columns=[cells], header=None), {}
+    for cell in dict.fromkeys(cells) if plain_numbers(table, 0, decimal) is None else ():
         if cell.lower() not in MISSING and not is_number(cell):
             if (split := _split(cell)) is None:
                 raise table.error(

@@ -1,13 +1,13 @@
 """From times, with or without counts, to a rate at each step. Times are in microseconds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..support.arrays import Floats, Integers
 from ..support.limits import MAX_TRACE_STEPS
-from .timestamps import SECOND
+from .options import SECOND
 
 
 class Grid(NamedTuple):
@@ -29,7 +29,7 @@ def find_grid(times: Integers) -> Grid:
     return Grid(times, int(spacing[typical]), ticks - ticks.min(), regular)
 
 
-def check_steps(path: Any, steps: float) -> None:
+def check_steps(path: object, steps: float) -> None:
     if steps > MAX_TRACE_STEPS:
         raise InputError(
             f"{path} spans {steps:,.0f} steps; the limit is {MAX_TRACE_STEPS:,}. "
@@ -37,18 +37,25 @@ def check_steps(path: Any, steps: float) -> None:
         )
 
 
-def binned(path: Any, times: Integers, counts: Floats | None, length: int) -> Floats:
+def binned(path: object, times: Integers, counts: Floats | None, length: int) -> Floats:
     check_steps(path, times.max() // length + 1)
     return np.asarray(np.bincount(times // length, counts) * (SECOND / length), float)
 
 
+def added_by_time(times: Integers, values: Floats, rows: Floats) -> tuple[Integers, Floats, Floats]:
+    distinct, which = np.unique(times, return_inverse=True)
+    return (
+        distinct,
+        np.bincount(which, values).astype(float),
+        np.bincount(which, rows).astype(float),
+    )
+
+
 def merged(
-    path: Any, times: Integers, rates: Floats, repeats: str | None, are_rates: bool
+    path: object, times: Integers, rates: Floats, rows: Floats, repeats: str | None, are_rates: bool
 ) -> tuple[Integers, Floats]:
     """One value for each time that has any. Counts add up, but rates only if the user says so."""
-    given = ~np.isnan(rates)
-    distinct, which, rows = np.unique(times[given], return_inverse=True, return_counts=True)
-    summed = np.bincount(which, rates[given]).astype(float)
+    distinct, summed, rows = added_by_time(times[rows > 0], rates[rows > 0], rows[rows > 0])
     if rows.max() > 1 and repeats is None:
         warn(
             f"{path}: {np.sum(rows > 1)} time(s) appear in several rows; their "
@@ -58,7 +65,7 @@ def merged(
     return distinct, summed / rows if repeats == "mean" or (are_rates and not repeats) else summed
 
 
-def on_grid(path: Any, ticks: Integers, rates: Floats, size: int, gaps: str | None) -> Floats:
+def on_grid(path: object, ticks: Integers, rates: Floats, size: int, gaps: str | None) -> Floats:
     check_steps(path, size)
     if len(ticks) == size or gaps == "zero":
         return np.bincount(ticks, rates, size).astype(float)
@@ -70,13 +77,13 @@ def on_grid(path: Any, ticks: Integers, rates: Floats, size: int, gaps: str | No
     return np.asarray(np.interp(np.arange(size), ticks, rates))
 
 
-def interpolated(path: Any, times: Integers, rates: Floats, interval: int) -> Floats:
+def interpolated(path: object, times: Integers, rates: Floats, interval: int) -> Floats:
     size = int(times.max()) // interval + 1
     check_steps(path, size)
     return np.asarray(np.interp(np.arange(size) * interval, times, rates))
 
 
-def resampled(path: Any, rates: Floats, interval: int, length: int) -> Floats:
+def resampled(path: object, rates: Floats, interval: int, length: int) -> Floats:
     """The mean rate over each step. The last step may be shorter."""
     steps = -(-len(rates) * interval // length)
     check_steps(path, steps)

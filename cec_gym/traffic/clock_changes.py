@@ -10,14 +10,24 @@ _MINUTE = _HOUR // 60
 _MONTHS, _HOURS = (2, 3, 4, 9, 10, 11), (23, 0, 1, 2, 3)
 
 
+def _likely_hours(hours: Integers) -> Integers:
+    month = hours.astype("datetime64[h]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    sunday = ((hours + 1) // 24 + 3) % 7 == 6
+    return np.asarray(hours[np.isin(month, _MONTHS) & np.isin(hours % 24, _HOURS) & sunday])
+
+
+def near_a_change(times: Integers) -> Flags:
+    """The rows that `with_hours_apart` must see as they stand in the file."""
+    hours = times // _HOUR
+    likely = _likely_hours(np.add.outer(np.unique(hours), [-1, 0, 1]).ravel())
+    return np.isin(hours, np.add.outer(likely, [-1, 0, 1]))
+
+
 def with_hours_apart(times: Integers) -> tuple[Integers, int]:
     """From local times since 1970 to a clock that never goes back, and how often that did."""
     hours = times // _HOUR
-    distinct = np.unique(hours)
-    month = distinct.astype("datetime64[h]").astype("datetime64[M]").astype(np.int64) % 12 + 1
-    sunday = ((distinct + 1) // 24 + 3) % 7 == 6
     shift, changes = np.zeros_like(times), 0
-    for hour in distinct[np.isin(month, _MONTHS) & np.isin(distinct % 24, _HOURS) & sunday]:
+    for hour in _likely_hours(np.unique(hours)):
         second = _second_pass(times, np.flatnonzero(hours == hour), np.abs(hours - hour) == 1)
         if len(second):
             shift[second] += _HOUR
@@ -28,13 +38,14 @@ def with_hours_apart(times: Integers) -> tuple[Integers, int]:
 
 def _second_pass(times: Integers, inside: Integers, beside: Flags) -> Integers:
     """Which of an hour's rows are its repeat."""
-    if times[0] > times[-1]:  # newest first
-        inside = inside[::-1]
+    near = times[beside] if beside.any() else times[inside]
+    direction = 1 if np.sum(np.diff(near) < 0) <= np.sum(np.diff(near) > 0) else -1  # newest first
+    inside = inside[::direction]
     steps = np.diff(times[inside])
     back = np.flatnonzero(steps < 0)
     jumps = np.flatnonzero(steps < -20 * _MINUTE)
     if len(jumps) == 1 and (steps[back] < -_MINUTE).sum() == 1 and np.ptp(inside) < len(inside):
-        around = np.diff(times[beside]) * np.sign(times[-1] - times[0])
+        around = np.diff(times[beside]) * direction
         if (around > -_MINUTE).all():  # so the file is in order, but for this one jump
             return inside[jumps[0] + 1 :]
     # Sampled hourly, sorted, or with several series, each time is there twice as often as usual.

@@ -1,42 +1,48 @@
 """Cumulative counters, which only rise until their program restarts. Times are in microseconds."""
 
-from collections import defaultdict
-from typing import Any
-
 import numpy as np
 
 from ..errors import InputError, warn
-from ..files.tables import Table, words
-from ..support.arrays import Floats, Integers
+from ..files.tables import Table
+from ..files.units import words
+from ..support.arrays import Floats, Indices, Integers
 from .amounts import is_amount
 from .binning import check_steps
-from .timestamps import SECOND, is_time
+from .options import SECOND
+from .timestamps import is_time
 
 _COUNTER_WORDS = {"total", "cumulative", "cum", "cumsum", "counter"}
 
 
-def series_of(table: Table, times: Integers, values: Floats, skipped: set[int]) -> list[Integers]:
-    """The rows of each series, in time. Columns of labels tell them apart."""
-    rows = np.flatnonzero(~np.isnan(values))
-    rows = rows[np.argsort(times[rows], kind="stable")]
-    instants = len(np.unique(times))
-    labels = [
-        cells
-        for index, cells in enumerate(table.columns)
-        if index not in skipped and not is_time(cells[0])
-        # Numbers may be a status code, if they are as few as the rows at one time.
-        if len(set(cells)) <= (len(cells) / instants + 1 if is_amount(cells[0]) else len(cells) / 2)
-        if instants < len(cells) or not is_amount(cells[0])
-    ]
-    if not labels:
-        return [rows]
-    series = defaultdict(list)
-    for row in rows.tolist():
-        series[tuple(cells[row] for cells in labels)].append(row)
-    return [np.array(members) for members in series.values()]
+class SeriesNumbers:
+    """Gives each row the number of its series. Columns of labels tell them apart."""
+
+    def __init__(self, first: Table, instants: int, free: list[int]) -> None:
+        def is_label(cells: list[str]) -> bool:
+            if not is_amount(cells[0]):
+                return not is_time(cells[0]) and len(set(cells)) <= len(cells) / 2
+            # Numbers may be a status code, if they are as few as the rows at one time.
+            return instants < len(cells) and len(set(cells)) <= len(cells) / instants + 1
+
+        guessed = (column for column in free if is_label(first.columns[column]))
+        self._labels = list(guessed) if first.series is None else [first.series]
+        self._numbers: dict[tuple[str, ...], int] = {}
+
+    def __call__(self, table: Table) -> Indices:
+        keys = zip([""] * len(table.lines), *(table.columns[c] for c in self._labels), strict=True)
+        return np.array(
+            [self._numbers.setdefault(key, len(self._numbers)) for key in keys], np.uint32
+        )
 
 
-def is_counter(path: Any, name: str, values: Floats, series: list[Integers]) -> bool:
+def series_of(times: Integers, values: Floats, numbers: Indices) -> list[Integers]:
+    """The rows of each series that have a value, in time."""
+    rows = np.lexsort((times, numbers))
+    rows = rows[~np.isnan(values)[rows]] if np.isnan(values).any() else rows
+    return np.split(rows, np.flatnonzero(np.diff(numbers[rows])) + 1)
+
+
+def is_counter(path: object, name: str, values: Floats, series: list[Integers]) -> bool:
     """It takes both the name and the values, as a load may rise throughout too."""
     before = np.concatenate([values[rows[:-1]] for rows in series])
     change = np.concatenate([np.diff(values[rows]) for rows in series])
@@ -46,7 +52,10 @@ def is_counter(path: Any, name: str, values: Floats, series: list[Integers]) -> 
     fits = restarts and falls.sum() <= max(1, len(change) / 4) and falls.sum() < rises.sum()
     named = bool(_COUNTER_WORDS.intersection(words(name)))
     if fits and named and len(change) > 1:
-        warn(f"{path}: reading {name!r} as a cumulative counter; see the option cumulative")
+        warn(
+            f"{path}: reading {name!r} as a cumulative counter. To confirm or change that, set "
+            f"trace={{'cumulative': True}}"
+        )
         return True
     if rises.sum() > 2 * falls.sum() if named else fits and rises.sum() >= max(4, len(change) / 2):
         warn(f"{path}: {name!r} keeps rising; if it is a counter, set the option cumulative")
@@ -54,7 +63,7 @@ def is_counter(path: Any, name: str, values: Floats, series: list[Integers]) -> 
 
 
 def counter_rates(
-    path: Any, times: Integers, values: Floats, series: list[Integers], length: int
+    path: object, times: Integers, values: Floats, series: list[Integers], length: int
 ) -> Floats:
     """The mean rate over each step, of all series together. The last step takes the remainder."""
     end = int(times.max())

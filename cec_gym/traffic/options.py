@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..files.units import SECONDS
 from ..support import checks
-from .timestamps import SECOND, UNITS
+
+SECOND = 1_000_000  # times are whole microseconds, so that binning them is exact
 
 
 class Options(NamedTuple):
     """See docs/your-own-network.md. None leaves it to the reader."""
 
     step: float | None = None
-    time_column: Any = None
-    count_column: Any = None
-    rate_column: Any = None
+    time_column: object = None
+    count_column: object = None
+    rate_column: object = None
     time_unit: str | None = None
     gaps: str | None = None
     day_first: bool | None = None
@@ -23,7 +25,7 @@ class Options(NamedTuple):
     cumulative: bool | None = None
     repeats: str | None = None
     where: Mapping[Any, Any] | None = None
-    sheet: Any = None
+    sheet: object = None
 
     @property
     def length(self) -> int | None:
@@ -42,7 +44,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         ("gaps", ("interpolate", "zero")),
         ("repeats", ("sum", "mean")),
         ("decimal", ".,"),
-        ("time_unit", UNITS),
+        ("time_unit", SECONDS),
     ):
         if name in given:
             checks.choice(f"trace.{name}", given[name], known)

@@ -1,141 +1,207 @@
-"""The one interpretation of a table of traffic, whatever its format: a rate at each step."""
+"""The one interpretation of a table of traffic, whatever its format: a rate at each step.
 
+A long table comes in parts. The first decides which column is which.
+"""
+
+import itertools
 import re
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import CECWarning, InputError, warn
 from ..files.notes import note
 from ..files.numbers import is_number
-from ..files.tables import Table, with_unit_column
-from ..support.arrays import Floats, Integers
+from ..files.tables import PART_CELLS, Table
+from ..support.arrays import Floats
 from . import binning, counters
-from . import log_columns as columns
-from .amounts import parse_amounts, states_rate
-from .options import Options
+from . import log_columns as log
+from .amounts import parse_amounts
+from .options import SECOND, Options
 from .rows import one_metric, totals_only
-from .timestamps import SECOND, lacks_unit, parse_times
+from .samples import Samples, from_the_earliest, gathered
+from .timestamps import Clock
 
 
-def rates_of(table: Table, options: Options) -> Floats:
-    table, options = one_metric(table, options)
-    chosen = options.count_column if options.rate_column is None else options.rate_column
-    option = "count_column" if options.rate_column is None else "rate_column"
-    counted = (
-        None if chosen is None or chosen is False else columns.named_column(table, option, chosen)
-    )
-    if options.time_column is not None:
-        when = columns.named_column(table, "time_column", options.time_column)
-    elif (alone := columns.column_without_times(table, counted, options.decimal)) is not None:
-        return _without_times(table, alone, options)
-    else:
-        table, when = columns.time_column(table)
-    if counted is not None or any(map(columns.names_requests, table.header or ())):
-        table = totals_only(table, when)
-    times = parse_times(table, when, options.day_first, options.time_unit, options.decimal)
-    grid = binning.find_grid(times)
-    if chosen is None:
-        counted = columns.count_column(table, when, grid)
-    _note_columns(table, when, counted)
-    if options.time_unit is None and lacks_unit(table, when):
-        _warn_of_finer_unit(table, times, grid, counted is None)
-    length = options.length or (SECOND if counted is None else grid.interval)
-    note("step", f"{length / SECOND:g} s")
-    if counted is None:
-        return binning.binned(table.path, times, None, length)
-    return _sampled(table, when, counted, times, grid, options)
+class Rates(NamedTuple):
+    values: Floats  # requests per second
+    step_seconds: float | None  # None if the file has no times
 
 
-def _note_columns(table: Table, when: int | None, counted: int | None) -> None:
-    for index in range(len(table.columns)):
-        name = repr(table.name(index)) if table.name(index) else f"column {index}"
-        if index == when:
-            note("used", f"{name} as the time")
-        elif index != counted:
-            note("ignored", name)
-    if counted is None:
-        note("used", "each row as one request")
-
-
-def _warn_of_finer_unit(table: Table, times: Integers, grid: binning.Grid, single: bool) -> None:
-    """Whole numbers far apart are as likely milliseconds as seconds."""
-    apart = grid.interval / SECOND
-    if not (times % SECOND).any() and (apart >= 10 if single else apart % 250 == 0):
-        warn(
-            f"{table.path}: reading the times as seconds, which puts rows {apart:g} s apart; "
-            'set the option time_unit to "s", or to "ms" if they are milliseconds'
-        )
-
-
-def _amounts(table: Table, column: int, options: Options) -> tuple[Floats, float | None]:
-    """And the seconds that they are per, if they are rates."""
-    cells = with_unit_column(table, column, lambda unit: states_rate([f"1 {unit}"]))
-    amounts, per_second = parse_amounts(replace(table, columns=[cells]), 0, options.decimal)
-    if np.isnan(amounts).all():
-        raise table.error(0, "the column of counts is empty")
-    period = 1.0 if per_second else columns.rate_period(table.name(column))
-    if period == 60 and re.search(r"(?i)(?<!per)[_ ]min$", table.name(column)):
-        warn(f"{table.path}: reading {table.name(column)!r} as per minute; else rename it")
-    if options.rate_column is not None or (
-        options.count_column is None and columns.implies_rate(table.name(column))
+def rates_of(read: Callable[[], Iterator[Table]], options: Options) -> Rates:
+    """`read` goes through the table's parts anew."""
+    parts = read()
+    first, later, options = one_metric(next(parts), parts, given := options)
+    as_rate = options.rate_column is not None
+    role = log.COUNT._replace(option="rate_column" if as_rate else "count_column")
+    chosen = options._asdict()[role.option]
+    first = log.with_date_and_time_joined(first) if options.time_column is None else first
+    columns = first.choosing("trace", options._asdict())
+    counted = None if chosen is None else columns.choose(role)
+    if (
+        options.time_column is None
+        and (alone := log.column_without_times(first, counted, options.decimal)) is not None
     ):
-        period = period or 1.0
-    return amounts, period
+        columns.take(role, alone)
+        columns.note_unused()
+        return Rates(_without_times(first, later, alone, options), None)
+    when = log.time_column(columns)
+    has_counts = counted is not None or any(map(log.names_requests, first.header or ()))
+
+    def usable(first: Table, later: Iterable[Table]) -> Iterator[Table]:
+        first, later = totals_only(first, later, when) if has_counts else (first, later)
+        filled = (part for part in itertools.chain([first], later) if part.lines)
+        return map(log.with_date_and_time_joined, filled) if options.time_column is None else filled
+
+    def again() -> Iterator[Table]:
+        parts = read()
+        with warnings.catch_warnings(action="ignore", category=CECWarning):  # they have been given
+            return usable(*one_metric(next(parts), parts, given)[:2])
+
+    tables = usable(first, later)
+    first = next(tables)
+    clock = Clock(first, when, options)
+    times = clock.read(first)
+    grid = binning.find_grid(times - times.min())
+    if chosen is None:
+        columns.values = first.columns
+        counted = log.count_column(columns, grid)
+    columns.note_unused()
+    reader = _Log(first, clock, counted, columns.free(), grid, options)
+    return reader.rates(itertools.chain([first], tables), again)
 
 
-def _sampled(
-    table: Table, when: int, column: int, times: Integers, grid: binning.Grid, options: Options
-) -> Floats:
-    path, name, length = table.path, table.name(column) or f"column {column}", options.length
-    amounts, period = _amounts(table, column, options)
-    if options.cumulative or (options.cumulative is None and period is None):
-        series = counters.series_of(table, times, amounts, {when, column})
-        if options.cumulative or counters.is_counter(path, name, amounts, series):
-            note("used", f"{name!r} as a cumulative counter")
-            return counters.counter_rates(path, times, amounts, series, length or grid.interval)
-    note("used", f"{name!r} as requests per {period or grid.interval / SECOND:g} s")
-    guessed = period is None and options.count_column is None and grid.interval != SECOND
-    if guessed and np.nanmax(amounts % 1) > 0:
-        warn(
-            f"{path}: {name!r} has fractions, but is read as a count in each interval. Name it "
-            "in the option rate_column if it is per second, or else in count_column"
+class _Log:
+    """A table with times, of single requests, counts, rates or a counter."""
+
+    def __init__(
+        self,
+        first: Table,
+        clock: Clock,
+        column: int | None,
+        free: list[int],
+        grid: binning.Grid,
+        options: Options,
+    ) -> None:
+        self._path, self._clock, self._column, self._options = first.path, clock, column, options
+        self._origin = int(clock.read(first).min())
+        self._series: counters.SeriesNumbers | None = None
+        self._period: float | None = None
+        self._bin: int | None = options.length or SECOND  # where each row arrives at its own time
+        if column is None:
+            note("used", "each row as one request")
+            return
+        self._name = first.name(column) or f"column {column}"
+        amounts, self._period = _amounts(first, column, options), _period(first, column, options)
+        if options.cumulative or (options.cumulative is None and self._period is None):
+            numbers = counters.SeriesNumbers(first, len(np.unique(grid.times)), free)
+            series = counters.series_of(grid.times, amounts, numbers(first))
+            if options.cumulative or counters.is_counter(first.path, self._name, amounts, series):
+                self._series = numbers
+        is_long = len(first.lines) * len(first.columns) > PART_CELLS / 4
+        if self._series or self._period or grid.regular or not is_long:
+            self._bin = None
+        else:
+            self._bin = options.length or max(grid.interval, SECOND)
+            warn(
+                f"{first.path}: the times are not evenly spaced, so each count arrives at its own "
+                "time"
+            )
+
+    def rates(self, tables: Iterable[Table], again: Callable[[], Iterable[Table]]) -> Rates:
+        path, options, clock = self._path, self._options, self._clock
+        while True:
+            bins = (self._origin, self._bin) if self._bin else None
+            samples, earliest = gathered(map(self._samples, tables), clock.is_local, bins)
+            # Steps begin at the earliest row, which in an unsorted file may come late.
+            if clock.is_final() and not (bins and (earliest - bins[0]) % bins[1]):
+                break
+            self._origin, tables = earliest, again()
+        times = from_the_earliest(path, samples.times, clock.is_local)
+        if self._bin:
+            return Rates(
+                binning.binned(path, times, samples.amounts, self._bin), self._bin / SECOND
+            )
+        if not samples.rows.any():
+            raise InputError(f"{path}: the column of counts is empty")
+        grid = binning.find_grid(np.unique(times) if self._series else times)
+        length = options.length or grid.interval
+        if not self._series:
+            return Rates(self._sampled(samples, grid, length), length / SECOND)
+        note("used", f"{self._name!r} as a cumulative counter")
+        series = counters.series_of(times, samples.amounts, samples.series)
+        return Rates(
+            counters.counter_rates(path, times, samples.amounts, series, length), length / SECOND
         )
-    if not grid.regular and period is None and not np.isnan(amounts).any():
-        warn(f"{path}: the times are not evenly spaced, so each count arrives at its own time")
-        return binning.binned(path, times, amounts, length or grid.interval)
-    if not grid.regular and period is None:
-        raise table.error(
-            int(np.isnan(amounts).argmax()), "an empty count needs evenly spaced times"
+
+    def _samples(self, table: Table) -> Samples:
+        times, column = self._clock.read(table), self._column
+        amounts = np.ones(len(times)) if column is None else _amounts(table, column, self._options)
+        series = self._series(table) if self._series else np.zeros(0, np.uint32)
+        return Samples(times, amounts, ~np.isnan(amounts), series)
+
+    def _sampled(self, samples: Samples, grid: binning.Grid, length: int) -> Floats:
+        path, name, period, options = self._path, self._name, self._period, self._options
+        note("used", f"{name!r} as requests per {period or grid.interval / SECOND:g} s")
+        guessed = period is None and options.count_column is None and grid.interval != SECOND
+        if guessed and np.nanmax(samples.amounts % 1) > 0:
+            warn(
+                f"{path}: {name!r} has fractions, but is read as a count in each interval. Name it "
+                "in the option rate_column if it is per second, or else in count_column"
+            )
+        if not grid.regular and period is None:
+            if not samples.rows.all():
+                raise InputError(f"{path}: a count is empty, which needs evenly spaced times")
+            warn(f"{path}: the times are not evenly spaced, so each count arrives at its own time")
+            return binning.binned(path, grid.times, samples.amounts, length)
+        rates = samples.amounts / (period or grid.interval / SECOND)
+        places = grid.ticks if grid.regular else grid.times
+        places, rates = binning.merged(
+            path, places, rates, samples.rows, options.repeats, bool(period)
         )
-    rates = amounts / (period or grid.interval / SECOND)
-    if grid.regular:
-        ticks, rates = binning.merged(path, grid.ticks, rates, options.repeats, bool(period))
-        rates = binning.on_grid(path, ticks, rates, int(grid.ticks.max()) + 1, options.gaps)
-    else:
-        warn(f"{path}: the times are not evenly spaced, so the rates are interpolated")
-        rates = binning.interpolated(
-            path, *binning.merged(path, times, rates, options.repeats, True), grid.interval
+        if grid.regular:
+            rates = binning.on_grid(path, places, rates, int(grid.ticks.max()) + 1, options.gaps)
+        else:
+            warn(f"{path}: the times are not evenly spaced, so the rates are interpolated")
+            rates = binning.interpolated(path, places, rates, grid.interval)
+        return (
+            rates
+            if length == grid.interval
+            else binning.resampled(path, rates, grid.interval, length)
         )
-    if length is None or length == grid.interval:
-        return rates
-    return binning.resampled(path, rates, grid.interval, length)
 
 
-def _without_times(table: Table, column: int, options: Options) -> Floats:
+def _amounts(table: Table, column: int, options: Options) -> Floats:
+    return parse_amounts(table, column, options.decimal)[0]
+
+
+def _period(table: Table, column: int, options: Options) -> float | None:
+    """The seconds that the amounts are per, if they are rates."""
+    name, per_second = table.name(column), parse_amounts(table, column, options.decimal)[1]
+    period = 1.0 if per_second else log.rate_period(name, options.count_column is not None)
+    if period == 60 and re.search(r"(?i)(?<!per)[_ ]min$", name):
+        warn(f"{table.path}: reading {name!r} as per minute; else rename it")
+    return period or (None if options.rate_column is None else 1.0)
+
+
+def _without_times(first: Table, later: Iterable[Table], column: int, options: Options) -> Floats:
     """One row is one step."""
-    values, period = _amounts(table, column, options)
-    _note_columns(table, None, column)
-    if np.isnan(values).any():
-        raise table.error(int(np.isnan(values).argmax()), "the rate is missing")
+    parts: list[Floats] = []
+    for table in itertools.chain([first], later):
+        parts.append(_amounts(table, column, options))
+        binning.check_steps(first.path, sum(map(len, parts)))
+        if np.isnan(parts[-1]).any():
+            raise table.error(int(np.isnan(parts[-1]).argmax()), "the rate is missing")
+    values, period = np.concatenate(parts), _period(first, column, options)
     if options.cumulative:
         length, rows = options.length or SECOND, np.arange(len(values))
-        return counters.counter_rates(table.path, rows * length, values, [rows], length)
-    if table.header is None and options.count_column is None and is_number(table.columns[0][0]):
+        return counters.counter_rates(first.path, rows * length, values, [rows], length)
+    if first.header is None and options.count_column is None and is_number(first.columns[0][0]):
         period = 1.0
     if period and options.length:
-        warn(f"{table.path} has rates and no times, so step is ignored: each row is one step")
+        warn(f"{first.path} has rates and no times, so step is ignored: each row is one step")
     period = period or (options.length or SECOND) / SECOND
-    note("used", f"{table.name(column) or 'the numbers'!r} as requests per {period:g} s")
-    note("step", "one row")
+    note("used", f"{first.name(column) or 'the numbers'!r} as requests per {period:g} s")
     return values / period

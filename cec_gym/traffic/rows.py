@@ -1,94 +1,95 @@
-"""Which rows of a long table are the requests: by the user's word, by metric, or as its total."""
+"""Which rows of a long table are the requests: those of one metric, or those of the total."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 from ..errors import InputError, warn
-from ..files.notes import listed, note
-from ..files.tables import Table, words
-from ..support import checks
+from ..files.notes import listed
+from ..files.tables import Table
+from ..files.units import words
 from .amounts import is_amount
-from .log_columns import named_column, names_requests
+from .log_columns import names_requests
 from .options import Options
 
 _METRIC_NAMES = {"metric", "metric name", "metricname", "measurement", "field", "variable"}
 _TOTALS = {"aggregated", "aggregate", "total", "totals", "all", "sum", "overall"}
 
 
-def rows_where(table: Table, where: Mapping[Any, Any]) -> Table:
-    for name, wanted in where.items():
-        cells = table.columns[named_column(table, "where", name)]
-        values = {str(value) for value in (wanted if checks.is_sequence(wanted) else [wanted])}
-        if not values or values.difference(cells):
-            raise InputError(
-                f"{table.path}: no row has {listed(values.difference(cells))} as its {name!r}; "
-                f"found {listed(dict.fromkeys(cells))}"
-            )
-        table = _keeping(table, cells, values)
-    return table
-
-
-def _keeping(table: Table, cells: list[str], values: set[str]) -> Table:
-    kept = [row for row, cell in enumerate(cells) if cell in values]
-    if len(kept) < len(cells):
-        note("ignored", f"{len(cells) - len(kept):,} rows that are not {listed(sorted(values))}")
-    return table.only(kept)
-
-
-def one_metric(table: Table, options: Options) -> tuple[Table, Options]:
+def one_metric(
+    first: Table, later: Iterable[Table], options: Options
+) -> tuple[Table, Iterable[Table], Options]:
     """If a column says what each row's value measures, the rows that measure requests."""
-    header = table.header or []
+    header = first.header or []
     values = [index for index, name in enumerate(header) if words(name)[-1:] == ["value"]]
     labels = [
         index
         for index, name in enumerate(header)
         if " ".join(words(name)) in _METRIC_NAMES
         or name == "__name__"
-        or (words(name) == ["name"] and any(map(names_requests, set(table.columns[index]))))
+        or (words(name) == ["name"] and any(map(names_requests, set(first.columns[index]))))
     ]
     if len(values) != 1 or not labels or options.count_column is False:
-        return table, options
-    label = max(labels, key=lambda index: len(set(table.columns[index])))
-    metrics = list(dict.fromkeys(table.columns[label]))
+        return first, later, options
+    label = max(
+        labels,
+        key=lambda index: (len(set(first.columns[index])), names_requests(first.columns[index][0])),
+    )
+    metrics = list(dict.fromkeys(first.columns[label]))
     chosen = metrics if len(metrics) == 1 else [name for name in metrics if names_requests(name)]
-    if len(chosen) != 1:
-        if options.repeats or header[label] in (options.where or {}):
-            return table, options
-        raise InputError(
-            f"{table.path} mixes the metrics {listed(metrics)}; choose the requests with the "
-            f"option where={{{header[label]!r}: ...}}"
-        )
+    if len(chosen) != 1 and (options.repeats or header[label] in (options.where or {})):
+        return first, later, options
+
+    def kept(part: Table) -> Table:
+        present = list(dict.fromkeys([*metrics, *part.columns[label]]))
+        if len(chosen) != 1 or len(metrics) == 1 < len(present):
+            raise InputError(
+                f"{first.path} mixes the metrics {listed(present)}; choose the requests with "
+                f"trace={{'where': {{{header[label]!r}: ...}}}}"
+            )
+        return part.having(label, chosen) if len(present) > 1 else part
+
+    first, later = kept(first), map(kept, later)
     if len(metrics) > 1:
-        warn(f"{table.path}: reading only the {chosen[0]!r} rows of {listed(metrics)}; see where")
-        table = _keeping(table, table.columns[label], set(chosen))
+        warn(
+            f"{first.path}: reading only the {chosen[0]!r} rows of {listed(metrics)}. To confirm "
+            f"or change that, set trace={{'where': {{{header[label]!r}: {chosen[0]!r}}}}}"
+        )
     if options.count_column is not None or options.rate_column is not None:
-        return table, options
-    if all(re.fullmatch(r"1([.,]0+)?", cell) for cell in set(table.columns[values[0]])):
-        return table, options.or_else(count_column=False)  # as k6 logs each request
-    # The metric's name tells a rate from a count, as a column's would.
+        return first, later, options
+    if all(re.fullmatch(r"1([.,]0+)?", cell) for cell in set(first.columns[values[0]])):
+        return first, later, options.or_else(count_column=False)  # as k6 logs each request
+    # The metric's name stands for the column's, so it must say that these are requests.
     named = [chosen[0] if index == values[0] else name for index, name in enumerate(header)]
-    return replace(table, header=named) if names_requests(chosen[0]) else table, options
+    return first if first.series is not None else replace(first, header=named), later, options
 
 
 def names_a_total(label: str) -> bool:
     return label.strip("_*():. ").lower() in _TOTALS
 
 
-def totals_only(table: Table, when: int) -> Table:
+def totals_only(first: Table, later: Iterable[Table], when: int) -> tuple[Table, Iterable[Table]]:
     """Rows that hold the total at most times would count every request twice."""
-    times = table.columns[when]
-    for index, cells in enumerate(table.columns):
-        if index == when or is_amount(cells[0]):
-            continue
-        totals = {cell for cell in set(cells) if names_a_total(cell)}
-        if len(totals) == 1 < len(set(cells)):
-            covered = {time for time, cell in zip(times, cells, strict=True) if cell in totals}
-            if len(covered) > 0.5 * len(set(times)):
+    labels = [c for c, cells in enumerate(first.columns) if c != when and not is_amount(cells[0])]
+    totals = {c: set(filter(names_a_total, set(first.columns[c]))) for c in labels}
+    for column, names in totals.items():
+        if len(names) == 1 < len(set(first.columns[column])):
+            own = first.having(column, names)
+            if len(set(own.columns[when])) > 0.5 * len(set(first.columns[when])):
                 warn(
-                    f"{table.path}: reading only the rows whose {table.name(index)!r} is "
-                    f"{listed(totals)}, as the total of the others; see where"
+                    f"{first.path}: reading only the rows of the total. To confirm or change that, "
+                    f"set trace={{'where': {{{first.name(column)!r}: {min(names)!r}}}}}"
                 )
-                return _keeping(table, cells, totals)
-    return table
+                return own, (part.having(column, names) for part in later)
+
+    def checked() -> Iterator[Table]:
+        for part in later:
+            for column in labels:
+                for name in set(filter(names_a_total, set(part.columns[column]))) - totals[column]:
+                    cause = (
+                        f"{name!r} may be the total of the rows above; choose with the option where"
+                    )
+                    raise part.error(part.columns[column].index(name), cause)
+            yield part
+
+    return first, checked()

@@ -2,27 +2,23 @@
 
 import contextlib
 import re
+import time
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import InputError, warn
 from ..files.numbers import is_number, parse_numbers
-from ..files.tables import Table, words
-from ..support.arrays import Integers
+from ..files.tables import Table
+from ..files.units import SECONDS, time_unit_in
+from ..support.arrays import Floats, Integers
 from ..support.checks import show
-from .clock_changes import with_hours_apart
+from .options import SECOND, Options
 
-SECOND = 1_000_000  # times are whole microseconds, so that binning them is exact
-UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
-_UNIT_WORDS = {unit: unit for unit in UNITS} | {
-    word + plural: unit
-    for word, unit in {
-        **{"nanosecond": "ns", "microsecond": "us", "millisecond": "ms", "milli": "ms"},
-        **{"second": "s", "sec": "s", "minute": "min", "hour": "h", "hr": "h", "day": "day"},
-    }.items()
-    for plural in ("", "s")
-}
+_TICK, _EPOCH = timedelta(microseconds=1), date(1970, 1, 1).toordinal()
+_COMPACT_DATE = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?"
+)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -34,7 +30,7 @@ _MONTHS = {
 _SPELLED = re.compile(
     r"\[?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<date>(?:\d{1,4}|[a-z]{3,9})[-./ ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+\d{1,4})?"
-    r"(?:(?:^|[t, ]+|(?<=\d{4}):)"
+    r"(?:(?:^|[t, @]+|(?<=\d{4}):)"
     r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap])?(?(half)\.?m\.?)\s*(?P<utc>z|utc|gmt)? ?(?P<zone>[-+]\d\d:?(?:\d\d)?)?)?\]?"
 )
@@ -52,77 +48,114 @@ def is_time(cell: str) -> bool:
     return any(_date(match["date"], day_first) for day_first in (True, False))
 
 
-def unit_in(name: str) -> str | None:
-    return next((_UNIT_WORDS[word] for word in words(name) if word in _UNIT_WORDS), None)
+class Clock:
+    """Reads a column of times, part by part, in the form that its first part shows."""
 
-
-def lacks_unit(table: Table, column: int) -> bool:
-    """Whether it holds numbers that are too small for Unix time, under a name without a unit."""
-    first = table.columns[column][0]
-    small = is_number(first) and not re.match(r"\d{8}", first)
-    return small and unit_in(table.name(column)) is None
-
-
-def parse_times(
-    table: Table, column: int, day_first: bool | None, unit: str | None, decimal: str | None
-) -> Integers:
-    """Microseconds since the earliest row."""
-    cells = table.columns[column]
-    if "" in cells:
-        raise table.error(cells.index(""), "the time is missing")
-    times = _iso_times(cells)
-    if times is None and is_number(cells[0]):
-        return _numeric_times(table, column, unit, decimal)
-    micros = np.array(times or _spelled_times(table, cells, day_first), np.int64)
-    spelled = _SPELLED.fullmatch(cells[0].lower())
-    if spelled and spelled["date"] and not (spelled["utc"] or spelled["zone"]):
-        micros, changes = with_hours_apart(micros)
-        if changes:
-            warn(
-                f"{table.path}: an hour occurs twice, as when summer time ends; it is read as two "
-                "hours. Times with their zone, as in 02:30+01:00, need no such guess"
+    def __init__(self, first: Table, column: int, options: Options) -> None:
+        self._column, self._options = column, options
+        cells = first.columns[column]
+        compact = not options.time_unit and all(map(_COMPACT_DATE.fullmatch, cells[:1000]))
+        self._numeric = is_number(cells[0]) and not compact
+        spelled = _SPELLED.fullmatch(cells[0].lower())
+        # Local times repeat an hour in autumn.
+        self.is_local = bool(
+            spelled and spelled["date"] and not (spelled["utc"] or spelled["zone"])
+        )
+        self._form: tuple[bool, bool] | None = None  # whether the cells have a date, and a zone
+        self._first_places: dict[str, str] = {}  # of each date that is not ISO's
+        self._days: dict[str, int] = {}
+        if self._numeric:
+            self._zero = float(np.nanmin(values := parse_numbers(first, column, options.decimal)))
+            self._unit = (
+                options.time_unit or time_unit_in(first.name(column)) or _guess_unit(first, values)
             )
-    since_first: Integers = micros - micros.min()
-    return since_first
 
+    def read(self, table: Table) -> Integers:
+        cells = table.columns[self._column]
+        if "" in cells:
+            raise table.error(cells.index(""), "the time is missing")
+        if self._numeric:
+            return self._numbers(table)
+        if is_number(cells[0]):
+            cells = [f"{cell[:8]}T{cell[8:] or '00'}" for cell in cells]
+        with contextlib.suppress(ValueError, TypeError):
+            zoned = datetime.fromisoformat(cells[0]).tzinfo is not None
+            self._form = self._form or (True, zoned)
+            epoch = datetime(1970, 1, 1, tzinfo=UTC if self._form[1] else None)
+            return np.array([(datetime.fromisoformat(c) - epoch) // _TICK for c in cells], np.int64)
+        return np.array(self._spelled(table, cells), np.int64)
 
-def _iso_times(cells: list[str]) -> list[int] | None:
-    """The fast way, which also takes 20240131 and 20240131235900."""
-    if is_number(cells[0]):
-        if not re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", cells[0], re.ASCII):
-            return None
-        cells = [f"{cell[:8]}T{cell[8:] or '00'}" for cell in cells]
-    try:
-        zoned = datetime.fromisoformat(cells[0]).tzinfo is not None
-        epoch, tick = datetime(1970, 1, 1, tzinfo=UTC if zoned else None), timedelta(microseconds=1)
-        return [(datetime.fromisoformat(cell) - epoch) // tick for cell in cells]
-    except (ValueError, TypeError):
-        return None
+    def is_final(self) -> bool:
+        """Only all the dates together tell their order of day and month. If that is not the one in
+        which they were read, they must be read again."""
+        before, self._days = self._days, _resolve_dates(self._first_places, self._options.day_first)
+        return before == self._days
 
-
-def _numeric_times(table: Table, column: int, unit: str | None, decimal: str | None) -> Integers:
-    values = parse_numbers(table, column, decimal)
-    if np.isnan(values).any():
-        raise table.error(int(np.isnan(values).argmax()), "the time is missing")
-    if not np.abs(values).max() < 1e20:
-        raise table.error(int(np.abs(values).argmax()), "this number is too large for a time")
-    unit = unit or unit_in(table.name(column))
-    if unit is None:
-        if values.min() > 30_000 and values.max() < 60_000:
+    def _numbers(self, table: Table) -> Integers:
+        values = parse_numbers(table, self._column, self._options.decimal)
+        for row in np.flatnonzero(np.isnan(values))[:1].tolist():
+            raise table.error(row, "the time is missing")
+        for row in np.flatnonzero(~(np.abs(values) < 1e20))[:1].tolist():
+            raise table.error(row, "this number is too large for a time")
+        seconds = (values - self._zero) * SECONDS[self._unit]
+        if np.abs(seconds).max() > 1e12:
             raise table.error(
-                0,
-                f"{table.columns[column][0]!r} is ambiguous: seconds, or a spreadsheet's date. "
-                'Set the option time_unit to "s" or "day"',
+                int(np.abs(seconds).argmax()), "this time is millennia from the others"
             )
-        # Unix time since 1973 has a different number of digits in each unit.
-        unit = ("s", "ms", "us", "ns")[int(np.searchsorted([1e11, 1e14, 1e17], values.min()))]
-    seconds = (values - values.min()) * UNITS[unit]
-    if seconds.max() > 1e12:
-        raise table.error(int(seconds.argmax()), "this time is millennia after the earliest")
-    if unit == "day":  # spreadsheets keep no more than milliseconds
-        seconds = seconds.round(3)
-    micros: Integers = np.rint(seconds * SECOND).astype(np.int64)
-    return micros
+        if self._unit == "day":  # spreadsheets keep no more than milliseconds
+            seconds = seconds.round(3)
+        return np.asarray(np.rint(seconds * SECOND), np.int64)
+
+    def _spelled(self, table: Table, cells: list[str]) -> list[int]:
+        times: dict[str, int] = {}
+        latest = 0
+        for row, cell in enumerate(cells):
+            if cell in times:
+                continue
+            match = _SPELLED.fullmatch(cell.lower()) if len(cell) <= 80 else None
+            clock = _clock(match) if match and (match["date"] or match["hour"]) else None
+            if match is None or clock is None:
+                cause = (
+                    "has no year" if is_time(f"2000 {cell}") else "is not a time in a known form"
+                )
+                raise table.error(
+                    row, f"{show.repr(cell)} {cause}; write it as 2024-05-14 09:00:00"
+                )
+            has = (bool(match["date"]), bool(match["utc"] or match["zone"]))
+            self._form = self._form or has
+            if has != self._form:
+                part = "date" if has[0] != self._form[0] else "time zone"
+                raise table.error(row, f"{cell!r} is ambiguous: only some rows have a {part}")
+            if not has[0] and latest - clock > 12 * 3600 * SECOND:
+                raise table.error(
+                    row, f"{cell!r} is ambiguous: without a date it may be the next day"
+                )
+            day, latest = match["date"] or "1970-01-01", clock
+            if day not in self._days:
+                self._first_places[day] = str(table.error(row, repr(day)))
+                self._days[day] = _date(day, self._options.day_first is not False) or _EPOCH
+            times[cell] = (self._days[day] - _EPOCH) * 86400 * SECOND + clock
+        return [times[cell] for cell in cells]
+
+
+def _guess_unit(table: Table, values: Floats) -> str:
+    """Unix time has a different number of digits in each unit. Smaller numbers are seconds."""
+    lowest, apart = np.nanmin(values), np.diff(np.unique(np.clip(values, -1e20, 1e20)))
+    if lowest > 30_000 and values.max() < 60_000:
+        cause = f"{lowest:g} is ambiguous: seconds, or a spreadsheet's date"
+        raise table.error(0, f'{cause}. Set the option time_unit to "s" or "day"')
+    unit = ("s", "ms", "us", "ns")[int(np.searchsorted([1e11, 1e14, 1e17], lowest))]
+    usual = float(np.sort(apart)[(len(apart) - 1) // 2]) if len(apart) else 1.0
+    # Whole numbers far apart are as likely milliseconds, unless a clock has sampled them.
+    is_sampled = usual % 250 and (apart % usual == 0).mean() > 0.7 if len(apart) else True
+    is_coarse = usual >= 10 and not is_sampled and not (apart % 1).any()
+    is_unix = 6e8 < lowest * SECONDS[unit] < time.time() + 365 * 86400
+    if not is_unix and (lowest >= 1e7 or is_coarse):
+        warn(
+            f"{table.path}: reading the times in {unit}, which puts rows {usual * SECONDS[unit]:g} "
+            f"s apart. To confirm or change that, set trace={{'time_unit': {unit!r}}}"
+        )
+    return unit
 
 
 def _date(text: str, day_first: bool) -> int | None:
@@ -143,33 +176,25 @@ def _date(text: str, day_first: bool) -> int | None:
         return None
 
 
-def _resolve_dates(table: Table, rows: dict[str, int], day_first: bool | None) -> dict[str, int]:
-    """`rows` maps each distinct date to its first row."""
+def _resolve_dates(places: dict[str, str], day_first: bool | None) -> dict[str, int]:
+    """`places` says, for a refusal, where each distinct date first stands."""
     orders = (True, False) if day_first is None else (day_first,)
-    readings = [{text: _date(text, order) for text in rows} for order in orders]
-    valid = [
-        {text: day for text, day in reading.items() if day}
-        for reading in readings
-        if all(reading.values())
-    ]
+    readings = [{text: _date(text, order) or 0 for text in places} for order in orders]
+    valid = [reading for reading in readings if all(reading.values())]
     if not valid:
-        bad = max(min(rows[text] for text in rows if not read[text]) for read in readings)
-        text = next(text for text, row in rows.items() if row == bad)
-        raise table.error(bad, f"{text!r} is no date, in the order of day and month used above it")
+        bad = list(places.values())[max(list(reading.values()).index(0) for reading in readings)]
+        raise InputError(f"{bad} is no date, in the order of day and month used above it")
     one, other = valid[0], valid[-1]
-    if len({one[text] - other[text] for text in rows}) > 1:  # a common shift changes no rate
-        text = next(text for text in rows if one[text] != other[text])
-        raise table.error(
-            rows[text],
-            f"{text!r} is ambiguous: day/month or month/day? "
-            "Set the option day_first to true or false",
+    if len({one[text] - other[text] for text in places}) > 1:  # a common shift changes no rate
+        place = next(places[text] for text in places if one[text] != other[text])
+        raise InputError(
+            f"{place} is ambiguous: day/month or month/day? Set the option day_first to true or "
+            "false"
         )
-    if day_first is None and _likelier_year_first(one):
-        text = next(iter(rows))
-        raise table.error(
-            rows[text],
-            f"{text!r} is ambiguous: its first number may be the year. Write years in full, "
-            "or set the option day_first if it is not",
+    if places and day_first is None and _likelier_year_first(one):
+        raise InputError(
+            f"{next(iter(places.values()))} is ambiguous: its first number may be the year. Write "
+            "years in full, or set the option day_first if it is not"
         )
     return one
 
@@ -180,33 +205,6 @@ def _likelier_year_first(days: dict[str, int]) -> bool:
         return False
     other = [day for text in days if (day := _date(f"20{text}", False))]
     return len(other) == len(days) and np.ptp(other) < np.ptp(list(days.values()))
-
-
-def _spelled_times(table: Table, cells: list[str], day_first: bool | None) -> list[int]:
-    first_rows: dict[str, int] = {}
-    clocks: list[int] = []
-    dates, form = [], None
-    for row, cell in enumerate(cells):
-        match = _SPELLED.fullmatch(cell.lower()) if len(cell) <= 80 else None
-        clock = _clock(match) if match and (match["date"] or match["hour"]) else None
-        if match is None or clock is None:
-            raise table.error(row, f"{show.repr(cell)} is not a time, or its date has no year")
-        has = (bool(match["date"]), bool(match["utc"] or match["zone"]))
-        form = form or has
-        if has != form:
-            part = "date" if has[0] != form[0] else "time zone"
-            raise table.error(row, f"{cell!r} is ambiguous: only some rows have a {part}")
-        if not has[0] and clocks and clocks[-1] - clock > 12 * 3600 * SECOND:
-            raise table.error(row, f"{cell!r} is ambiguous: without a date it may be the next day")
-        dates.append(match["date"] or "1970-01-01")
-        first_rows.setdefault(dates[-1], row)
-        clocks.append(clock)
-    days = _resolve_dates(table, first_rows, day_first)
-    epoch = date(1970, 1, 1).toordinal()
-    return [
-        (days[day] - epoch) * 86400 * SECOND + clock
-        for day, clock in zip(dates, clocks, strict=True)
-    ]
 
 
 def _clock(match: re.Match[str]) -> int | None:

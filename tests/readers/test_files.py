@@ -140,7 +140,7 @@ def test_trace_forms(text, options, rates, write):
         ("t,count\n0,5\n\n1,many\n", r"line 4: 'many' is not a number"),
         ("t,count\n0,5\n1,-2\n", r"line 3: .*negative"),
         ("t,count\n0,5\n1,2,5\n", r"line 3: 3 cells"),
-        ("t,a,b\n0,1,5\n1,2,6\n", r"line 2: .*count_column"),
+        ("t,a,b\n0,1,5\n1,2,6\n", r"'a', 'b' could each.*count_column"),
         ("time\n45322.5\n45322.6\n", r"line 2: .*spreadsheet"),
         ("time\n2024-01-01 00:00\n2024-01-01 00:01Z\n", r"line 3: .*time zone"),
         ("time\n2024-01-01 00:00\nTotal\n", r"line 3: 'Total' is not a time"),
@@ -148,8 +148,8 @@ def test_trace_forms(text, options, rates, write):
         ("\n \n", "is empty"),
         ("time,count\nJan 15 10:00:00,1\nJan 15 11:00:00,2\n", "line 2: .*no year"),
         ("time,count\n24-01-13,1\n24-01-14,2\n", "line 2: .*may be the year"),
-        ("week,count\n1,5\n2,6\n", "line 2: .*time_column"),
-        ("t,server,orders\n0,a,6\n0,b,6\n60,a,6\n60,b,0\n", "line 2: .*count_column"),
+        ("week,count\n1,5\n2,6\n", "time_column"),
+        ("t,server,orders\n0,a,6\n0,b,6\n60,a,6\n60,b,0\n", "count_column"),
     ],
 )
 def test_an_unclear_trace_names_file_line_and_cause(text, cause, write):

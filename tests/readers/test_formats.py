@@ -55,7 +55,8 @@ def quietly(read, *arguments, **options):
 @pytest.mark.parametrize("name", RINGS)
 def test_a_ring_in_every_format_however_saved(name):
     for form in FORMS.values():
-        assert quietly(links, saved(name, form(RINGS[name]))) == BOTH_WAYS
+        options = {"capacity": 2} if name == "spaces.txt" else {}  # its columns have no names
+        assert quietly(links, saved(name, form(RINGS[name])), **options) == BOTH_WAYS
 
 
 @pytest.mark.parametrize("name", VS | LOGS)
@@ -184,7 +185,7 @@ def test_no_network_of_topohub_has_an_attribute_to_warn_of():
     ("text", "warning"),
     [
         ("source,target\nAlpha,Beta\nbeta,Alpha\n", "'Beta', 'beta' differ only in case"),
-        ("u,v,rate_mbps,capacity_mbps\na,b,1,2\n", "'rate_mbps' are ignored"),
+        ("u,v,rate_mbps,capacity_mbps\na,b,1,2\n", "and not 'rate_mbps'"),
         ("u,v,label\na,b,10 Gbps\n", "'capacity': 'label'"),
         ("source,target,dir\na,b,up\n", "'direction': 'dir'"),
         ("source,target,capacity\na,b,\n", "'capacity' is empty"),
@@ -204,7 +205,7 @@ def test_a_doubtful_topology_warns(text, warning):
         (timed("t,count", range(0, 90, 15)), "cumulative", {"cumulative": True}, [1] * 5),
         ("t,pod,rps\n0,a,1\n0,b,2\n1,a,3\n1,b,4\n", "averaged", {"repeats": "sum"}, [3, 7]),
         ("t,pod,rps\n0,a,1\n0,b,2\n1,a,3\n1,b,4\n", "where", {"where": {"pod": "b"}}, [2, 4]),
-        ("t,batch\n0.1,4\n0.35,2\n1.9,3\n", "'batch' is ignored", {"count_column": False}, [2, 1]),
+        ("t,batch\n0.1,4\n0.35,2\n1.9,3\n", "'batch' could be", {"count_column": False}, [2, 1]),
         (timed("t,rate", [2, "NaN", 4]), "missing interval", {"gaps": "interpolate"}, [2, 3, 4]),
     ],
 )
@@ -307,7 +308,7 @@ def test_inspect_tells_every_kind_of_file(cec):
         shown = cec("inspect", saved(name, text)).out
         assert f"{name}: a {'topology' if name in RINGS else 'trace'}" in shown
     shown = cec("inspect", saved("n.json", samples.YAFS), "--plot", "n.png").out
-    assert all(part in shown for part in ("4 devices", "and 8 drawn", "'BW'", "attribute 'PR'"))
+    assert all(part in shown for part in ("4 devices", "and 8 drawn", "'BW'", "- 'PR'"))
     assert "8 capacities are given" in cec("inspect", "n.json", "--set", "capacity=BW").out
     shown = cec("inspect", "counter.csv", "--set", "step=30", "--plot", "t.png").out
     assert "3 steps of 30 s" in shown and "37.5, 52.5, 22.5" in shown

@@ -2,58 +2,82 @@
 
 import ast
 import difflib
-import math
 import re
 from collections import defaultdict
 from typing import Any
 
 from ...errors import InputError, warn
+from ...files.columns import Role
 from ...files.notes import listed
-from ...files.numbers import is_number, parse_numbers
+from ...files.numbers import MISSING, is_number, parse_numbers
 from ...files.tables import Row, Table, read_table, with_unit_column
+from ...files.units import megabits_in, squeezed, time_unit_in
 from ...support.checks import show
-from ..roles import Options, link_role, megabits_in
+from ..roles import CAPACITY, DELAY, SOURCE, TARGET, Options, chooses_capacity
 from ..topology import check_size
 from .listing import Edge, Listing
 
-_NUMERIC = ("capacity", "reverse_capacity", "mbps", "delay_ms")
 _WITH_DICTIONARY = re.compile(r"(?:(\S+) +(\S+) +|([^,;\t]+)[,;\t]([^,;\t]+)[,;\t])(\{.*\})")
 
 
 def names_both_ends(row: Row, options: Options) -> bool:
-    return {"source", "target"} <= {_role(name, options) for name in row}
+    def names(role: Role, cell: str) -> bool:
+        wanted = options.get(role.option)
+        return (
+            squeezed(cell) == squeezed(wanted)
+            if isinstance(wanted, str)
+            else role.rank(cell) is not None
+        )
+
+    sources, targets = ({cell for cell in row if names(role, cell)} for role in (SOURCE, TARGET))
+    return bool(sources and targets and len(sources | targets) > 1)
 
 
-def _role(name: str, options: Options) -> str | None:
-    role = link_role(name, options, is_column=True)
-    return role.name if role else None
-
-
-def parse_edge_list(path: Any, text: str, options: Options) -> Listing:
+def parse_edge_list(path: object, text: str, options: Options) -> tuple[Listing, Options]:
+    """And the options, with the names of the columns that they give by number."""
     _check_rows(text)
-    table = read_table(path, text, lambda row, _: names_both_ends(row, options), _is_data)
-    names = table.header or _unnamed_columns(table, options)
-    roles = [_role(name, options) for name in names]
-    _check_header(table, names, roles, options)
-    ends = [table.columns[roles.index(role)] for role in ("source", "target")]
+    by_number = isinstance(options.get("source"), int)
+
+    def is_data(row: Row) -> bool:
+        return len(row) == 2 or (
+            (len(row) == 3 or by_number) and any(map(is_number, row[2 * (not by_number) :]))
+        )
+
+    table = read_table(path, text, lambda row, _: names_both_ends(row, options), is_data)
+    if table.header is None:
+        options = _for_unnamed_columns(table, options)
+    columns = table.choosing("topology_options", options)
+    otherwise = ", and 'target' likewise. A matrix must be square, with only numbers inside"
+    ends = [table.columns[columns.require(role, otherwise)] for role in (SOURCE, TARGET)]
     for cells in ends:
         if "" in cells:
             raise table.error(cells.index(""), "a link needs both a source and a target")
         for row in [row for row, cell in enumerate(cells) if "{'" in cell][:1]:
             raise table.error(row, "it looks like a networkx edge list that was saved as a table")
-    columns = {
-        name: _numbers(table, column, role) if role in _NUMERIC else table.columns[column]
-        for column, (name, role) in enumerate(zip(names, roles, strict=True))
-        if role not in ("source", "target") and (name or column)  # else it numbers the rows
+    names = [name or f"column {column}" for column, name in enumerate(columns.names)]
+    has_size = chooses_capacity(options) or any(
+        CAPACITY.rank(n) is not None or megabits_in(n) for n in names
+    )
+    misspelt = difflib.get_close_matches("capacity", [name.lower() for name in names], 1, 0.75)
+    if misspelt and not has_size:
+        raise InputError(f"{path}: unknown column {misspelt[0]!r}; did you mean 'capacity'?")
+    # An unnamed first column numbers the rows.
+    values = {
+        names[c]: _values(table, c)
+        for c in columns.free()
+        if c or columns.names[c] or not table.header
     }
     edges = [
-        (one, other, {name: values[row] for name, values in columns.items()})
+        (one, other, {name: cells[row] for name, cells in values.items()})
         for row, (one, other) in enumerate(zip(*ends, strict=True))
     ]
-    return _with_devices(path, edges)._replace(tabular=True)
+    numbered = {
+        k: names[columns.find(k, v)] for k, v in options.items() if type(v) is int and k != "sheet"
+    }
+    return _with_devices(path, edges)._replace(lines=table.lines), {**options, **numbered}
 
 
-def parse_networkx_edges(path: Any, text: str) -> Listing:
+def parse_networkx_edges(path: object, text: str) -> Listing:
     """Not networkx's reader: that one loses the order of a link's ends, and skips bad lines."""
     _check_rows(text)
     edges = []
@@ -77,7 +101,7 @@ def _check_rows(text: str) -> None:
         check_size(1, sum(bool(line) for line in text.split("\n")))
 
 
-def _with_devices(path: Any, edges: list[Edge]) -> Listing:
+def _with_devices(path: object, edges: list[Edge]) -> Listing:
     names = {end for edge in edges for end in edge[:2]}
     # Spreadsheets turn 7 into 7.0.
     whole = all(re.fullmatch(r"(0|[1-9][0-9]{0,17})([.,]0)?", name) for name in names)
@@ -92,60 +116,37 @@ def _with_devices(path: Any, edges: list[Edge]) -> Listing:
     return Listing(None, nodes, [(device[one], device[other], data) for one, other, data in edges])
 
 
-def _is_data(row: Row) -> bool:
-    return len(row) == 2 or (len(row) == 3 and is_number(row[2]))
-
-
-def _refusal(table: Table) -> str:
-    return (
-        f"it looks like a table, and {table.described()}. Name a link's ends source and target "
-        "in a header, or say which they are: topology_options={'source': ..., 'target': ..., "
-        "'capacity': ...}. A matrix must be square, with only numbers inside"
-    )
-
-
-def _unnamed_columns(table: Table, options: Options) -> list[str]:
+def _for_unnamed_columns(table: Table, options: Options) -> Options:
     first = [column[0] for column in table.columns]
     elsewhere = {cell for column in table.columns[:2] for cell in column[1:]}
-    if len(first) > 3 or not (any(map(is_number, first)) or elsewhere.intersection(first)):
-        raise table.error(0, f"it is ambiguous whether this is a link: {_refusal(table)}")
-    if "" in table.columns[1]:
+    is_link = len(first) <= 3 and (any(map(is_number, first)) or elsewhere.intersection(first))
+    if not is_link and not isinstance(options.get("source"), int):
         raise table.error(
-            table.columns[1].index(""),
-            "one name alone, as in an adjacency list; write a link to a line instead",
+            0,
+            f"it is ambiguous whether {listed(first)} is a link or a header. Say which columns are "
+            "the ends, by name or number, as in topology_options={'source': 0, 'target': 1}",
         )
-    return ["source", "target", "capacity"][: len(first)]
+    if "" in table.columns[1]:
+        cause = "one name alone, as in an adjacency list; write a link to a line instead"
+        raise table.error(table.columns[1].index(""), cause)
+    options = {"source": 0, "target": 1, **options}
+    if len(first) == 3 and not chooses_capacity(options) and 2 not in options.values():
+        otherwise = ", or 'delay_ms' if it is a delay"
+        columns = table.choosing("topology_options", {})
+        options["capacity"] = columns.guess(CAPACITY, 2, otherwise=otherwise)
+    return options
 
 
-def _check_header(table: Table, names: Row, roles: list[str | None], options: Options) -> None:
-    if not {"source", "target"} <= set(roles):
-        raise InputError(f"{table.path}: {_refusal(table)}")
-    for index, (name, role) in enumerate(zip(names, roles, strict=True)):
-        if role in ("source", "target", "capacity") and role in roles[:index]:
-            raise InputError(
-                f"{table.path}: two columns could be the {role}, {names[roles.index(role)]!r} and "
-                f"{name!r}; choose with topology_options={{{role!r}: ...}}"
-            )
-        near = difflib.get_close_matches(name.lower(), ["capacity"], 1, 0.75)
-        if near and role is None and not {"capacity", "mbps"} & {*roles, *options}:
-            raise InputError(f"{table.path}: unknown column {name!r}; did you mean 'capacity'?")
-
-
-def _numbers(table: Table, column: int, role: str | None) -> list[Any]:
-    cells = with_unit_column(
-        table, column, lambda unit: role != "delay_ms" and bool(megabits_in(unit))
-    )
-    if any(megabits_in(cell) or cell.endswith("ms") for cell in set(cells)):
-        return cells  # with units, as other formats' attributes may be
+def _values(table: Table, column: int) -> list[Any]:
+    """Numbers, if it has only those. If they are ambiguous, the error stands in for them."""
+    cells, name = table.columns[column], table.name(column)
+    if not (time_unit_in(name) or DELAY.doubt(name, cells)):
+        cells = with_unit_column(table, column, lambda unit: bool(megabits_in(unit)))
+    if not all(is_number(cell) or cell.lower() in MISSING for cell in set(cells)):
+        return cells
     try:
-        values = parse_numbers(table, column).tolist()
-    except InputError:
-        if role != "delay_ms":
-            raise
-        return cells  # refused later, and only if the environment uses delays
-    for row, value in enumerate(values):
-        if value <= 0 and role == "capacity":
-            raise table.error(row, f"capacity must be positive, got {value:g}")
-    if all(map(math.isnan, values)) and role != "delay_ms":
-        warn(f"{table.path}: the column {table.name(column)!r} is empty, so its values are drawn")
-    return [None if math.isnan(value) else value for value in values]
+        return [
+            None if value != value else value for value in parse_numbers(table, column).tolist()
+        ]
+    except InputError as error:
+        return [error] * len(cells)

@@ -1,10 +1,9 @@
 """What every format is parsed into."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..roles import Role
 from ..topology import check_size
 
 Attributes = dict[Any, Any]
@@ -17,8 +16,7 @@ class Listing(NamedTuple):
     directed: bool | None  # None if the file does not say
     nodes: list[tuple[Any, Attributes]]
     edges: list[Edge]  # one that differs from `directed` has that attribute itself
-    roles: Mapping[str, Role] = {}  # of link attributes whose meaning only this format fixes
-    tabular: bool = False  # the attributes are columns
+    lines: Sequence[int] = ()  # of the edges, if they are the rows of a table
     ordered: bool = True  # each link has its ends in the order in which they were written
 
 

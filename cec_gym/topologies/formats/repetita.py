@@ -2,10 +2,9 @@
 
 from ...errors import InputError
 from ...support.checks import show
-from ..roles import Role
 from .listing import Attributes, Listing
 
-_ROLES = {"bw": Role("mbps", 1e-3), "delay": Role("delay_ms", 1e-3)}
+_WITH_UNITS = {"bw": "bw (kbit/s)", "delay": "delay (us)"}
 _FIELDS = {"NODES": ["label", "x", "y"], "EDGES": ["label", "src", "dest", "weight", "bw", "delay"]}
 
 
@@ -21,10 +20,12 @@ def parse_repetita(text: str) -> Listing:
                 raise InputError(
                     f"line {line}: REPETITA has {' '.join(_FIELDS[title])}, got {show.repr(row)}"
                 )
-            sections[title].append(dict(zip(_FIELDS[title], cells, strict=True)))
+            sections[title].append(
+                {_WITH_UNITS.get(k, k): v for k, v in zip(_FIELDS[title], cells, strict=True)}
+            )
     for title, entries in sections.items():
         if stated.get(title) not in ([], [str(len(entries))]):
             raise InputError(f"it has {len(entries)} {title}, which is not the number it states")
     nodes = [(str(number), data) for number, data in enumerate(sections["NODES"])]
     edges = [(data.pop("src"), data.pop("dest"), data) for data in sections["EDGES"]]
-    return Listing(True, nodes, edges, _ROLES)
+    return Listing(True, nodes, edges)

@@ -1,27 +1,34 @@
 """Tables whose cells are apart by a delimiter or by spaces, and bare lists of rates."""
 
 import re
-from typing import Any
+from collections.abc import Iterator
 
 from ...files.numbers import is_number
-from ...files.tables import Row, Table, last_lines, read_table, with_tabs_for_spaces
+from ...files.tables import Row, Table, find_layout, last_lines, read_parts, with_tabs_for_spaces
+from ...files.text import TextFile, lines_of
 from .. import log_columns
 from ..options import Options
 from ..timestamps import is_time
 from .wide_table import first_minute
 
 
-def parse_delimited(path: Any, text: str, options: Options) -> Table:
-    if "\n" not in text.strip():
+def read_delimited(file: TextFile, options: Options) -> Iterator[Table]:
+    path, start, lines = file.path, file.start, lines_of(file)
+    if "\n" not in start.strip():
+        text = "".join(file)
         cells = re.split(
             r"\s*;\s*" if ";" in text else r",\s+|\s+" if " " in text else "[,\t]",
             text.strip().rstrip(",;"),
         )
         if len(cells) > 2 and all(map(is_number, cells)):
-            return Table(path, ";" if ";" in text else ",", None, [cells], [1] * len(cells))
-    lines = last_lines(text)[-1:]
-    if lines and _is_spaced(text[:999].strip().partition("\n")[0], lines[0]):
-        text = _with_tabs(text)
+            return iter([Table(path, ";" if ";" in text else ",", None, [cells], [1] * len(cells))])
+    last = last_lines(start)[-1:]
+    if last and _is_spaced(start[:999].strip().partition("\n")[0], last[0]):
+        width = len(last[0].split())
+        start, lines = (
+            _with_tabs(start, width),
+            lines_of(_with_tabs(block, width) for block in file),
+        )
 
     def is_header(row: Row, below: Row) -> bool:
         return (
@@ -30,7 +37,7 @@ def parse_delimited(path: Any, text: str, options: Options) -> Table:
             or any(name in row for name in (options.time_column, options.rate_column))
         )
 
-    return read_table(path, text, is_header, log_columns.is_data)
+    return read_parts(path, lines, find_layout(path, start, is_header, log_columns.is_data))
 
 
 def _is_spaced(first: str, last: str) -> bool:
@@ -46,9 +53,8 @@ def _is_spaced(first: str, last: str) -> bool:
     return " " in last and is_number(last.split()[-1])
 
 
-def _with_tabs(text: str) -> str:
+def _with_tabs(text: str, cells: int) -> str:
     """A date stays with its time of day."""
-    cells = len(last_lines(text)[-1].split())
     text = with_tabs_for_spaces(
         text, lambda row: len(row) <= cells and log_columns.is_header(row, ["0"] * cells)
     )

@@ -1,16 +1,19 @@
-"""The answer to a Prometheus range query, as a record for each sample with its series' labels."""
+"""The answer to a Prometheus range query, as a row for each sample with its series' labels."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 from ...errors import InputError, warn
+from ...files.notes import listed, note
+from ...files.tables import Table
 from ...support.checks import show
 from ..options import Options
 
 
-def prometheus_records(
-    path: Any, data: Mapping[str, Any], options: Options
-) -> tuple[list[Any], Options]:
+def prometheus_table(
+    path: object, data: Mapping[str, Any], options: Options
+) -> tuple[Table, Options]:
     if data.get("resultType") != "matrix" or not data.get("result"):
         found = show.repr(data.get("error") or data.get("resultType"))
         raise InputError(
@@ -18,23 +21,59 @@ def prometheus_records(
             "save that of /api/v1/query_range"
         )
     try:
-        labels = [dict(series.get("metric", {})) for series in data["result"]]
-        records = [
-            series_labels | {"timestamp": time, "value": value}
-            for series, series_labels in zip(data["result"], labels, strict=True)
-            for time, value in series["values"]
+        series = [
+            (dict(one.get("metric", {})), [(str(t), str(v)) for t, v in one["values"]])
+            for one in data["result"]
         ]
+        values = [[float(value) for _, value in samples] for _, samples in series]
     except (LookupError, TypeError, ValueError, AttributeError):
         raise InputError(f"{path}: each Prometheus series needs values of [time, value]") from None
-    options = options.or_else(time_column="timestamp", time_unit="s")
-    # Functions such as rate() drop the name, so a counter's name means a raw counter.
-    if all(str(series.get("__name__")).endswith(("_total", "_count")) for series in labels):
+    bounds = {str(labels["le"]) for labels, _ in series if "le" in labels}
+    if bounds and "le" not in (options.where or {}):  # a histogram's buckets hold each other
+        if "+Inf" not in bounds:
+            raise InputError(
+                f"{path} has the buckets {listed(sorted(bounds))}; only le=+Inf counts all requests"
+            )
+        series = [one for one in series if one[0].get("le", "+Inf") == "+Inf"]
+        note("ignored", "the buckets but +Inf, which holds them")
+    names = list({name: None for labels, _ in series for name in labels})
+    rows = [
+        (time, value, str(number), *(str(labels.get(name, "")) for name in names))
+        for number, (labels, samples) in enumerate(series)
+        for time, value in samples
+    ]
+    if not rows:
+        raise InputError(f"{path}: its series have no samples")
+    columns, header = (
+        [list(cells) for cells in zip(*rows, strict=True)],
+        ["timestamp", "value", "series", *names],
+    )
+    table = Table(path, ",", header, columns, list(range(1, len(rows) + 1)), "sample", series=2)
+    options = options.or_else(
+        time_column="timestamp",
+        time_unit="s",
+        repeats="sum" if len({str(labels.get("__name__")) for labels, _ in series}) == 1 else None,
+    )
+    # Functions such as rate() drop the name, so a name means a raw metric.
+    metrics = [str(labels.get("__name__", "")) for labels, _ in series]
+    is_open = (
+        options.cumulative is None and options.count_column is None and options.rate_column is None
+    )
+    changes = [after - before for one in values for before, after in itertools.pairwise(one)]
+    if all(metric.endswith(("_total", "_count", "_bucket")) for metric in metrics):
         options = options.or_else(cumulative=True)
-    if options.cumulative:
-        return records, options.or_else(count_column="value")
-    if options.count_column is None and options.rate_column is None:
+    elif is_open and all(metrics) and sum(c > 0 for c in changes) > 4 * sum(c < 0 for c in changes):
         warn(
-            f"{path}: reading the query's values as requests per second. Set count_column to "
-            '"value" for increase(), cumulative for a counter, or rate_column to keep this quiet'
+            f"{path}: reading it as a counter, as it keeps rising. To confirm or change that, set "
+            f"trace={{'cumulative': True}}"
         )
-    return records, options.or_else(rate_column="value")
+        options = options.or_else(cumulative=True)
+    elif is_open:
+        warn(
+            f"{path}: reading the query's values as requests per second. To confirm that, set "
+            "trace={'rate_column': 'value'}; use count_column for increase(), or cumulative for a "
+            "counter"
+        )
+    return table, options.or_else(
+        **{"count_column" if options.cumulative else "rate_column": "value"}
+    )

@@ -1,5 +1,8 @@
 """Azure Functions' tables: a row for each function, and a column for each minute of the day."""
 
+import itertools
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from ...errors import warn
@@ -22,20 +25,28 @@ def first_minute(header: Row) -> int | None:
     return first if numbers in (counted[:-1], counted[1:]) else None
 
 
-def from_wide_table(table: Table, options: Options) -> tuple[Table, Options]:
+def from_wide_table(
+    read: Callable[[], Iterator[Table]], options: Options
+) -> tuple[Callable[[], Iterator[Table]], Options]:
     """The rows' sum, with a row for each column. Any other table stays as it is."""
+    table = next(parts := read())
     first = first_minute(table.header or [])
     if first is None or options.time_column is not None:
-        return table, options
-    note("format", f"a wide table of {len(table.lines):,} rows, which are added")
+        begun = [itertools.chain([table], parts)]
+        return lambda: begun.pop() if begun else read(), options
+    note("format", "a wide table, whose rows are added")
     if options.time_unit is None and table.name(0) != "HashOwner":
         warn(f"{table.path}: reading each numbered column as a minute's count; see time_unit")
-    parts = [row for row, label in enumerate(table.columns[0]) if not names_a_total(label)]
-    if 0 < len(parts) < len(table.lines):
-        warn(f"{table.path}: left out the row of totals, which would count each request twice")
-        table = table.only(parts)
     columns = range(first, len(table.columns))
-    sums = [f"{np.nansum(parse_amounts(table, c, options.decimal)[0]):.17g}" for c in columns]
-    times = [table.name(column) for column in columns]
-    long = Table(table.path, ",", ["time", "count"], [times, sums], [table.lines[0]] * len(sums))
-    return long, options.or_else(time_unit="min", count_column="count", cumulative=False)
+    sums = np.zeros(len(columns))
+    for part in itertools.chain([table], parts):
+        rows = [row for row, label in enumerate(part.columns[0]) if not names_a_total(label)]
+        if len(rows) < len(part.lines) and (rows or part is not table):
+            warn(f"{table.path}: left out the row of totals, which would count each request twice")
+            part = part.only(rows)
+        sums += [np.nansum(parse_amounts(part, column, options.decimal)[0]) for column in columns]
+    cells = [[table.name(column) for column in columns], [f"{total:.17g}" for total in sums]]
+    long = Table(table.path, ",", ["time", "count"], cells, [table.lines[0]] * len(sums))
+    return lambda: iter([long]), options.or_else(
+        time_unit="min", count_column="count", cumulative=False
+    )

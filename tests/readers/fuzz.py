@@ -1,4 +1,4 @@
-"""Damaged files. `python tests/fuzz.py 100000` reads many; the test suite reads a few."""
+"""Damaged files. `python tests/readers/fuzz.py 100000` reads many; the test suite reads a few."""
 
 import random
 import sys
@@ -12,7 +12,7 @@ from test_files import LINKS, QUIRKY, log
 
 import cec_gym
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 OTHERS = {
     "n.graph": samples.REPETITA,
     "m.csv": samples.NAMED_MATRIX,
@@ -23,6 +23,7 @@ SAMPLES = [
     *(("topology", name, text) for name, text in (samples.RINGS | OTHERS).items()),
     *(("trace", name, text) for name, text in (samples.VS | samples.LOGS).items()),
     *(("topology", name, text) for name, text in (QUIRKY | {"links.csv": LINKS}).items()),
+    *(("profile", name, text) for name, text in samples.PROFILES.items()),
     *(("trace", "log.csv", log(form)) for form in ("%Y-%m-%d %H:%M", "%d/%b/%y %I:%M %p", "%s")),
     *(
         ("scenario", "s.yaml", (EXAMPLES / n).read_text())

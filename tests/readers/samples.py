@@ -174,3 +174,17 @@ LOGS = {
         for name, v in (("http_reqs", 1), ("vus", 5))
     ),
 }
+
+
+# Each has the times 4 and 16 ms, and the accuracies 65 and 75.
+PROFILES = {
+    "plain.csv": "model,hardware,milliseconds,accuracy\ns,pi,4,65\nl,pi,16,75\n",
+    "errors.csv": "arch,gpu,infer_time_ms,top1_err,top5_err\ns,pi,4,35,9\nl,pi,16,25,7\n",
+    "top5.csv": "model,device,top5,top1,latency_us\ns,pi,90,65,4000\nl,pi,95,75,16000\n",
+    "spread.csv": "model,device,std_ms,p99_ms,mean_ms,acc\ns,pi,1,9,4,65\nl,pi,2,30,16,75\n",
+    "seconds.tsv": "Model\tHardware\tTime (s)\tAccuracy\ns\tpi\t0.004\t65%\nl\tpi\t0.016\t75%\n",
+    "cells.csv": "model;hardware;latency;mAP\ns;pi;4 ms;65,0\nl;pi;0,016 s;75,0\n",
+    "readme.md": "| Model | GPU | ms | Acc@1 |\n|:--|:--|--:|--:|\n"
+    "| s | pi | 4 | 65 |\n| l | pi | 16 | 75 |\n",
+    "samples.csv": "model,hardware,run,ms,accuracy\ns,pi,0,3,65\ns,pi,1,5,65\nl,pi,0,16,75\n",
+}

@@ -1,0 +1,261 @@
+"""A user's table of measurements: each model's accuracy, and its times on each hardware."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..files.columns import Columns, Role
+from ..files.notes import listed, note
+from ..files.numbers import is_number, parse_numbers
+from ..files.tables import Row, Table, read_table, rows_where
+from ..files.text import read_text
+from ..files.units import SECONDS, time_unit_in, words
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.limits import MAX_SCENARIO_BYTES
+
+_WITH_UNIT = re.compile(r"(.*?)\s*(%|[nuµμm]?s)?", re.DOTALL)
+_ERROR_WORDS = {"err", "error", "wer", "cer"}
+
+
+def _split(cell: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found[1], found[2] or "") if found and is_number(found[1]) else (cell, "")
+
+
+def _are_numbers(name: str, cells: Sequence[str]) -> bool:
+    return any(is_number(_split(cell)[0]) for cell in cells[:50])
+
+
+MODEL = Role(
+    "model", "the model", "models?(name)? variant|network|architecture|arch|name", "model models"
+)
+HARDWARE = Role(
+    "hardware",
+    "the hardware",
+    "hardware devices?(name)?|gpu|platform|accelerator|machine",
+    "hardware device devices gpu cpu host board",
+    lambda name, cells: "hardware" in words(name) or not _are_numbers(name, cells),
+)
+TIME = Role(
+    "milliseconds",
+    "the time of a request",
+    "milliseconds|ms|msec (mean|avg|average)?(inference|infer)?(latency|time)(mean|avg)? "
+    "mean|speed|runtime|duration",
+    "milliseconds ms msec latency time median p50",
+    _are_numbers,
+    "std stdev stddev var min max p90 p95 p99 load loading warmup pre post preprocess postprocess "
+    "jitter compile export",
+)
+ACCURACY = Role(
+    "accuracy",
+    "the accuracy",
+    "accuracy (top1)?(acc|accuracy)1?|top1 map(val)?(5095)? top1err(or)?",
+    "accuracy acc map map50 top top1 top5 score f1 " + " ".join(_ERROR_WORDS),
+    _are_numbers,
+    "std drop loss",
+)
+BATCH = Role(
+    "batch", "the batch size", "(infer)?batch(size)?|bs", "batch", _are_numbers, "ms time latency"
+)
+_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH)
+OPTIONS = (
+    *(role.option for role in _ROLES),
+    "time_unit",
+    "hardware_name",
+    "accuracies",
+    "where",
+    "sheet",
+)
+
+
+def names_a_profile_file(profile: object) -> bool:
+    return isinstance(profile, os.PathLike) or (isinstance(profile, str) and "." in profile)
+
+
+def as_rows(profile: Any) -> Any:
+    """A DataFrame as a list of mappings. Anything else stays as it is."""
+    if not hasattr(profile, "to_dict"):
+        return profile
+    return (profile.reset_index() if any(profile.index.names) else profile).to_dict("records")
+
+
+def read_measurements(
+    source: object, given: object
+) -> tuple[dict[str, float], dict[tuple[str, str], list[float]]]:
+    """Each model's accuracy, in the rows' order, and the milliseconds by hardware and model."""
+    options = {
+        k: v
+        for k, v in checks.mapping("profile_options", given or {}, OPTIONS).items()
+        if v is not None
+    }
+    if not isinstance(where := options.get("where", {}), Mapping):
+        raise InputError("profile_options.where must map columns to the values to keep")
+    (table,) = rows_where([_table(as_rows(source), options)], where)
+    columns = table.choosing("profile_options", options)
+    models = table.columns[columns.require(MODEL)]
+    hardware = _hardware(table, columns, options)
+    times, used = _milliseconds(table, columns, options, list(zip(hardware, models, strict=True)))
+    accuracy = _accuracies(table, columns, options, models)
+    columns.note_unused()
+    accuracies: dict[str, float] = {}
+    rows: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for row in used:
+        if not (models[row] and hardware[row]):
+            raise table.error(row, "a row needs both a model and its hardware")
+        checks.number(str(table.error(row, "milliseconds")), times[row], 1e-6, 1e9)
+        own = checks.positive(str(table.error(row, "accuracy")), accuracy[row])
+        if accuracies.setdefault(models[row], own) != own:
+            cause = f"{models[row]!r} has the accuracies {accuracies[models[row]]:g} and {own:g}"
+            raise table.error(
+                row, f"{cause}; give each variant a name of its own, or see the option where"
+            )
+        rows[hardware[row], models[row]].append(row)
+    _check_repeats(table, columns, rows)
+    for names in (list(accuracies), list(dict.fromkeys(hardware))):
+        if len({name.casefold() for name in names}) < len(names):
+            warn(f"{table.path}: some of {listed(names)} differ only in case, and stay distinct")
+    return accuracies, {pair: times[own].tolist() for pair, own in rows.items()}
+
+
+def _table(source: object, options: Mapping[str, object]) -> Table:
+    def is_header(row: Row, below: Row) -> bool:
+        named = [
+            role
+            for role in _ROLES
+            if any(role.rank(cell) is not None or cell == options.get(role.option) for cell in row)
+        ]
+        return len(named) > 1 and len(row) > 1 and not any(map(is_number, row))
+
+    if names_a_profile_file(source):
+        text = read_text(source, MAX_SCENARIO_BYTES, sheet=options.get("sheet"))
+        note("format", "a table")
+        return read_table(source, text, is_header, lambda row: any(map(is_number, row[1:])))
+    if not (
+        checks.is_sequence(source) and len(source) and all(isinstance(r, Mapping) for r in source)
+    ):
+        raise InputError(
+            "profile must be a name, a file, a DataFrame or a list of rows, got "
+            f"{checks.show.repr(source)}"
+        )
+    names = list({name: None for row in source for name in row})
+    cells = [[str(row.get(name, "")) for row in source] for name in names]
+    return Table("profile", ",", list(map(str, names)), cells, list(range(len(source))), "row")
+
+
+def _numbers(table: Table, column: int, what: str) -> tuple[Floats, Sequence[str]]:
+    """And each cell's own unit."""
+    bare, units = zip(*map(_split, table.columns[column]), strict=True)
+    values = parse_numbers(replace(table, columns=[list(bare)]), 0)
+    for row in np.flatnonzero(np.isnan(values))[:1].tolist():
+        raise table.error(row, f"no {what}; leave out the row of a pair that does not run")
+    return values, units
+
+
+def _hardware(table: Table, columns: Columns, options: Mapping[str, object]) -> list[str]:
+    if "hardware_name" not in options:
+        if (column := columns.choose(HARDWARE)) is not None:
+            return table.columns[column]
+        if "hardware" not in options:
+            warn(
+                f"{table.path}: no column is named as the hardware, so all rows are of one kind. "
+                "To "
+                "confirm that, set profile_options={'hardware_name': 'mine'}; 'hardware' names a "
+                "column"
+            )
+    return [str(options.get("hardware_name", "hardware"))] * len(table.lines)
+
+
+def _milliseconds(
+    table: Table, columns: Columns, options: Mapping[str, object], pairs: list[tuple[str, str]]
+) -> tuple[Floats, list[int]]:
+    """For one request; and the rows to use, which have each pair's smallest batch."""
+    column = columns.require(TIME)
+    name, (values, units) = table.name(column), _numbers(table, column, "time")
+    unit = options.get("time_unit") or time_unit_in(name)
+    if not unit and not all(map(time_unit_in, units)):
+        raise InputError(
+            f"{table.path}: {columns.label(column)} has no unit. Set "
+            f"profile_options={{'time_unit': 'ms'}}, or 's' or 'us'"
+        )
+    seconds = [
+        SECONDS[time_unit_in(own) or checks.choice("time_unit", unit, SECONDS)] for own in units
+    ]
+    times = values * (1e3 * np.array(seconds))
+    if (batch := columns.choose(BATCH)) is None:
+        return times, list(range(len(times)))
+    sizes, smallest = _numbers(table, batch, "batch size")[0], dict[tuple[str, str], float]()
+    for row, pair in enumerate(pairs):
+        smallest[pair] = min(
+            smallest.get(pair, np.inf),
+            checks.positive(str(table.error(row, "the batch size")), sizes[row]),
+        )
+    used = [row for row, pair in enumerate(pairs) if sizes[row] == smallest[pair]]
+    is_for_each = bool({"im", "img", "image", "sample", "request", "item"} & set(words(name)))
+    if (sizes != 1).any() and "batch" not in options:
+        done = "are for one request each" if is_for_each else "are divided by it"
+        warn(
+            f"{table.path}: using each model's smallest batch size "
+            f"({listed(sorted({int(s) for s in smallest.values()}))}), and the times {done}. To "
+            f"confirm that, set {columns.advice('batch', batch)}"
+        )
+    return times if is_for_each else times / sizes, used
+
+
+def _accuracies(
+    table: Table, columns: Columns, options: Mapping[str, object], models: list[str]
+) -> Floats:
+    """In percent, by row."""
+    if "accuracies" in options:
+        given = checks.mapping(
+            "profile_options.accuracies",
+            options["accuracies"],
+            dict.fromkeys(models),
+            dict.fromkeys(models),
+        )
+        values = np.array(
+            [checks.positive(f"the accuracy of {model}", given[model]) for model in models]
+        )
+        name, in_percent = "", False
+    else:
+        example = dict.fromkeys(list(dict.fromkeys(models))[:2], 70)
+        column = columns.require(
+            ACCURACY, f", or give them, as in profile_options={{'accuracies': {example}}}"
+        )
+        name, (values, units) = table.name(column), _numbers(table, column, "accuracy")
+        in_percent = "%" in (*units, *name)
+    if not in_percent and values.max() <= 1.0:  # the agents' settings are for percentages
+        warn(f"{table.path}: the accuracies look like fractions, and are read as 100 times that")
+        values = 100.0 * values
+    elif not in_percent and values.min() <= 1.0:
+        warn(f"{table.path}: some accuracies look like fractions and others like percentages")
+    if _ERROR_WORDS & set(words(name)):
+        note("used", f"100 less {name!r}, which is an error rate")
+        values = 100.0 - values
+    return np.asarray(values)
+
+
+def _check_repeats(
+    table: Table, columns: Columns, rows: Mapping[tuple[str, str], list[int]]
+) -> None:
+    """Several rows of one pair are samples of its time, unless another column tells them apart."""
+    for column in columns.free():
+        cells, name = table.columns[column], columns.names[column]
+        if re.fullmatch(
+            r"|run|sample|iteration|iter|trial|repeat|index|id|i|n|timestamp", name.lower()
+        ):
+            continue
+        for (hardware, model), own in rows.items():
+            if len(values := list(dict.fromkeys(cells[row] for row in own))) > 1:
+                warn(
+                    f"{table.path}: the rows of {model!r} on {hardware!r} differ in "
+                    f"{columns.label(column)}, but are read as samples of one time. To choose, set "
+                    f"profile_options={{'where': {{{name!r}: {values[0]!r}}}}}"
+                )
+                break
