@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cec_gym import InputError
-from cec_gym.kinds import AllocationKind, JointKind, Layout, TaskKind
+from cec_gym.kinds import AllocationKind, JointKind, Layout, RoutingKind, TaskKind
 from cec_gym.settings.config import Arguments
 from cec_gym.simulation.observation import AllocationLayout, Observation
 from cec_gym.support import checks
@@ -45,7 +45,7 @@ class Agent:
     # Whether a user trained or tuned it, so that it may have met the start of their trace.
     fitted = False
 
-    # These are private, so that they meet no name in a user's subclass.
+    # Users' subclasses have private names too, so these must be unusual ones.
     _provenance = Provenance()
     _is_told_the_truth = False
     # Whether copies of it may play a comparison's episodes at once.
@@ -87,7 +87,7 @@ class Agent:
         """The action for `env.step`. Call it once a step, as the agent learns from each call."""
         raise NotImplementedError
 
-    def _play(self, observation: Floats32, step: Step) -> NoReturn:
+    def _play_until_stopped(self, observation: Floats32, step: Step) -> NoReturn:
         """Act until `step` raises, which is how an episode ends."""
         while True:
             observation = step(self.act(observation))
@@ -97,7 +97,7 @@ class Agent:
         agent would, but more quickly. None if there is no such way."""
         return None
 
-    def _algorithm(self) -> type:
+    def _algorithm_class(self) -> type:
         """By which a comparison finds its reference row."""
         return type(self)
 
@@ -132,13 +132,13 @@ class _Adopted(Agent):
     """A user's object behind our interface. Its traits are read here, once."""
 
     def __init__(self, own: Acting) -> None:
-        self._own, self._reset = own, getattr(own, "reset", None)
+        self._own = own
         self.fitted = getattr(own, "fitted", None) is True
         self.uses_telemetry = getattr(own, "uses_telemetry", None)
 
     def reset(self, seed: int | None = None) -> None:
-        if self._reset:
-            self._reset(seed=seed)
+        if reset := getattr(self._own, "reset", None):
+            reset(seed=seed)
 
     def act(self, observation: Floats32) -> Any:
         return self._own.act(observation)
@@ -154,7 +154,7 @@ class BuiltIn(Agent):
     name: ClassVar[str]
     search: ClassVar[Search | None] = None  # None: it has nothing to tune
     # The kinds of task in which `cec benchmark` runs it by default.
-    benchmarked_in: ClassVar[tuple[type[TaskKind], ...]] = (TaskKind,)
+    benchmarked_in: ClassVar[tuple[type[TaskKind], ...]] = (AllocationKind, JointKind, RoutingKind)
     settings: Mapping[str, Any] = {}  # those in force, which a controller saves
     memory: tuple[str, ...] = ()
     uses_telemetry = False

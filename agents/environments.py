@@ -8,6 +8,7 @@ from gymnasium.spaces import Space
 from gymnasium.wrappers import TimeLimit
 
 from cec_gym import InputError
+from cec_gym.envs.base import innermost
 from cec_gym.kinds import AllocationKind, JointKind, RoutingKind, TaskKind
 from cec_gym.simulation.observation import AllocationLayout
 
@@ -18,7 +19,7 @@ VectorEnv = gym.vector.VectorEnv[Any, Any, Any]
 
 def attribute_of(env: Any, name: str) -> Any:
     """Under all wrappers, or None. Of Gymnasium's or SB3's many environments, the first one's."""
-    base = getattr(env, "unwrapped", env)
+    base: Any = innermost(env) if isinstance(env, gym.Env) else getattr(env, "unwrapped", env)
     if hasattr(base, "envs"):
         return attribute_of(base.envs[0], name)
     if hasattr(base, "processes") and not base.closed:  # asking for one that is missing kills them

@@ -101,8 +101,12 @@ class pair:
     """
 
     def __init__(self, allocation: object, routing: object) -> None:
+        self._given = allocation, routing
         first, second = self._halves = resolve(allocation), resolve(routing)
         self.label, self.fitted = f"{first.label}+{second.label}", first.fitted or second.fitted
+
+    def __reduce__(self) -> tuple[type["pair"], tuple[object, object]]:
+        return pair, self._given
 
     def __call__(self, env: Env) -> Paired:
         return Paired(env, self._halves[0].make, self._halves[1].make)
@@ -253,12 +257,12 @@ def _explaining(factory: Callable[..., object]) -> Callable[..., object]:
     """A function of an observation, or a network, fails in its own way on an environment."""
 
     @functools.wraps(factory, updated=())
-    def build(env: Env, **settings: object) -> object:
+    def build(*arguments: object, **settings: object) -> object:
         try:
-            return factory(env, **settings)
+            return factory(*arguments, **settings)
         except CECError:
             raise
-        except Exception as error:
+        except (TypeError, ValueError, AttributeError) as error:
             cause = f"called with an environment, it raised {error!r}"
             raise InputError(
                 f"{label_of(factory)} made no agent: {cause}. {_USE_POLICY}"

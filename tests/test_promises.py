@@ -1,7 +1,9 @@
 """What released programs and stored files rely on. Add to tests/stored; never regenerate it."""
 
+import functools
 import inspect
 import json
+import pickle
 import pkgutil
 import re
 import shutil
@@ -169,3 +171,42 @@ def test_a_stored_benchmark_cell():
 @pytest.mark.parametrize("name", PINNED["named_by_stored_files"])
 def test_what_stored_files_name_stays_where_it_was(name):
     assert callable(pkgutil.resolve_name(name))
+
+
+class Holder(gym.Env):
+    """Holds one of our environments, and is no wrapper."""
+
+    def __init__(self):
+        self.held = gym.make("CEC-v0", noise=2).unwrapped
+        self.action_space, self.observation_space = (
+            self.held.action_space,
+            self.held.observation_space,
+        )
+
+    def reset(self, *, seed=None, options=None):
+        return self.held.reset(seed=seed)
+
+    def step(self, action):
+        return self.held.step(action)
+
+
+def test_unusual_programs_of_earlier_releases_run():
+    class Mine(cec_agents.Agent):
+        _algorithm = "ucb"
+
+        def _play(self, arm):
+            return np.eye(3)[arm]
+
+        def act(self, observation):
+            return self._play(0)
+
+    gym.register("Holder-v0", Holder, max_episode_steps=5, disable_env_checker=True)
+    agents = {"mine": Mine, "made": functools.partial(cec_agents.make, "gs-oma")}
+    held = cec_agents.compare(agents, "Holder-v0", episodes=2).regrets
+    plain = cec_agents.compare(agents, noise=2, max_episode_steps=5, episodes=2).regrets
+    assert all(np.array_equal(held[name], plain[name]) for name in agents)
+
+    seen = []
+    cec_agents.Controller(lambda env: seen.append(env.config) or Mine(env), min_share=0.1)
+    assert (seen[0].min_share, seen[0].changing) == (0.1, True)
+    assert pickle.loads(pickle.dumps(cec_agents.pair("gs-oma", "sgp"))).label == "gs-oma+sgp"

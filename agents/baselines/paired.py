@@ -48,7 +48,7 @@ class Paired(Agent):
         weights = as_numbers(self.router.act(shown), self._routing.action_space.shape or ())
         return np.concatenate([action, weights], dtype=np.float32)
 
-    def _algorithm(self) -> type:
+    def _algorithm_class(self) -> type:
         """Over OMD-RT it is its allocator: that is how OMAD acts in the joint task."""
         return type(self.allocator if type(self.router) is OMDRT else self)
 

@@ -10,6 +10,7 @@ from cec_gym.envs.registration import ALLOCATION_IDS
 from cec_gym.files.writing import printable
 from cec_gym.support import checks
 
+from ..agent import BuiltIn
 from ..evaluation.seeds import evaluation_seeds
 from ..learning.training.runs import ALGORITHMS
 from ..registry import AGENTS, classes
@@ -106,7 +107,7 @@ def _built_ins(tasks: list[Task], options: argparse.Namespace) -> list[str]:
     kinds = [task.kind() for task in tasks]
     # The shipped best-fixed shares hold only for the ids as they are registered.
     left_out = {"best-fixed"} if options.scenario or options.set else set()
-    for name, agent in classes().items():
-        if not all(isinstance(kind, agent.benchmarked_in) for kind in kinds):
+    for name in AGENTS:
+        if not all(isinstance(kind, classes().get(name, BuiltIn).benchmarked_in) for kind in kinds):
             left_out.add(name)
     return [name for name in AGENTS if name not in left_out]

@@ -97,5 +97,5 @@ def _play_one(
         return observation
 
     with contextlib.suppress(_EpisodeOver):
-        agent._play(first, step)
+        agent._play_until_stopped(first, step)
     return recorder.columns(horizon), SimulatedEnv.inside(env)._simulation.episode()

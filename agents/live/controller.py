@@ -159,7 +159,9 @@ class Controller:
         else:
             kind = live_kind(AllocationKind, self._versions, "total")
         kind.changing, kind.min_share = self._changing, self._min_share
-        return StandIn(kind)
+        stand_in, live = StandIn(kind), {"changing": self._changing, "min_share": self._min_share}
+        vars(stand_in.config).update(live)  # where users' agents find them
+        return stand_in
 
     def _choose_scale(self, utility_scale: float | None) -> Scale:
         if utility_scale is None and self._agent._learns_from:

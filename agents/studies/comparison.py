@@ -156,7 +156,9 @@ def compare_on(
     check_outcomes_fit(len(entries), len(seeds), task.horizon)
     for name, agent, _ in entries:
         warn_if_seen(name, agent, task, seeds)
-    reference = reference or find_reference({name: a._algorithm() for name, a, _ in entries}, task)
+    reference = reference or find_reference(
+        {name: a._algorithm_class() for name, a, _ in entries}, task
+    )
     outcomes: list[Outcome] = []
     for name, agent, env in entries:
         if on_progress:
@@ -172,7 +174,7 @@ def compare_on(
 def find_reference(kinds: Mapping[str, type | None], task: Task) -> str | None:
     """The row that is the paper's algorithm for the task. Of several, the one under its name."""
     name = task.methodology.reference
-    rows = [row for row, kind in kinds.items() if kind is AGENTS[name]]
+    rows = [row for row, kind in kinds.items() if kind and kind is AGENTS.get(name)]
     return name if name in rows else next(iter(rows), None)
 
 

@@ -57,7 +57,7 @@ class Methodology:
     metrics: ClassVar[tuple[Metric, ...]] = ()
     may_have_telemetry = False  # a table then says which agents read it
     # Comparing.
-    reference: str  # the name of the agent that ratios are to
+    reference = "random"  # the agent in `AGENTS` that ratios are to
     # Training.
     uses_features = False  # or else a policy sees the plain observation
     has_gradient = False
@@ -90,7 +90,7 @@ class Methodology:
         return usual
 
 
-_BY_KIND: dict[type, Methodology] = {}
+_BY_KIND: dict[type, Methodology] = {TaskKind: Methodology()}
 
 
 def methodology_of(kind: type[TaskKind]) -> Methodology:

@@ -39,11 +39,11 @@ class SimulatedEnv(InstanceView, gym.Env[Floats32, Any]):
     @classmethod
     def inside(cls, env: gym.Env[Any, Any]) -> Self:
         """The environment under all wrappers."""
-        if not isinstance(env.unwrapped, cls):
+        if not isinstance(inner := innermost(env), cls):
             raise InputError(
                 f"unknown environment {env.unwrapped}: it is not built on one of cec-gym's"
             )
-        return env.unwrapped
+        return inner
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -69,3 +69,10 @@ class SimulatedEnv(InstanceView, gym.Env[Floats32, Any]):
 
     def _observe(self) -> tuple[Floats32, Info]:
         raise NotImplementedError
+
+
+def innermost(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    """Under all wrappers, and inside a user's environment that holds one of ours."""
+    held = (value.unwrapped for value in vars(env.unwrapped).values() if isinstance(value, gym.Env))
+    ours = (inner for inner in (env.unwrapped, *held) if isinstance(inner, SimulatedEnv))
+    return next(ours, env.unwrapped)

@@ -13,6 +13,7 @@ from ..support import checks
 from .notes import listed, note
 from .units import squeezed, without_unit, words
 
+_ENVELOPE = re.compile(r"^(data|fields|_source|attributes)\.")  # around a JSON record's own keys
 Test = Callable[[str, Sequence[Any]], object]  # of a column's name and its values
 
 
@@ -30,7 +31,7 @@ class Role(NamedTuple):
         patterns, own = self.names.split(), set(words(name))
         if own.intersection(self.unlike.split()):
             return None
-        bare = without_unit(str(name).rpartition(".")[2] or name)  # JSON's nested keys have dots
+        bare = without_unit(_ENVELOPE.sub("", str(name)))
         places = [place for place, pattern in enumerate(patterns) if re.fullmatch(pattern, bare)]
         return (
             places[0] if places else len(patterns) if own.intersection(self.hints.split()) else None
@@ -60,12 +61,12 @@ class Columns:
         return f"{self._argument}={{{option!r}: {value}}}"
 
     def find(self, option: str, wanted: object) -> int:
-        """By its name, however that is spelt, or else by its number."""
+        """By its number, or by its name however that is spelt."""
+        if isinstance(wanted, int) and 0 <= wanted < len(self.names):
+            return wanted
         for spelling in (str, squeezed):
             if spelling(wanted) in (known := [spelling(name) for name in self.names]):
                 return known.index(spelling(wanted))
-        if isinstance(wanted, int) and 0 <= wanted < len(self.names):
-            return wanted
         raise InputError(
             f"{self.source} has no {checks.show.repr(wanted)} for the option {option}; "
             f"it has {self._listed() or 'none'}"

@@ -214,11 +214,15 @@ def rows_where(parts: Iterable[Table], where: Mapping[Any, object]) -> Iterator[
     """Only the rows that have those values, again in parts of a useful size."""
     wanted = {k: {*map(str, v if is_sequence(v) else [v])} for k, v in where.items()}
     found: dict[object, dict[str, None]] = {name: {} for name in where}
-    held, left_out = None, 0
+    held, left_out, unknown = None, 0, dict[object, InputError]()
     for part in parts:
         size = len(part.lines)
         for name, values in wanted.items():
-            column = part.choosing("", {}).find("where", name)
+            try:
+                column = part.choosing("", {}).find("where", name)
+            except InputError as error:  # in JSON, later records may have the key
+                part, unknown[name] = part.only([]), error
+                continue
             present = dict.fromkeys(part.columns[column])
             found[name] |= (
                 present if len(found[name]) < 100 else dict.fromkeys(values & set(present))
@@ -229,6 +233,8 @@ def rows_where(parts: Iterable[Table], where: Mapping[Any, object]) -> Iterator[
             yield held
             held = None
     for name, values in wanted.items():
+        if name in unknown and not found[name]:
+            raise unknown[name]
         if missing := values.difference(found[name]) if values else ["nothing"]:
             raise InputError(
                 f"{part.path}: no row has {listed(missing)} as its {name!r}; found "

@@ -32,7 +32,7 @@ def without_unit(name: object) -> str:
     kept = words(name)
     while kept and _UNIT.fullmatch(kept[-1]):
         kept.pop()
-    return "".join(kept) or squeezed(name)
+    return "".join(kept) or "".join(words(name)[:1] if "per" in words(name) else words(name))
 
 
 def time_unit_in(name: object) -> str | None:
@@ -40,6 +40,12 @@ def time_unit_in(name: object) -> str | None:
         unit for unit, form in _SPELLINGS.items() for w in words(name) if re.fullmatch(form, w)
     )
     return next(found, None)
+
+
+def duration_unit_in(name: object) -> str | None:
+    """For a delay or a latency, where `min` means the least and `us-east` a place."""
+    unit = time_unit_in(re.sub(r"(?i)us.?(east|west|central)", "", str(name)))
+    return unit if unit and SECONDS[unit] <= 1 else None
 
 
 def megabits_in(text: object) -> float | None:

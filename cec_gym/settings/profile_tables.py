@@ -15,13 +15,14 @@ from ..files.notes import listed, note
 from ..files.numbers import is_number, parse_numbers
 from ..files.tables import Row, Table, read_table, rows_where
 from ..files.text import read_text
-from ..files.units import SECONDS, time_unit_in, words
+from ..files.units import SECONDS, duration_unit_in, period_in, squeezed, words
 from ..support import checks
 from ..support.arrays import Floats
-from ..support.limits import MAX_SCENARIO_BYTES
+from ..support.limits import MAX_SCENARIO_BYTES, MAX_VERSIONS
 
-_WITH_UNIT = re.compile(r"(.*?)\s*(%|[nuµμm]?s)?", re.DOTALL)
-_ERROR_WORDS = {"err", "error", "wer", "cer"}
+_WITH_UNIT = re.compile(r"(.*?)\s*(?:(?:±|\+/?-)\s*[\d.,]+\s*)?(%|[nuµμm]?s)?", re.DOTALL)
+_ERROR_RATE = re.compile(r"err|\b[wc]er\b")
+_ITEMS = {"im", "img", "image", "frame", "sample", "request", "item"}
 
 
 def _split(cell: str) -> tuple[str, str]:
@@ -41,14 +42,15 @@ HARDWARE = Role(
     "the hardware",
     "hardware devices?(name)?|gpu|platform|accelerator|machine",
     "hardware device devices gpu cpu host board",
-    lambda name, cells: "hardware" in words(name) or not _are_numbers(name, cells),
+    lambda name, cells: squeezed(name) in ("hardware", "device") or not _are_numbers(name, cells),
 )
 TIME = Role(
     "milliseconds",
     "the time of a request",
-    "milliseconds|ms|msec (mean|avg|average)?(inference|infer)?(latency|time)(mean|avg)? "
-    "mean|speed|runtime|duration",
-    "milliseconds ms msec latency time median p50",
+    "milliseconds|ms|msec "
+    "(mean|avg|average|median)?(inference|infer|(inference|infer)?(latency|time))(mean|avg)? "
+    "mean|median|speed|runtime|duration",
+    "milliseconds ms msec latency time median p50 fps throughput",
     _are_numbers,
     "std stdev stddev var min max p90 p95 p99 load loading warmup pre post preprocess postprocess "
     "jitter compile export",
@@ -57,12 +59,17 @@ ACCURACY = Role(
     "accuracy",
     "the accuracy",
     "accuracy (top1)?(acc|accuracy)1?|top1 map(val)?(5095)? top1err(or)?",
-    "accuracy acc map map50 top top1 top5 score f1 " + " ".join(_ERROR_WORDS),
+    "accuracy acc map map50 top top1 top5 score f1 err error errors wer cer",
     _are_numbers,
     "std drop loss",
 )
 BATCH = Role(
-    "batch", "the batch size", "(infer)?batch(size)?|bs", "batch", _are_numbers, "ms time latency"
+    "batch",
+    "the batch size",
+    "(infer)?batch(size)?|bsz?",
+    "batch",
+    _are_numbers,
+    "ms time latency max",
 )
 _ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH)
 OPTIONS = (
@@ -81,9 +88,10 @@ def names_a_profile_file(profile: object) -> bool:
 
 def as_rows(profile: Any) -> Any:
     """A DataFrame as a list of mappings. Anything else stays as it is."""
-    if not hasattr(profile, "to_dict"):
+    if not hasattr(profile, "columns"):
         return profile
-    return (profile.reset_index() if any(profile.index.names) else profile).to_dict("records")
+    in_index = [name for name in profile.index.names if name and name not in profile.columns]
+    return profile.reset_index(in_index).to_dict("records")
 
 
 def read_measurements(
@@ -99,6 +107,9 @@ def read_measurements(
         raise InputError("profile_options.where must map columns to the values to keep")
     (table,) = rows_where([_table(as_rows(source), options)], where)
     columns = table.choosing("profile_options", options)
+    for role in _ROLES:  # what the user names comes first, so that no other role takes it
+        if role.option in options:
+            columns.choose(role)
     models = table.columns[columns.require(MODEL)]
     hardware = _hardware(table, columns, options)
     times, used = _milliseconds(table, columns, options, list(zip(hardware, models, strict=True)))
@@ -176,18 +187,24 @@ def _milliseconds(
     table: Table, columns: Columns, options: Mapping[str, object], pairs: list[tuple[str, str]]
 ) -> tuple[Floats, list[int]]:
     """For one request; and the rows to use, which have each pair's smallest batch."""
-    column = columns.require(TIME)
+    # A tail is a poor stand-in for the mean, but may be all there is.
+    tail = TIME._replace(names="", unlike=TIME.unlike.replace("min max p90 p95 p99", ""))
+    if (column := columns.choose(TIME)) is None:
+        column = columns.require(tail)
     name, (values, units) = table.name(column), _numbers(table, column, "time")
-    unit = options.get("time_unit") or time_unit_in(name)
-    if not unit and not all(map(time_unit_in, units)):
+    period = period_in(name) or ({"fps", "throughput"} & set(words(name)) and 1.0)
+    unit = options.get("time_unit") or duration_unit_in(name)
+    if period:
+        note("used", f"the inverse of {name!r}, which is a rate")
+        times = 1e3 * period / np.where(values > 0, values, np.nan)
+    elif unit or all(map(duration_unit_in, units)):
+        own = [duration_unit_in(one) or checks.choice("time_unit", unit, SECONDS) for one in units]
+        times = values * np.array([1e3 * SECONDS[one] for one in own])
+    else:
         raise InputError(
             f"{table.path}: {columns.label(column)} has no unit. Set "
-            f"profile_options={{'time_unit': 'ms'}}, or 's' or 'us'"
+            "profile_options={'time_unit': 'ms'}, or 's' or 'us'"
         )
-    seconds = [
-        SECONDS[time_unit_in(own) or checks.choice("time_unit", unit, SECONDS)] for own in units
-    ]
-    times = values * (1e3 * np.array(seconds))
     if (batch := columns.choose(BATCH)) is None:
         return times, list(range(len(times)))
     sizes, smallest = _numbers(table, batch, "batch size")[0], dict[tuple[str, str], float]()
@@ -197,7 +214,7 @@ def _milliseconds(
             checks.positive(str(table.error(row, "the batch size")), sizes[row]),
         )
     used = [row for row, pair in enumerate(pairs) if sizes[row] == smallest[pair]]
-    is_for_each = bool({"im", "img", "image", "sample", "request", "item"} & set(words(name)))
+    is_for_each = period or _ITEMS & set(words(name)) or "perinference" in squeezed(name)
     if (sizes != 1).any() and "batch" not in options:
         done = "are for one request each" if is_for_each else "are divided by it"
         warn(
@@ -213,18 +230,15 @@ def _accuracies(
 ) -> Floats:
     """In percent, by row."""
     if "accuracies" in options:
-        given = checks.mapping(
-            "profile_options.accuracies",
-            options["accuracies"],
-            dict.fromkeys(models),
-            dict.fromkeys(models),
-        )
+        given, known = options["accuracies"], dict.fromkeys(models)
+        given = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else given
+        given = checks.mapping("profile_options.accuracies", given, known, known)
         values = np.array(
             [checks.positive(f"the accuracy of {model}", given[model]) for model in models]
         )
         name, in_percent = "", False
     else:
-        example = dict.fromkeys(list(dict.fromkeys(models))[:2], 70)
+        example = dict.fromkeys(list(dict.fromkeys(models))[:MAX_VERSIONS], 70)
         column = columns.require(
             ACCURACY, f", or give them, as in profile_options={{'accuracies': {example}}}"
         )
@@ -235,7 +249,7 @@ def _accuracies(
         values = 100.0 * values
     elif not in_percent and values.min() <= 1.0:
         warn(f"{table.path}: some accuracies look like fractions and others like percentages")
-    if _ERROR_WORDS & set(words(name)):
+    if _ERROR_RATE.search(" ".join(words(name))):
         note("used", f"100 less {name!r}, which is an error rate")
         values = 100.0 - values
     return np.asarray(values)

@@ -11,7 +11,7 @@ from ..errors import InputError, warn
 from ..files.columns import Columns
 from ..files.notes import listed
 from ..files.numbers import MISSING
-from ..files.units import SECONDS, megabits_in, period_in, squeezed, time_unit_in
+from ..files.units import SECONDS, duration_unit_in, megabits_in, period_in, squeezed
 from ..support import checks
 from . import roles
 from .formats.listing import Attributes, Listing
@@ -132,7 +132,7 @@ def _link(data: Attributes, chosen: Chosen, queues: bool) -> Attributes:
     for role, key in chosen.items():
         value, unit = _typed(data.get(key)), "bps" if squeezed(key) == "linkspeedraw" else key
         cell = isinstance(value, str) and re.fullmatch(r"(\d+(?:\.\d+)?)\s*([^\d,.].*)", value)
-        if cell and (time_unit_in(cell[2]) if role == "delay_ms" else megabits_in(cell[2])):
+        if cell and (duration_unit_in(cell[2]) if role == "delay_ms" else megabits_in(cell[2])):
             value, unit = float(cell[1]), cell[2]
         if role == "direction":
             value = _one_way(key, value)
@@ -150,7 +150,7 @@ def _link(data: Attributes, chosen: Chosen, queues: bool) -> Attributes:
 def _converted(role: str, value: float, unit: object) -> tuple[str, float]:
     """A unit in a header or a cell applies however the column was chosen."""
     if role == "delay_ms":
-        return role, value * (1e3 * SECONDS[time_unit_in(unit) or "ms"])
+        return role, value * (1e3 * SECONDS[duration_unit_in(unit) or "ms"])
     if megabits := megabits_in(unit):
         if role == "reverse_capacity":
             raise InputError(f"{unit!r} is a speed; give each direction a row of its own instead")

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..files.columns import Role, Test
 from ..files.numbers import is_number
-from ..files.units import megabits_in, squeezed, time_unit_in, words
+from ..files.units import duration_unit_in, megabits_in, squeezed, words
 from ..support import checks
 
 Options = Mapping[str, Any]  # the argument `topology_options`
@@ -54,12 +54,15 @@ def might_be_a_capacity(name: str, values: Sequence[object], others_are_drawn: b
 
 # Names with "link" and "node" are coord-sim's and the Zoo's.
 SOURCE = Role(
-    "source", "a link's source", "(source|src|from)(id|node|name)? node1|u", "source src from"
+    "source",
+    "a link's source",
+    "(source|src|from)(id|node|name|ip|host)? node1|u",
+    "source src from",
 )
 TARGET = Role(
     "target",
     "a link's target",
-    "(target|dst|dest|destination|to)(id|node|name)? node2|v",
+    "(target|dst|dest|destination|to)(id|node|name|ip|host)? node2|v",
     "target dst dest destination to",
 )
 REVERSE = Role(
@@ -78,15 +81,18 @@ CAPACITY = Role(
     "capacity|cap|linkfwdcap|linkcapacity",
     "capacity cap",
     lambda name, _: not megabits_in(name),
+    "buffer queue storage memory cache battery",
 )
 DELAY = Role(
     "delay_ms",
     "a link's delay",
     "(link)?(delay|latency)",
     fits=lambda name, values: (
-        time_unit_in(name)
+        duration_unit_in(name)
         or squeezed(name) == "linkdelay"
-        or any(isinstance(v, str) and time_unit_in(v.lstrip("0123456789.")) for v in values[:20])
+        or any(
+            isinstance(v, str) and duration_unit_in(v.lstrip("0123456789.")) for v in values[:20]
+        )
     ),
     unlike="min max",
     doubt=_resembles("delay latency rtt pr"),

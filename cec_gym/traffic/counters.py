@@ -12,19 +12,33 @@ from .options import SECOND
 from .timestamps import is_time
 
 _COUNTER_WORDS = {"total", "cumulative", "cum", "cumsum", "counter"}
+_LABEL_WORDS = {
+    "id",
+    "pod",
+    "instance",
+    "node",
+    "host",
+    "worker",
+    "replica",
+    "shard",
+    "code",
+    "gpu",
+}
 
 
 class SeriesNumbers:
     """Gives each row the number of its series. Columns of labels tell them apart."""
 
     def __init__(self, first: Table, instants: int, free: list[int]) -> None:
-        def is_label(cells: list[str]) -> bool:
+        def is_label(name: str, cells: list[str]) -> bool:
             if not is_amount(cells[0]):
                 return not is_time(cells[0]) and len(set(cells)) <= len(cells) / 2
+            if _LABEL_WORDS.intersection(words(name)):
+                return len(set(cells)) <= len(cells) / 2
             # Numbers may be a status code, if they are as few as the rows at one time.
             return instants < len(cells) and len(set(cells)) <= len(cells) / instants + 1
 
-        guessed = (column for column in free if is_label(first.columns[column]))
+        guessed = (c for c in free if is_label(first.name(c), first.columns[c]))
         self._labels = list(guessed) if first.series is None else [first.series]
         self._numbers: dict[tuple[str, ...], int] = {}
 

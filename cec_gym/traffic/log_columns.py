@@ -11,7 +11,7 @@ from ..files.columns import Columns, Role
 from ..files.notes import listed
 from ..files.numbers import is_number
 from ..files.tables import Row, Table
-from ..files.units import SECONDS, period_in, time_unit_in, words
+from ..files.units import SECONDS, megabits_in, period_in, squeezed, time_unit_in, words
 from .amounts import is_amount, parse_amounts, states_rate
 from .binning import Grid
 from .options import SECOND
@@ -39,21 +39,25 @@ def _are_times(name: str, cells: Sequence[str]) -> bool:
     ]
     with np.errstate(invalid="ignore"):
         steps = np.diff(numbers)
-    return (
-        is_number(cells[0])
-        and min(int(np.sum(steps < 0)), int(np.sum(steps > 0))) <= len(steps) / 5
-    )
+        is_even = len(numbers) > 2 and len(np.unique(np.diff(np.unique(numbers)).round(6))) == 1
+    runs_one_way = min(np.sum(steps < 0), np.sum(steps > 0)) <= len(steps) / 5
+    is_no_duration = bool(re.search("stamp|arriv", name.lower()))
+    return is_number(cells[0]) and bool(runs_one_way or is_even or is_no_duration)
 
 
+_TIMES = (
+    "(unix|event|arrival|submit|request|elapsed)?time(stamps?)?(local|iso8601)? "
+    "datetime|ts|t|epoch|arrival|arrivedat (window)?start(time)?|createdat"
+)
+_COARSE_TIMES = "offset date seconds?|minutes?|hours?|day|step"  # these give way to the others
 TIME = Role(
     "time_column",
     "the time",
-    names="(unix|event|arrival|submit)?time(stamps?)? datetime|ts|t|epoch|arrival|arrivedat|offset "
-    "start(time)?|createdat date seconds?|minutes?|hours?|day|step",
+    names=f"{_TIMES} {_COARSE_TIMES}",
     hints="timestamp timestamps time datetime date ts t epoch arrival arrived at",
     fits=_are_times,
     unlike="response latency duration service processing wait inter interarrival delta gap exec "
-    "execution run rtt ttft rate requests count",
+    "execution rtt ttft rate requests count",
 )
 
 
@@ -79,9 +83,8 @@ COUNT = Role(
 
 
 def names_requests(name: str) -> bool:
-    return len(name) < 60 and (
-        COUNT.rank(name) is not None or COUNT.rank("".join(words(name))) is not None
-    )
+    is_known = COUNT.rank(name) is not None or COUNT.rank(squeezed(name)) is not None
+    return len(name) < 60 and is_known and not megabits_in(name)
 
 
 def is_header(row: Row, below: Row) -> bool:
@@ -99,7 +102,8 @@ def is_header(row: Row, below: Row) -> bool:
 
 
 def is_data(row: Row) -> bool:
-    return any(map(is_time, row)) or all(map(is_number, row))
+    is_unix_time = bool(re.fullmatch(r"\d{10,19}(\.\d+)?", row[0]))
+    return is_unix_time or any(map(is_time, row)) or all(map(is_number, row))
 
 
 def rate_period(name: str, is_named_as_count: bool = False) -> float | None:
@@ -149,17 +153,23 @@ def with_date_and_time_joined(table: Table) -> Table:
     """If they stand in two columns, the first gets both."""
     first = [column[0] for column in table.columns]
     spelled = [index for index, cell in enumerate(first) if is_time(cell)]
-    if len(spelled) != 2 or ":" in first[spelled[0]] or ":" not in first[spelled[1]][:3]:
+    names, between = [squeezed(name) for name in table.header or ()], " "
+    if not spelled and {"date", "time"} <= set(names):  # as in 20240514 and 090000
+        spelled, between = [names.index("date"), names.index("time")], ""
+        if not re.fullmatch(r"\d{8} \d{6}", " ".join(first[index] for index in spelled)):
+            return table
+    elif len(spelled) != 2 or ":" in first[spelled[0]] or ":" not in first[spelled[1]][:3]:
         return table
     columns, (day, clock) = list(table.columns), spelled
-    columns[day] = [" ".join(pair) for pair in zip(columns[day], columns[clock], strict=True)]
+    columns[day] = [between.join(pair) for pair in zip(columns[day], columns[clock], strict=True)]
     columns[clock] = [""] * len(table.lines)
     return replace(table, columns=columns)
 
 
 def time_column(columns: Columns) -> int:
-    if (column := columns.choose(TIME)) is not None:
-        return column
+    for role in (TIME._replace(names=_TIMES, hints=""), TIME):
+        if (column := columns.choose(role)) is not None:
+            return column
     first = {column: columns.values[column][0] for column in columns.free()}
     dated = [c for c, cell in first.items() if is_time(cell) or re.match(r"\d{10}", cell)]
     named = [c for c, cell in first.items() if cell and TIME.rank(columns.names[c]) is not None]
@@ -196,7 +206,8 @@ def count_column(columns: Columns, grid: Grid) -> int | None:
     stated = [column for column in numeric if states_rate(columns.values[column])]
     one_per_tick = len(np.unique(grid.ticks)) == len(grid.ticks) >= 0.75 * (grid.ticks.max() + 1)
     if len(stated) == 1 and not named:
-        return columns.take(COUNT, stated[0])
+        rivals = [column for column in numeric if column not in stated]
+        return columns.guess(COUNT, *stated, *rivals) if rivals else columns.take(COUNT, *stated)
     if grid.regular and one_per_tick and len(numeric) == 1 and not named:
         return columns.guess(COUNT, numeric[0], otherwise=as_rate)
     # Arrivals logged in whole seconds are on a clock too, but on no slower one.

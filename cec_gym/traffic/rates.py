@@ -46,7 +46,9 @@ def rates_of(read: Callable[[], Iterator[Table]], options: Options) -> Rates:
     ):
         columns.take(role, alone)
         columns.note_unused()
-        return Rates(_without_times(first, later, alone, options), None)
+        return Rates(
+            _without_times(first, later, alone, options), options.length and options.length / SECOND
+        )
     when = log.time_column(columns)
     has_counts = counted is not None or any(map(log.names_requests, first.header or ()))
 
@@ -94,7 +96,8 @@ class _Log:
             note("used", "each row as one request")
             return
         self._name = first.name(column) or f"column {column}"
-        amounts, self._period = _amounts(first, column, options), _period(first, column, options)
+        amounts, self._has_units = parse_amounts(first, column, options.decimal)
+        self._period = _period(first, column, options)
         if options.cumulative or (options.cumulative is None and self._period is None):
             numbers = counters.SeriesNumbers(first, len(np.unique(grid.times)), free)
             series = counters.series_of(grid.times, amounts, numbers(first))
@@ -138,7 +141,11 @@ class _Log:
 
     def _samples(self, table: Table) -> Samples:
         times, column = self._clock.read(table), self._column
-        amounts = np.ones(len(times)) if column is None else _amounts(table, column, self._options)
+        amounts = np.ones(len(times))
+        if column is not None:
+            amounts, per_second = parse_amounts(table, column, self._options.decimal)
+            if per_second != self._has_units and not np.isnan(amounts).all():
+                raise table.error(0, "only some of the cells have a unit; give all the same")
         series = self._series(table) if self._series else np.zeros(0, np.uint32)
         return Samples(times, amounts, ~np.isnan(amounts), series)
 
@@ -173,10 +180,6 @@ class _Log:
         )
 
 
-def _amounts(table: Table, column: int, options: Options) -> Floats:
-    return parse_amounts(table, column, options.decimal)[0]
-
-
 def _period(table: Table, column: int, options: Options) -> float | None:
     """The seconds that the amounts are per, if they are rates."""
     name, per_second = table.name(column), parse_amounts(table, column, options.decimal)[1]
@@ -190,7 +193,7 @@ def _without_times(first: Table, later: Iterable[Table], column: int, options: O
     """One row is one step."""
     parts: list[Floats] = []
     for table in itertools.chain([first], later):
-        parts.append(_amounts(table, column, options))
+        parts.append(parse_amounts(table, column, options.decimal)[0])
         binning.check_steps(first.path, sum(map(len, parts)))
         if np.isnan(parts[-1]).any():
             raise table.error(int(np.isnan(parts[-1]).argmax()), "the rate is missing")

@@ -57,11 +57,24 @@ def one_metric(
         )
     if options.count_column is not None or options.rate_column is not None:
         return first, later, options
-    if all(re.fullmatch(r"1([.,]0+)?", cell) for cell in set(first.columns[values[0]])):
-        return first, later, options.or_else(count_column=False)  # as k6 logs each request
+    if not _not_one(first, values[0]):  # as k6 logs each request
+        return first, _all_ones(later, values[0]), options.or_else(count_column=False)
     # The metric's name stands for the column's, so it must say that these are requests.
     named = [chosen[0] if index == values[0] else name for index, name in enumerate(header)]
     return first if first.series is not None else replace(first, header=named), later, options
+
+
+def _not_one(table: Table, column: int) -> list[str]:
+    return [cell for cell in set(table.columns[column]) if not re.fullmatch(r"1([.,]0+)?", cell)]
+
+
+def _all_ones(parts: Iterable[Table], column: int) -> Iterator[Table]:
+    for part in parts:
+        if others := _not_one(part, column):
+            advice = part.choosing("trace", {}).advice("count_column", column)
+            cause = f"the rows far above are single requests, but this is none. Set {advice}"
+            raise part.error(part.columns[column].index(others[0]), cause)
+        yield part
 
 
 def names_a_total(label: str) -> bool:

@@ -66,9 +66,10 @@ class Clock:
         self._days: dict[str, int] = {}
         if self._numeric:
             self._zero = float(np.nanmin(values := parse_numbers(first, column, options.decimal)))
-            self._unit = (
-                options.time_unit or time_unit_in(first.name(column)) or _guess_unit(first, values)
-            )
+            stated = time_unit_in(first.name(column))
+            # In "@timestamp per minute", the unit is that of the steps.
+            stated = None if stated and SECONDS[stated] > 1 and self._zero > 6e8 else stated
+            self._unit = options.time_unit or stated or _guess_unit(first, values)
 
     def read(self, table: Table) -> Integers:
         cells = table.columns[self._column]

@@ -24,7 +24,7 @@ def test_each_id_gets_its_own_weights_and_all_else_the_general_ones():
         cec_agents.make("apg", gym.make("CEC-v0"), weights="genral")
     for path in shipped_weights().values():
         assert path.stat().st_size < 10**6
-        assert read_weights(path)[1].startswith("cec train --algo apg")
+        assert read_weights(path)[2].startswith("cec train --algo apg")
 
 
 def test_it_acts_without_torch():
@@ -42,7 +42,7 @@ def test_it_holds_its_optimum_far_beyond_an_episode(weights):
 
 def test_numpy_and_torch_compute_the_same_network():
     torch = pytest.importorskip("torch")
-    weights = read_weights(shipped_weights()["general"])[0]
+    weights = read_weights(shipped_weights()["general"])[1]
     tensors = {name: torch.from_numpy(values) for name, values in weights.items()}
     envs = gym.make_vec("CECDynamic-v0", 2)
     seen = envs.reset(seed=0)[0]

@@ -95,6 +95,16 @@ SURE = [
         prometheus((TOTAL | {"c": "a"}, [900, 910, 920, 930]), (TOTAL | {"c": "b"}, [0, 0, 1, 21])),
         [1, 1, 3],
     ),
+    ("trace", table("timestamp,offset", [3.2, 0.5, 2.2, 1.1], range(100, 104)), [2, 1, 1]),
+    ("trace", table("time,count", [2, 0, 3, 1], [5, 3, 6, 4]), [3, 4, 5, 6]),
+    ("trace", table("minute,count", [NINE, NINE + 60], [600, 60]), [10, 1]),
+    ("trace", table("date,time,count", [20240514] * 2, ["090000", "090100"], [600, 60]), [10, 1]),
+    (
+        "trace",
+        table("time,count,note", minutes(), [60] * 4, ['at 09:02:10 a "GET /x"'] * 4),
+        [1] * 4,
+    ),
+    ("topology", "src_ip,dst_ip,capacity\na,b,7\n", [7]),
     ("topology", GEXF.format("http://www.gexf.net/1.2draft"), [3, 50]),
     ("topology", GEXF.format("http://gexf.net/1.3"), [3, 50]),
     ("topology", "from,to,capacity per minute\na,b,120\n", [2]),
@@ -132,6 +142,10 @@ UNSURE = [
         table("Time,increase(calls_total[1m])", minutes(), [60, 66, 72, 78]),
         [1, 1.1, 1.2, 1.3],
     ),
+    ("profile", table("model,gpu,p95_ms,acc", *S_L, [4, 16], [65, 75]), RIGHT),
+    ("profile", table("model,gpu,fps,acc", *S_L, [250, 62.5], [65, 75]), RIGHT),
+    ("profile", table("model,gpu,bsz,ms/frame,acc", *S_L, [8, 8], [4, 16], [65, 75]), RIGHT),
+    ("trace", prometheus(({"__name__": "job:calls:rate5m"}, [5, 6, 7])), [5, 6, 7]),
     ("trace", table("sent_at,done_at", [0, 0.5, 1], [1, 2, 3]), [2, 1]),
     ("trace", table("time,ok,failed", minutes(), [60] * 4, [6] * 4), [1] * 4),
     ("trace", table("start_time,job", [2 * 10**12, 2 * 10**12 + 1001], "ab"), [1, 1]),
@@ -173,6 +187,25 @@ def test_a_unit_applies_to_a_column_that_the_user_names():
         assert config.topology.link_delay_ms.tolist() == pytest.approx([milliseconds] * 2)
 
 
+def test_the_least_latency_is_not_in_minutes():
+    options = {"milliseconds": "latency_min", "time_unit": "ms"}
+    text = table("model,gpu,latency_min,acc", *S_L, [4, 16], [65, 75])
+    assert read("profile", text, options) == RIGHT
+    with pytest.raises(InputError, match="no unit"):
+        read("profile", text, {"milliseconds": "latency_min"})
+
+
+def test_a_nested_count_is_not_sure_to_be_the_requests():
+    records = [json.dumps({"timestamp": NINE + n, "tokens": {"count": 200}}) for n in range(5)]
+    with pytest.raises(CECWarning, match=r"tokens\.count"):
+        read("trace", "\n".join(records))
+
+
+def test_a_log_without_a_header_keeps_its_first_row():
+    text = "".join(f"{NINE + 60 * n},600,1,GET\n" for n in range(3))
+    assert read("trace", text, {"time_column": 0, "count_column": 1}) == [10] * 3
+
+
 def test_models_that_differ_only_in_case_warn():
     with pytest.raises(CECWarning, match="differ only in case"):
         read("profile", table("model,gpu,ms,acc", "sS", "ab", [4, 2], [65, 65]))
@@ -182,7 +215,7 @@ def test_a_data_frame_is_a_profile():
     frame = pytest.importorskip("pandas").DataFrame(
         {"model": ["s", "l"], "gpu": "pi", "latency_ms": [4, 16.0], "top1": [65, 75]}
     )
-    for given in (frame, frame.set_index("model")):
+    for given in (frame, frame.set_index("model"), frame.set_index("model", drop=False)):
         assert make_config({"profile": given}).profile.milliseconds.tolist() == [[4, 16]]
 
 

@@ -71,3 +71,22 @@ def test_the_repeated_hour_in_a_late_part(rates):
     with pytest.warns(CECWarning, match="occurs twice"):
         found = rates(["time,path", *(f"{time},/" for time in times)], step=3600)
     assert found == pytest.approx([10] * 4)
+
+
+@pytest.mark.parametrize(
+    ("header", "early", "late", "cause"),
+    [
+        ("t,metric_name,metric_value", "requests,1", "requests,50", "count_column"),
+        ("t,requests", "600 req/min", "600", "only some of the cells have a unit"),
+    ],
+)
+def test_late_rows_that_belie_the_first_are_refused(rates, header, early, late, cause):
+    rows = [f"{row},{early if row < ROWS // 3 else late}" for row in range(ROWS // 2)]
+    with pytest.raises(InputError, match=cause):
+        rates([header, *rows])
+
+
+def test_numbered_pods_one_after_the_other(rates):
+    rows = [f"{t},{pod},{10 * t}" for pod in (0, 1) for t in range(ROWS // 3)]
+    found = rates(["t,pod,requests_total", *rows], cumulative=True)
+    assert found == pytest.approx(np.full(ROWS // 3 - 1, 20))

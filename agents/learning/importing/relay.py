@@ -37,7 +37,7 @@ class RelayedAgent(Agent):
         self._stop_helper()
         self._policy.reset(seed)
 
-    def _play(self, observation: Floats32, step: Step) -> NoReturn:
+    def _play_until_stopped(self, observation: Floats32, step: Step) -> NoReturn:
         self._episode(observation, self._policy.act, step)
 
     def act(self, observation: Floats32) -> Any:

@@ -7,15 +7,15 @@ from pathlib import Path
 from ...agent import BuiltIn
 from ...environments import Env, kind_of
 from ...tasks.task import Task
-from . import mlp_policy, recurrent_network
+from . import mlp_policy
 from .array_policy import ArrayPolicy
 from .policy_files import SHIPPED, read_policy
-from .recurrent_policy import RecurrentPolicy
+from .recurrent_policy import NETWORKS, RecurrentPolicy
 
 
 def agent_from_policy(path: Path, env: Env) -> BuiltIn:
     network = read_policy(path)[0]["features"]
-    classes = {recurrent_network.NAME: RecurrentPolicy, mlp_policy.NAME: mlp_policy.MlpPolicy}
+    classes = {**dict.fromkeys(NETWORKS, RecurrentPolicy), mlp_policy.NAME: mlp_policy.MlpPolicy}
     agent: BuiltIn = classes.get(network, ArrayPolicy)(env, path)
     return agent
 

@@ -4,24 +4,33 @@ The gradient is used twice. It is the derivative of the loss, and also of the ut
 network observes next. That second path is how it learns that probing pays.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.vector import AutoresetMode
 
+from cec_gym import CECWarning
 from cec_gym.simulation.observation import Observation
 from cec_gym.support.arrays import Flags, Floats, Floats32
 
 from ...environments import VectorEnv, allocation_kind
-from ..policies import recurrent_network as network
 from .differentiable import DifferentiableEnv
+from .drawn_settings import drawn_setting
+
+_SETTINGS_AT_ONCE = 12
+_LONG_SETTINGS = 0.06  # the part of the drawn ones that have long episodes
+_SMALLEST_REGRET = 0.003  # below which a gain no longer counts for more
 
 
 class Learner:
     """All that a checkpoint holds."""
 
-    def __init__(self, weights: dict[str, Floats32]) -> None:
+    def __init__(self, network: ModuleType, weights: dict[str, Floats32]) -> None:
+        self.network = network
         self.weights = {name: torch.tensor(w, requires_grad=True) for name, w in weights.items()}
         gru = [self.weights[name] for name in ("input", "recurrent")]
         others = [self.weights[name] for name in ("bias", "output", "output_bias")]
@@ -50,6 +59,7 @@ def train(
     max_gradient: float = 100.0,
     max_grad_norm: float = 0.5,
     compile: bool = False,
+    drawn_settings: bool = False,
 ) -> Iterator[None]:
     """Train up to `steps` in all, yielding after each update.
 
@@ -64,25 +74,21 @@ def train(
         max_gradient: caps the length of the utility's gradient by the shares.
         max_grad_norm: caps that of the weights' gradient.
         compile: fuse the network with `torch.compile`, which needs a C++ compiler.
+        drawn_settings: train on a new setting in each episode, in place of `scenarios`.
     """
-    step = torch.compile(network.step, dynamic=False) if compile else network.step
-    rollouts = [
-        _Rollout(DifferentiableEnv(envs, max_gradient), seed + index * envs.num_envs, learner)
-        for index, envs in enumerate(scenarios)
-    ]
+    step = learner.network.step
+    step = torch.compile(step, dynamic=None if drawn_settings else False) if compile else step
+    lengths = windows, long_windows
+    if drawn_settings:
+        turns = _drawn_turns(learner, scenarios[0].num_envs, seed, *lengths)
+    else:
+        envs = [DifferentiableEnv(scenario, max_gradient) for scenario in scenarios]
+        turns = _fixed_turns(learner, envs, seed, *lengths)
     while learner.num_timesteps < steps:
         progress = learner.num_timesteps / steps
         window = round(first_window + (last_window - first_window) * progress**2)
-        turn, index = divmod(learner.updates, len(rollouts))
-        rollout = rollouts[index]
-        # Episodes are staggered, so that every update sees beginnings, middles and ends.
-        envs = np.arange(rollout.envs.num_envs)
-        rollout.restart((turn + envs) % np.where(envs % 8 == 7, long_windows, windows) == 0)
-        rewards, steepness = rollout.run(step, window)
-
-        # The rewards' noise has no gradient. An overloaded instance weighs little more than others.
-        weight = 1.0 / (1.0 + steepness / (3.0 * np.median(steepness) + 1e-9))
-        loss = -(rewards * torch.from_numpy(weight)).mean()
+        rewards, weight = next(turns).run(step, window)
+        loss = -(rewards * torch.from_numpy(weight)).mean()  # the rewards' noise has no gradient
         loss.backward()  # type: ignore[no-untyped-call]
 
         norm = torch.nn.utils.clip_grad_norm_(learner.weights.values(), max_grad_norm)
@@ -97,11 +103,51 @@ def train(
         yield
 
 
+def _fixed_turns(
+    learner: Learner, envs: Sequence[DifferentiableEnv], seed: int, windows: int, long_windows: int
+) -> Iterator["_Rollout"]:
+    rollouts = [_Rollout(one, seed + i * one.num_envs, learner) for i, one in enumerate(envs)]
+    while True:
+        turn, index = divmod(learner.updates, len(rollouts))
+        # Episodes are staggered, so that every update sees beginnings, middles and ends.
+        rows = np.arange(envs[index].num_envs)
+        rollouts[index].restart((turn + rows) % np.where(rows % 8 == 7, long_windows, windows) == 0)
+        yield rollouts[index]
+
+
+def _drawn_turns(
+    learner: Learner, count: int, seed: int, windows: int, long_windows: int
+) -> Iterator["_Rollout"]:
+    """Several settings run at once, so that updates in a row differ in setting and in age."""
+    rng = np.random.default_rng(seed)
+    running: list[tuple[_Rollout, int]] = []  # with the windows that each has left
+    while True:
+        while len(running) < _SETTINGS_AT_ONCE:
+            with warnings.catch_warnings(action="ignore", category=CECWarning):
+                arguments = {"gradient": True, "max_episode_steps": -1}
+                envs = drawn_setting(rng).make_vec(count, AutoresetMode.DISABLED, **arguments)
+            length = long_windows if rng.random() < _LONG_SETTINGS else windows
+            running.append((_Rollout(DifferentiableEnv(envs), seed, learner), length))
+            seed += count
+        rollout, left = running.pop(rng.integers(len(running)))
+        rollout.restart(np.zeros(count, np.bool_))
+        yield rollout
+        running += [(rollout, left - 1)] * (left > 1)
+
+
+def _capped(gradient: torch.Tensor) -> torch.Tensor:
+    """Through the feedback loop, the gradient of one episode can outgrow that of all others."""
+    finite = gradient.nan_to_num(0.0, 0.0, 0.0)
+    lengths = finite.square().sum(1, keepdim=True).sqrt()
+    return finite * (10.0 * lengths.median() / (lengths + 1e-30)).clamp(max=1.0)
+
+
 class _Rollout:
     """One scenario's running episodes, and the network's state in each."""
 
     def __init__(self, envs: DifferentiableEnv, seed: int, learner: Learner) -> None:
-        self.envs, self._weights = envs, learner.weights
+        self.envs, self._weights, self._network = envs, learner.weights, learner.network
+        self._regret = np.zeros(envs.num_envs)  # so far
         self._layout = allocation_kind(envs.envs, "apg").layout
         self._observations = envs.reset(seed=seed)[0]
         self._state, self._clock = self._start()
@@ -111,39 +157,42 @@ class _Rollout:
         if chosen.any():
             self._observations = self.envs.reset(options={"reset_mask": chosen})[0]
         self._observations = self._observations.detach()
-        self._state = network.State._make(part.detach().clone() for part in self._state)
+        self._state = self._network.State._make(part.detach().clone() for part in self._state)
         state, clock = self._start()
         for old, new in zip((*self._state, *self._clock), (*state, *clock), strict=True):
             old[chosen] = new[chosen]
 
     def run(self, step: Callable[..., Any], window: int) -> tuple[torch.Tensor, Floats]:
-        """The rewards [step, env], and each episode's mean squared gradient by the logits, which
-        grows as its regret does."""
+        """The rewards [step, env], and the weight of each episode."""
         rewards, steepness = [], np.zeros(self.envs.num_envs)
         # Inputs that always require a gradient spare torch.compile a second graph.
         for part in (self._observations, *self._state):
             part.requires_grad_()
         for _ in range(window):
             tensors: Any = self._observations  # the layout only takes views
-            seen = self._layout.unpack(tensors)
-            context, self._clock = network.tick(
+            seen: Any = self._layout.unpack(tensors)
+            context, self._clock = self._network.tick(
                 self._clock, self._seen().next_rate, self._layout.versions
             )
-            context = network.Context._make(map(torch.from_numpy, context))
-            shares, self._state = step(
-                torch, self._weights, self._state, seen.shares, seen.utility, context
-            )
+            context = self._network.Context._make(map(torch.from_numpy, context))
+            measured = seen.shares.contiguous(), seen.utility.contiguous()
+            shares, self._state = step(torch, self._weights, self._state, *measured, context)
+            shares.register_hook(_capped)
             self._observations, reward, _, _, info = self.envs.step(shares)
             rewards.append(reward)
+            self._regret += info.get("regret", 0.0)
             gradient = info["utility_gradient"]
             mean = (shares.detach().numpy() * gradient).sum(1, keepdims=True)
             steepness += np.square(info["allocation"] * (gradient - mean)).sum(1) / window
-        return torch.stack(rewards), steepness
+        if "regret" in info:  # the loss is then the logarithm of the episode's mean regret
+            return torch.stack(rewards), 1.0 / (self._regret / self._clock.step + _SMALLEST_REGRET)
+        # The squared gradient grows as the regret does. An overloaded instance weighs little more.
+        return torch.stack(rewards), 1.0 / (1.0 + steepness / (3.0 * np.median(steepness) + 1e-9))
 
     def _seen(self) -> Observation:
         return self._layout.unpack(self._observations.detach().numpy())
 
-    def _start(self) -> tuple[network.State, network.Clock]:
+    def _start(self) -> tuple[Any, Any]:
         hidden = self._weights["recurrent"].shape[1]
-        state, clock = network.start(self._seen(), hidden)
-        return network.State._make(map(torch.from_numpy, state)), clock
+        state, clock = self._network.start(self._seen(), hidden)
+        return self._network.State._make(map(torch.from_numpy, state)), clock

@@ -59,10 +59,11 @@ def prometheus_table(
     is_open = (
         options.cumulative is None and options.count_column is None and options.rate_column is None
     )
+    are_raw = all(metric and ":" not in metric for metric in metrics)  # or from a recording rule
     changes = [after - before for one in values for before, after in itertools.pairwise(one)]
     if all(metric.endswith(("_total", "_count", "_bucket")) for metric in metrics):
         options = options.or_else(cumulative=True)
-    elif is_open and all(metrics) and sum(c > 0 for c in changes) > 4 * sum(c < 0 for c in changes):
+    elif is_open and are_raw and sum(c > 0 for c in changes) > 4 * sum(c < 0 for c in changes):
         warn(
             f"{path}: reading it as a counter, as it keeps rising. To confirm or change that, set "
             f"trace={{'cumulative': True}}"
