@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 from gymnasium.spaces import Space
-from gymnasium.wrappers import TimeLimit
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from cec_gym import InputError
 from cec_gym.envs.base import innermost
@@ -90,6 +90,17 @@ def horizon_of(env: Env, otherwise: int | None = None) -> int:
     if not limits and otherwise is None:
         raise InputError("this id's episodes never end: give max_episode_steps")
     return min(limits or [otherwise or 0])
+
+
+def may_change_reward(wrapper: object) -> bool:
+    harmless = (
+        gym.ObservationWrapper,
+        gym.ActionWrapper,
+        TimeLimit,
+        OrderEnforcing,
+        PassiveEnvChecker,
+    )
+    return not isinstance(wrapper, harmless)
 
 
 def with_plain_spaces(env: Env) -> Env:

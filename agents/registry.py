@@ -66,5 +66,5 @@ def read_tuned(path: Path) -> tuple[Callable[..., BuiltIn], Mapping[str, object]
     if not isinstance(document.get("settings"), dict):
         raise InputError(f"{path} has no settings")
     task = document.get("task")
-    known = isinstance(task, dict) and set(task) == set(Task.__dataclass_fields__)
+    known = isinstance(task, dict) and {*task, "metric"} == set(Task.__dataclass_fields__)
     return agent, document["settings"], Task(**task) if known else None

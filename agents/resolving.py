@@ -19,7 +19,7 @@ from .baselines.paired import Paired
 from .baselines.reference import Uniform
 from .baselines.routing.routers import OMDRT, SGP
 from .baselines.tuned import SHIPPED as SHIPPED_SETTINGS
-from .environments import Env, kind_of, spaces_of, with_plain_spaces
+from .environments import Env, kind_of, may_change_reward, spaces_of, with_plain_spaces, wrappers_of
 from .learning.importing.device_policies import DevicePolicies
 from .learning.importing.policy import Policy
 from .learning.importing.sb3_agents import agent_from_live_model, agent_from_model
@@ -74,7 +74,15 @@ class AgentSpec:
             if any(kind.config.arguments.get(key) != value for key, value in wanted.items()):
                 env = task.make(**wanted, **more)
         plain = with_plain_spaces(env)
-        return env if plain is env or self.acts_inside(env) else plain
+        if plain is env or self.acts_inside(env):
+            return env
+        left_out = wrappers_of(env)[len(wrappers_of(plain)) - 1 :]
+        if task.metric == "reward" and any(map(may_change_reward, left_out)):
+            raise InputError(
+                f"{self.label} acts inside this id's wrappers that change a space, so it would not "
+                "get their reward. Put the wrapper of the reward inside those"
+            )
+        return plain
 
     def prepare(self, task: Task, **more: object) -> tuple[Agent, Env]:
         env = self.env_for(task, **more)

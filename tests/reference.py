@@ -58,6 +58,10 @@ def flow_model(graph, allocation, kind, overload=False):
 
         leaving = (ones(tails, sink + 1) - ones(heads, sink + 1)) @ flow
         constraints += [leaving[:source] == 0, leaving[source] == allocation[version]]
+        sites = {index[node]: rate for node, rate in graph.nodes(data="rate") if rate is not None}
+        for place in np.flatnonzero(tails == source) if sites else ():
+            share = sites[heads[place]] / sum(sites.values())
+            constraints.append(flow[place] == share * allocation[version])
         total = total + ones(allowed, len(links)) @ flow
     load = cp.multiply(total, 1 / np.array([link[2] for link in links]))
     cost, more = link_costs(load, kind, overload)

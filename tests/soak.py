@@ -66,6 +66,20 @@ def draw_arguments(rng):
     return arguments | {"topology": graph}
 
 
+def with_sites(rng, arguments):
+    """Every third instance has them. Its own generator leaves the others as they are."""
+    graph = arguments["topology"]
+    count = arguments["nodes"] if isinstance(graph, str) else len(graph)
+    if rng.random() > 1 / 3:
+        return arguments
+    devices = {
+        int(device): {"rate": pick(rng, [1, 30, [0, 4, 1]]), "ingress": pick(rng, [None, True])}
+        for device in rng.choice(count, min(count, pick(rng, [1, 2, 6])), replace=False)
+    }
+    bursts = {"kind": "burst", "rate": 0.2, "factor": 3, "duration": 2, "per_site": True}
+    return arguments | {"devices": devices, "events": [*arguments["events"], bursts]}
+
+
 def check_flow(env, info):
     """What enters each device leaves it, and each version's hosts serve its whole allocation."""
     world = env.unwrapped._simulation.episode().world
@@ -94,7 +108,7 @@ def check_step(env, observation, info):
 
 def soak(seed, steps=12):
     rng = np.random.default_rng(seed)
-    env = gym.make("CEC-v0", **draw_arguments(rng))
+    env = gym.make("CEC-v0", **with_sites(rng.spawn(1)[0], draw_arguments(rng)))
     check_step(env, *env.reset(seed=seed))
     shape = env.action_space.shape
     for _ in range(steps):
@@ -109,7 +123,7 @@ def soak(seed, steps=12):
 def soak_serving(seed, steps=12):
     """The same networks and events, with requests that must all be accounted for."""
     rng = np.random.default_rng(seed)
-    arguments = draw_arguments(rng)
+    arguments = with_sites(rng.spawn(1)[0], draw_arguments(rng))
     for name in ("cost", "utility", "total_rate"):
         arguments.pop(name)
     versions, seconds = arguments.pop("versions"), pick(rng, [0.01, 0.2, 1])

@@ -8,7 +8,7 @@ from cec_gym import InputError
 
 from ..registry import AGENTS, read_tuned
 from ..resolving import resolve
-from ..studies.comparison import compare_on
+from ..studies.comparison import compare_on, deadline_of
 from ..tasks.task import Task
 from . import options as shared
 
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", metavar="FILE", help="write the regret plot as .png, .pdf or .svg"
     )
+    parser.add_argument("--latencies", metavar="FILE", help="likewise, the latency CDFs")
 
 
 def _holds_an_agent(target: str) -> bool:
@@ -65,7 +66,10 @@ def run(options: argparse.Namespace) -> None:
             )
     if options.plot:
         outputs.append((options.plot, shared.plot_suffix(options.plot)))
-    shared.check_writable(*(target for target, _ in outputs))
+    if options.latencies:
+        shared.plot_suffix(options.latencies)
+        deadline_of(task)
+    shared.check_writable(options.latencies, *(target for target, _ in outputs))
     with shared.progress_bar() as on_progress:
         agents = options.agents or _default_agents(task)
         comparison = compare_on(
@@ -75,3 +79,7 @@ def run(options: argparse.Namespace) -> None:
         print(comparison)
     for target, suffix in outputs:
         shared.emit(target, comparison.render(suffix))
+    if options.latencies:
+        from cec_gym.rendering.style import save_figure
+
+        save_figure(comparison.plot_latencies(), Path(options.latencies))

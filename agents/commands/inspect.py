@@ -3,21 +3,22 @@
 import argparse
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cec_gym import CECWarning, InputError
 from cec_gym.errors import warn
-from cec_gym.files.notes import taking_notes
+from cec_gym.files.notes import note, taking_notes
 from cec_gym.files.writing import printable
-from cec_gym.settings.config import DEFAULTS, Config, make_config
+from cec_gym.settings.config import DEFAULTS, Config
 from cec_gym.settings.profile_tables import OPTIONS as PROFILE_OPTIONS
 from cec_gym.support import checks
 from cec_gym.topologies.locations import names_a_file
 from cec_gym.topologies.roles import OPTIONS as TOPOLOGY_OPTIONS
 
 from ..reports import inspection
-from ..tasks.task import with_value
+from ..tasks.task import Task, with_value
 from . import options as shared
 
 KINDS = ("trace", "topology", "profile", "scenario")
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="or a topology's name")
     add("--kind", choices=KINDS, help="default: the kind that it reads as with the fewest guesses")
+    add("--env", metavar="ID", help="default: CEC-v0, or CECServing-v0 for a scenario with queues")
     add(
         "--set",
         action="append",
@@ -54,15 +56,21 @@ def run(options: argparse.Namespace) -> None:
         shared.plot_suffix(options.plot)
     settings = list(shared.assignments("--set", options.set))
     reading = _best_reading(
-        options.file, [options.kind] if options.kind else _kinds(options.file), settings
+        options.file,
+        [options.kind] if options.kind else _kinds(options.file),
+        settings,
+        options.env,
     )
     config, whole = reading.config, reading.kind == "scenario"
     parts = [
         printable(f"{options.file}: a {reading.kind}, read as ")
         + ", ".join(map(printable, reading.notes.get("format", ["it stands"])))
+        + printable(f", for {reading.notes['environment'][0]}")
     ]
     if whole or reading.kind == "topology":
         parts += inspection.topology_text(config.topology, rows)
+    if config.sites:
+        parts.append(inspection.sites_text(config, rows))
     if config.trace:
         parts.append(inspection.trace_text(config.trace, rows))
     if config.profile:
@@ -95,11 +103,13 @@ def _kinds(file: str) -> list[str]:
     return ["trace", "topology", "scenario" if name.endswith(".json") else "profile"]
 
 
-def _best_reading(file: str, kinds: list[str], settings: list[tuple[str, Any]]) -> Reading:
+def _best_reading(
+    file: str, kinds: list[str], settings: list[tuple[str, Any]], env_id: str | None
+) -> Reading:
     readings, refusals = [], {}
     for kind in kinds:
         try:
-            readings.append(_read(file, kind, settings))
+            readings.append(_read(file, kind, settings, env_id))
         except InputError as error:
             refusals[str(error)] = kind
     if not readings:
@@ -113,7 +123,7 @@ def _best_reading(file: str, kinds: list[str], settings: list[tuple[str, Any]]) 
     return best
 
 
-def _read(file: str, kind: str, settings: list[tuple[str, Any]]) -> Reading:
+def _read(file: str, kind: str, settings: list[tuple[str, Any]], env_id: str | None) -> Reading:
     source = Path(file) if os.path.exists(file) else file
     arguments: dict[str, Any] = {kind: {"file": source} if kind == "trace" else source}
     for name, value in settings:
@@ -127,17 +137,19 @@ def _read(file: str, kind: str, settings: list[tuple[str, Any]]) -> Reading:
         arguments = with_value(arguments, place, value)
     with taking_notes() as notes, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CECWarning)
-        config = _even_if_small(arguments) if kind == "topology" else make_config(arguments)
+        task = Task.of(env_id, arguments) if env_id else Task.fitting(arguments)
+        config = _even_if_small(task) if kind == "topology" else task.kind().config
+        note("environment", task.env_id)
     return Reading(kind, config, notes, list(dict.fromkeys(str(w.message) for w in caught)))
 
 
-def _even_if_small(arguments: dict[str, Any]) -> Config:
+def _even_if_small(task: Task) -> Config:
     """A network with too few devices for the default versions has still been understood."""
     try:
-        return make_config(arguments)
+        return task.kind().config
     except InputError as refusal:
         try:
-            config = make_config({"versions": 1} | arguments)
+            config = replace(task, arguments={"versions": 1, **task.arguments}).kind().config
         except InputError:
             raise refusal from None
         warn(f"it needs the argument versions: {refusal}")

@@ -16,6 +16,7 @@ from cec_gym.files.writing import write_atomically
 from cec_gym.support import checks
 from cec_gym.support.threads import usable_cores
 
+from ..tasks.methodology import METRICS
 from ..tasks.task import Task
 
 
@@ -32,6 +33,12 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_metric(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--metric", choices=METRICS, help="default: regret. reward is the environment's own"
+    )
+
+
 def add_task(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--env", metavar="ID", help="a registered id (default: CEC-v0)")
     parser.add_argument(
@@ -41,6 +48,7 @@ def add_task(parser: argparse.ArgumentParser) -> None:
 
 
 def add_episodes(parser: argparse.ArgumentParser) -> None:
+    add_metric(parser)
     parser.add_argument("--episodes", type=int, default=200, help="test episodes (default: 200)")
     parser.add_argument("--seed", type=int, default=0, help="the first episode's seed (default: 0)")
     parser.add_argument(
@@ -74,7 +82,8 @@ def with_settings(task: Task, options: argparse.Namespace) -> Task:
     if options.max_episode_steps is not None:
         values.insert(0, ("max_episode_steps", options.max_episode_steps))
     name = f"{task.name} ({', '.join(options.set)})" if options.set else task.name
-    return replace(task.with_values(values), name=name)
+    metric = vars(options).get("metric") or task.metric
+    return replace(task.with_values(values), name=name, metric=metric)
 
 
 def assignments(flag: str, words: list[str]) -> Iterator[tuple[str, object]]:

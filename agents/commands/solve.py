@@ -1,4 +1,4 @@
-"""Print the optimal allocation, the busiest links and each device's forwarding table."""
+"""Print the best allocation, the busiest links and each device's forwarding table."""
 
 import argparse
 from pathlib import Path
@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
         shared.plot_suffix(options.plot)
     task = shared.task_from(options)
     env = make_solvable(task.env_id, task.arguments)
-    solution = solve_instance(env, options.seed)
+    solution, loads = solve_instance(env, options.seed)
     if "-" not in (options.json, options.csv):
         _print(solution, checks.integer("--links", options.links))
     if options.json:
@@ -53,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
         from cec_gym.rendering.style import save_figure
 
         episode = SimulatedEnv.inside(env)._simulation.episode()
-        save_figure(solution_figure(episode, solution), Path(options.plot))
+        save_figure(solution_figure(episode, solution, loads), Path(options.plot))
 
 
 def _print(solution: dict[str, Any], links: int) -> None:
@@ -65,12 +65,8 @@ def _print(solution: dict[str, Any], links: int) -> None:
             f"{solution['task_utility']:.2f} earned - {solution['cost']:.2f} cost"
         )
     else:
-        from cec_gym.queues.batch import PLANNED_LOAD
-
-        title = (
-            f"A plan for {rate} that aims at loads of {PLANNED_LOAD:.0%}. The fluid bound on "
-            f"utility is {solution['optimal_utility']:.2f}"
-        )
+        title = f"A plan for {rate}"
+        print(_test_of(solution), end="\n\n")
     rates = zip(names, solution["optimal_allocation"], strict=True)
     allocation = [[name, figure(rate), f"{rate / total:.1%}"] for name, rate in rates]
     busiest = [
@@ -96,4 +92,15 @@ def _print(solution: dict[str, Any], links: int) -> None:
             split=False,
         ),
         sep="\n\n",
+    )
+
+
+def _test_of(plan: dict[str, Any]) -> str:
+    margin = f"All rates can rise by {plan['rate_margin'] - 1:.0%} before it misses 1%."
+    if plan["rate_margin"] < 1:
+        margin = f"To miss under 1%, all rates must fall by {1 - plan['rate_margin']:.0%}."
+    return (
+        f"In a test this plan earned {plan['earned']:.2f} for each request, where the fluid bound "
+        f"is {plan['optimal_utility']:.2f}, and missed {plan['missed']:.2%} of the deadlines.\n"
+        + (margin if plan["rate_margin"] else "It misses over 1% at any rate.")
     )

@@ -23,7 +23,7 @@ from ..tasks.task import Task, with_value
 from . import options as shared
 
 _FIXED_BY_THE_RUN = (
-    *("algo", "seed", "reward", "raw", "param"),
+    *("algo", "seed", "reward", "raw", "param", "metric"),
     *("env", "scenario", "also", "set", "max_episode_steps"),
 )
 
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="S", help="the training seed (default: 0)")
     add("--out", metavar="DIR", help="the run folder (default: a new one under runs/)")
     shared.add_task(parser)
+    shared.add_metric(parser)
     add(
         "--also", nargs="+", metavar="ID_OR_FILE", help="more scenarios to train the same policy on"
     )

@@ -13,6 +13,7 @@ from . import options as shared
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("agent", help=", ".join(tunable()))
     shared.add_task(parser)
+    shared.add_metric(parser)
     parser.add_argument("--trials", type=int, default=60, help="default: 60")
     parser.add_argument("--episodes", type=int, default=64, help="in each trial (default: 64)")
     parser.add_argument(
@@ -33,4 +34,5 @@ def run(options: argparse.Namespace) -> None:
         )
     shared.emit(options.out, json_text(best))
     if options.out != "-":
-        print(f"IQM regret {best['iqm_regret']} on the tuning seeds; saved in {options.out}")
+        score = best[f"iqm_{task.metric}"]
+        print(f"IQM {task.metric} {score} on the tuning seeds; saved in {options.out}")

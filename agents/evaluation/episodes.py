@@ -17,7 +17,7 @@ from cec_gym.support import checks
 
 from ..agent import Agent
 from ..environments import Env, horizon_of, kind_of
-from ..tasks.methodology import Steps, methodology_of
+from ..tasks.methodology import Methodology, Steps
 from .lockstep import can_play_in_lockstep, play_in_lockstep
 from .outcomes import Outcome, check_outcomes_fit, each_once
 from .recording import recorder_in
@@ -26,24 +26,29 @@ _FEWEST_IN_LOCKSTEP = 12  # episodes
 _TIMED_EPISODES = 3  # of those, the first are played alone, to time a single decision
 
 
-def play(label: str, agent: Agent, env: Env, seeds: Sequence[int]) -> Outcome:
+def play(
+    label: str, agent: Agent, env: Env, seeds: Sequence[int], methodology: Methodology
+) -> Outcome:
     horizon, kind = horizon_of(env), kind_of(env)
-    methodology, config = methodology_of(type(kind)), kind.config
+    config, by_reward = kind.config, methodology.metric == "reward"
     check_outcomes_fit(1, len(seeds), horizon)
     if any((event.step or 0) >= horizon for event in config.events):
         warn(f"an event comes after the episode's {horizon} steps; raise max_episode_steps")
-    together = len(seeds) >= _FEWEST_IN_LOCKSTEP and can_play_in_lockstep(agent, env)
+    together = (
+        len(seeds) >= _FEWEST_IN_LOCKSTEP and not by_reward and can_play_in_lockstep(agent, env)
+    )
     alone, keys = _TIMED_EPISODES if together else len(seeds), methodology.recorded
     scores, events, rounds, thinking = [], [], [], list[float]()
     for steps, ended in itertools.chain(
-        (_play_one(label, agent, env, keys, seed, thinking) for seed in seeds[:alone]),
+        (_play_one(label, agent, env, methodology, seed, thinking) for seed in seeds[:alone]),
         play_in_lockstep(agent, kind, keys, seeds[alone:], horizon) if together else (),
     ):
-        scores.append(methodology.score(steps, ended))
+        score = methodology.score(steps, ended)
+        scores.append(score._replace(regret=-steps["reward"], weights=None) if by_reward else score)
         events.append(steps["events"] > 0)
         rounds.append(steps["routing_rounds"][-1])
     env.close()
-    regret, weights, metrics, remarks = zip(*scores, strict=True)
+    regret, weights, metrics, remarks, latencies = zip(*scores, strict=True)
     reads_telemetry = config.feedback == "telemetry" and agent.uses_telemetry is not False
     sees = (
         "the truth" if agent._is_told_the_truth else "telemetry" if reads_telemetry else "utility"
@@ -59,6 +64,7 @@ def play(label: str, agent: Agent, env: Env, seeds: Sequence[int]) -> Outcome:
         sees=sees if methodology.may_have_telemetry else None,
         weights=None if weights[0] is None else np.array(weights),
         note=each_once("; ", remarks),
+        latencies=None if latencies[0] is None else np.sum(latencies, 0),
     )
 
 
@@ -75,20 +81,23 @@ class _EpisodeOver(BaseException):
 
 
 def _play_one(
-    label: str, agent: Agent, env: Env, keys: Sequence[str], seed: int, thinking: list[float]
+    label: str, agent: Agent, env: Env, methodology: Methodology, seed: int, thinking: list[float]
 ) -> tuple[Steps, AnyEpisode]:
     """As `play_in_lockstep` gives. The agent's own time is added to `thinking`."""
-    horizon, recorder = horizon_of(env), recorder_in(env, keys)
-    first = env.reset(seed=seed)[0]
+    horizon, recorder = horizon_of(env), recorder_in(env, methodology.recorded)
+    first, rewards = env.reset(seed=seed)[0], np.zeros(horizon)
+    if methodology.metric == "regret" and not recorder.has_regret:
+        raise InputError('with optimum=False there is no regret to compare; see metric="reward"')
     agent.reset(seed=seed % 2**32)  # older generators take no more
     thinking.append(-time.perf_counter())
 
     def step(action: object) -> Any:
         thinking[-1] += time.perf_counter()
         try:
-            observation, _, terminated, truncated, _ = env.step(action)
+            observation, reward, terminated, truncated, _ = env.step(action)
         except InputError as error:
             raise InputError(f"{label} acted {checks.show.repr(action)}: {error}") from None
+        rewards[min(recorder.steps, horizon) - 1] += float(reward)
         if recorder.steps >= horizon:
             raise _EpisodeOver
         if terminated or truncated:
@@ -98,4 +107,12 @@ def _play_one(
 
     with contextlib.suppress(_EpisodeOver):
         agent._play_until_stopped(first, step)
-    return recorder.columns(horizon), SimulatedEnv.inside(env)._simulation.episode()
+    if methodology.metric == "regret" and not np.isclose(rewards.sum(), recorder.total_reward):
+        warn(
+            f"a wrapper changes this environment's reward, but agents are ranked by their "
+            f"{methodology.measure}, which ignores that. To rank by the reward, give "
+            'metric="reward", or --metric reward'
+        )
+    return {**recorder.columns(horizon), "reward": rewards}, SimulatedEnv.inside(
+        env
+    )._simulation.episode()

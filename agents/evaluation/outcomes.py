@@ -25,6 +25,7 @@ class Outcome:
     sees: str | None = None  # "telemetry", "utility" or "the truth", where agents differ in that
     weights: Floats | None = None  # [episode, step], unless all are 1
     note: str | None = None  # what a reader of its row must know
+    latencies: Integers | None = None  # as in a `Score`, over all episodes
     runs: int = 1  # models that are pooled. All of the first one's episodes come first
 
     def mean_regret(self, first: Integers, stop: Integers) -> Floats:
@@ -41,6 +42,7 @@ def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
     """Blocks of episodes as one outcome; or with `runs`, models on the same episodes."""
     metrics = [part.metrics for part in parts if part.metrics is not None]
     weights = [part.weights for part in parts if part.weights is not None]
+    latencies = [part.latencies for part in parts if part.latencies is not None]
     return Outcome(
         agent=label,
         routing=each_once(", ", (part.routing for part in parts)) or "",
@@ -52,6 +54,7 @@ def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
         sees=each_once(", ", (part.sees for part in parts)),
         weights=np.concatenate(weights) if weights else None,
         note=each_once("; ", (note for part in parts for note in (part.note or "").split("; "))),
+        latencies=np.sum(latencies, 0) if len(latencies) == len(parts) else None,
         runs=runs,
     )
 

@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from cec_gym import InputError
 from cec_gym.simulation.batch import Info
 
 from ..environments import Env, Wrapper
@@ -19,7 +18,9 @@ class Recorder(Wrapper):
     """Keeps some keys of each step's `info`. Being innermost, it sees every step, though outer
     wrappers may repeat actions or change `info`."""
 
+    has_regret: bool
     steps: int
+    total_reward: float
 
     def __init__(self, env: Env, keys: Sequence[str]) -> None:
         super().__init__(env)
@@ -27,14 +28,14 @@ class Recorder(Wrapper):
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
-        if "regret" not in info:
-            raise InputError("with optimum=False there is no regret to compare")
-        self.steps, self._values = 0, array("d")
+        self.has_regret, self.steps, self.total_reward = "regret" in info, 0, 0.0
+        self._values = array("d")
         return observation, info
 
     def step(self, action: object) -> tuple[Any, SupportsFloat, bool, bool, Info]:
         result = self.env.step(action)
-        self._values.extend([result[4][key] for key in self._keys])
+        self._values.extend([result[4].get(key, 0.0) for key in self._keys])
+        self.total_reward += float(result[1])
         self.steps += 1
         return result
 

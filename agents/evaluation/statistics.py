@@ -1,13 +1,13 @@
 """From regrets to the figures of a comparison. The unit of every statistic is the episode."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, SupportsFloat
 
 import numpy as np
 
 from cec_gym.support.arrays import Floats, Integers
 
-from ..tasks.methodology import Metric
+from ..tasks.methodology import Methodology
 from .outcomes import Outcome
 
 Row = dict[str, Any]  # of a table; docs/agents.md defines its keys
@@ -52,9 +52,10 @@ def recovery_steps(outcome: Outcome) -> float | None:
     return float(np.mean(times)) if times else None
 
 
-def summarise(outcome: Outcome, reference: Outcome | None, metrics: Sequence[Metric] = ()) -> Row:
+def summarise(outcome: Outcome, reference: Outcome | None, methodology: Methodology) -> Row:
     """One row of the table. The reference met the same instances and the same noise."""
-    own = outcome.regret.mean(1)
+    sign, key, metrics = methodology.sign, methodology.metric, methodology.metrics
+    own = sign * outcome.regret.mean(1)
     episodes, horizon = len(own) // outcome.runs, outcome.regret.shape[1]
     row: Row = {"agent": outcome.agent, "routing": outcome.routing}
 
@@ -65,16 +66,20 @@ def summarise(outcome: Outcome, reference: Outcome | None, metrics: Sequence[Met
 
     iqms = [iqm(own[chosen]) for chosen in resamples(episodes, outcome.runs)]
     means = [own[chosen].mean(-1) for chosen in resamples(episodes, outcome.runs)]
-    estimate("iqm_regret", iqm(own), iqms)
-    estimate("mean_regret", own.mean(), means)
-    row |= dict.fromkeys(["ratio", "ratio_low", "ratio_high", "win_rate"])
+    estimate(f"iqm_{key}", iqm(own), iqms)
+    estimate(f"mean_{key}", own.mean(), means)
+    # A reward has no natural zero, so a ratio would mean nothing.
+    beside = "ratio" if key == "regret" else "difference"
+    row |= dict.fromkeys([beside, f"{beside}_low", f"{beside}_high", "win_rate"])
     if reference is not None:
-        theirs = reference.regret.mean(1)
-        if iqm(theirs) > 1e-9:
-            drawn = resamples(episodes, reference.runs, 1 if reference is outcome else 2)
-            below = np.maximum([iqm(theirs[chosen]) for chosen in drawn], 1e-12)
-            estimate("ratio", iqm(own) / iqm(theirs), list(iqms / below))
-        ours, others = own.reshape(-1, 1, episodes), theirs.reshape(-1, episodes)
+        theirs = sign * reference.regret.mean(1)
+        drawn = resamples(episodes, reference.runs, 1 if reference is outcome else 2)
+        their_iqms = np.array([iqm(theirs[chosen]) for chosen in drawn])
+        if beside == "difference":
+            estimate(beside, iqm(own) - iqm(theirs), list(iqms - their_iqms))
+        elif iqm(theirs) > 1e-9:
+            estimate(beside, iqm(own) / iqm(theirs), list(iqms / np.maximum(their_iqms, 1e-12)))
+        ours, others = sign * own.reshape(-1, 1, episodes), sign * theirs.reshape(-1, episodes)
         row["win_rate"] = float(np.mean(ours < others) + 0.5 * np.mean(ours == others))
     if outcome.sees:
         row["sees"] = outcome.sees
@@ -84,9 +89,9 @@ def summarise(outcome: Outcome, reference: Outcome | None, metrics: Sequence[Met
         )
     last_tenth = np.array([[horizon - max(horizon // 10, 1)], [horizon]])
     return row | {
-        "final_regret": float(iqm(outcome.mean_regret(*last_tenth)[:, 0])),
-        "worst_decile_regret": float(np.sort(own)[-max(len(own) // 10, 1) :].mean()),
-        "recovery_steps": recovery_steps(outcome),
+        f"final_{key}": sign * float(iqm(outcome.mean_regret(*last_tenth)[:, 0])),
+        f"worst_decile_{key}": sign * float(np.sort(sign * own)[-max(len(own) // 10, 1) :].mean()),
+        "recovery_steps": recovery_steps(outcome) if key == "regret" else None,
         "routing_rounds": float(outcome.rounds.mean()),
         "decision_microseconds": 1e6 * outcome.decision_seconds,
         "training_seeds": outcome.runs,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cec_gym.settings.config import Config
 from cec_gym.settings.profiles import Profile
 from cec_gym.settings.traces import Trace
 from cec_gym.topologies.topology import Topology
@@ -28,12 +29,19 @@ def topology_text(topology: Topology, rows: int) -> list[str]:
     for index, name in enumerate(names):
         hosted, entry = topology.hosted.get(index), topology.ingress.get(index)
         compute = ", ".join(map(_amount, topology.compute.get(index, ())))
+        otherwise = (
+            "site"
+            if index in topology.rate
+            else "-"
+            if topology.ingress or topology.rate
+            else "may be"
+        )
         devices.append(
             [
                 name,
                 "drawn" if hosted is None else ", ".join(map(str, hosted)) or "relay",
                 "-" if hosted == () else compute or topology.hardware.get(index, "drawn"),
-                _amount(entry) if entry is not None else "-" if topology.ingress else "may be",
+                otherwise if entry is None else _amount(entry),
             ]
         )
     delays = topology.link_delay_ms
@@ -57,6 +65,19 @@ def topology_text(topology: Topology, rows: int) -> list[str]:
             rows,
         ),
     ]
+
+
+def sites_text(config: Config, rows: int) -> str:
+    scale = config.total_rate / sum(site.mean_rate for site in config.sites)
+    cells = [
+        [
+            str(config.topology.devices[site.device]),
+            _amount(scale * site.mean_rate),
+            _amount(scale * site.peak_rate),
+        ]
+        for site in config.sites
+    ]
+    return _table("Requests per second, before events", [["site", "mean", "peak"], *cells], rows)
 
 
 def trace_text(trace: Trace, rows: int) -> str:

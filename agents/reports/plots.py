@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
@@ -16,11 +17,11 @@ from cec_gym.support.arrays import Floats
 
 from ..evaluation.outcomes import Outcome
 from ..evaluation.statistics import Row, iqm
+from ..tasks.methodology import Methodology
 from .results import Results
 from .tables import value_label
 
 _USUAL = ("apg", "thompson", "bayes-probe", "ppo", "gs-oma", "omad", "uniform", "headroom")
-_FLOOR = 1e-4  # a log scale cannot show zero regret
 
 
 class _Shown(Figure):
@@ -30,8 +31,29 @@ class _Shown(Figure):
         return figure_bytes(self, "png")
 
 
+class _Scale:
+    """Logarithmic for a regret, and linear for a reward."""
+
+    def __init__(self, methodology: Methodology) -> None:
+        self._sign, self._key = methodology.sign, f"iqm_{methodology.metric}"
+        # A log scale cannot show zero regret.
+        self.name, self.floor = ("log", 1e-4) if self._sign > 0 else ("linear", -np.inf)
+
+    def shown(self, regrets: Floats) -> Floats:
+        return np.maximum(self._sign * regrets, self.floor)
+
+    def with_ends(self, row: Row) -> list[float]:
+        values = (row[self._key + end] for end in ("", "_low", "_high"))
+        return [max(row[self._key] if value is None else value, self.floor) for value in values]
+
+    def label_ticks(self, *axes: Axis) -> None:
+        for axis in axes if self.name == "log" else ():
+            plain_log_ticks(axis)
+
+
 def regret_figure(comparison: Results) -> Figure:
     measure, metrics = comparison._methodology.measure, comparison._methodology.metrics
+    scale = _Scale(comparison._methodology)
     has_trade_off = len(metrics) > 1  # then a third panel sets the first two against each other
     figure = _Shown((14 if has_trade_off else 11, 4.4), layout="constrained")
     over_time, overall, *trade_off = figure.subplots(
@@ -40,32 +62,54 @@ def regret_figure(comparison: Results) -> Figure:
     colours = _colours([row["agent"] for row in comparison.rows])
     for index, (row, own) in enumerate(zip(comparison.rows, colours, strict=True)):
         steps, smooth = _smoothed(comparison._outcomes[row["agent"]])
-        low, high = np.maximum(np.percentile(smooth, [25, 75], axis=0), _FLOOR)
+        low, high = scale.shown(np.percentile(smooth, [25, 75], axis=0))
         over_time.plot(
             steps,
-            np.maximum(iqm(smooth.T), _FLOOR),
+            scale.shown(iqm(smooth.T)),
             color=own,
             label=literal(row["agent"]),
         )
         over_time.fill_between(steps, low, high, color=own, alpha=0.12, linewidth=0)
-        _interval(overall, index, row, own)
+        _interval(overall, index, scale, row, own)
         for axes in trade_off:
             axes.plot(row[metrics[1].key], row[metrics[0].key], "o", color=own)
             axes.set(xlabel=metrics[1].heading, ylabel=metrics[0].heading)
             if metrics[1].is_fraction:
                 axes.xaxis.set_major_formatter(PercentFormatter(1.0))
-    over_time.set(xlabel="step", ylabel=f"{measure}: IQM and quartiles over episodes", yscale="log")
-    overall.set(xlabel=f"IQM {measure}, with its 95% interval", xscale="log")
+    over_time.set(
+        xlabel="step", ylabel=f"{measure}: IQM and quartiles over episodes", yscale=scale.name
+    )
+    overall.set(xlabel=f"IQM {measure}, with its 95% interval", xscale=scale.name)
     overall.set_yticks(
         range(len(comparison.rows)), [literal(row["agent"]) for row in comparison.rows]
     )
     overall.invert_yaxis()
-    plain_log_ticks(overall.xaxis)
-    plain_log_ticks(over_time.yaxis)
+    scale.label_ticks(overall.xaxis, over_time.yaxis)
     for axes in figure.axes:
         tidy(axes)
     figure.legend(loc="outside lower center", ncols=min(len(comparison.rows), 7), frameon=False)
     figure.suptitle(literal(comparison.title))
+    return figure
+
+
+def latency_figure(comparison: Results, deadline_ms: float) -> Figure:
+    """A curve ends under 100% by the requests that were never completed."""
+    from cec_gym.queues.latencies import BIN_EDGES_MS
+
+    figure = _Shown((6.4, 4.4), layout="constrained")
+    axes, names = figure.subplots(), [row["agent"] for row in comparison.rows]
+    for name, own in zip(names, _colours(names), strict=True):
+        counts = comparison._outcomes[name].latencies
+        assert counts is not None
+        passed = counts.cumsum()[:-1] / max(counts.sum(), 1)
+        shown = (passed > 0) & (BIN_EDGES_MS[1:] < 4 * deadline_ms)
+        axes.plot(BIN_EDGES_MS[1:][shown], passed[shown], color=own, label=literal(name))
+    axes.axvline(deadline_ms, color="grey", linestyle="--", label="deadline")
+    axes.set(xlabel="latency in ms", ylabel="requests completed", xscale="log", ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    plain_log_ticks(axes.xaxis)
+    axes.legend(frameon=False)
+    tidy(axes)
     return figure
 
 
@@ -76,11 +120,11 @@ def sweep_figure(
     axes = figure.subplots()
     numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
     places = np.array(values, float) if numeric else np.arange(len(values))
-    order = np.argsort(places)
+    order, scale = np.argsort(places), _Scale(comparisons[0]._methodology)
     for index, rows in enumerate(
         zip(*(comparison.rows for comparison in comparisons), strict=True)
     ):
-        middle, low, high = np.array([_with_ends(row) for row in rows])[order].T
+        middle, low, high = np.array([scale.with_ends(row) for row in rows])[order].T
         style: dict[str, Any] = {
             "color": colour(index),
             "label": literal(rows[0]["agent"]),
@@ -88,13 +132,13 @@ def sweep_figure(
         }
         spread = np.maximum([middle - low, high - middle], 0.0)
         axes.errorbar(places[order], middle, spread, fmt="o-" if numeric else "o", **style)
-        floored = middle <= _FLOOR  # the true value is lower still
+        floored = middle <= scale.floor  # the true value is lower still
         axes.plot(places[order][floored], middle[floored], "v", color=colour(index), markersize=11)
     measure = comparisons[0]._methodology.measure
     axes.set(
         xlabel=literal(argument),
         ylabel=f"IQM {measure}, with its 95% interval",
-        yscale="log",
+        yscale=scale.name,
     )
     if not numeric:
         labels = [literal(value_label(value))[:30] for value in values]
@@ -107,7 +151,7 @@ def sweep_figure(
             axes.set_xscale("symlog", linthresh=places[order[1]], linscale=0.5)
         if axes.get_xscale() == "symlog" or (not (places % 1).any() and np.ptp(places) < 12):
             axes.set_xticks(places, [f"{place:g}" for place in places])
-    plain_log_ticks(axes.yaxis)
+    scale.label_ticks(axes.yaxis)
     axes.set_title(literal(title), wrap=True, size=10)
     figure.legend(loc="outside lower center", ncols=min(len(comparisons[0].rows), 4), frameon=False)
     tidy(axes)
@@ -115,16 +159,22 @@ def sweep_figure(
 
 
 def learning_curve_plot(
-    title: str, label: str, points: list[tuple[int, float]], reference: tuple[str, float]
+    title: str,
+    label: str,
+    points: list[tuple[int, float]],
+    reference: tuple[str, float],
+    methodology: Methodology,
 ) -> bytes:
     figure = Figure((6.4, 4.2), layout="constrained")
     axes = figure.subplots()
-    steps, regrets = np.array(points).T
-    axes.plot(steps, np.maximum(regrets, _FLOOR), "o-", color=colour(0), label=literal(label))
-    axes.axhline(max(reference[1], _FLOOR), color=colour(1), linestyle="--", label=reference[0])
-    axes.set(xlabel="training steps", ylabel="IQM regret per step", yscale="log")
+    (steps, values), scale = np.array(points).T, _Scale(methodology)
+    axes.plot(steps, np.maximum(values, scale.floor), "o-", color=colour(0), label=literal(label))
+    axes.axhline(
+        max(reference[1], scale.floor), color=colour(1), linestyle="--", label=reference[0]
+    )
+    axes.set(xlabel="training steps", ylabel=f"IQM {methodology.measure}", yscale=scale.name)
     axes.set_title(literal(title), wrap=True)
-    plain_log_ticks(axes.yaxis)
+    scale.label_ticks(axes.yaxis)
     axes.legend(frameon=False)
     tidy(axes)
     return figure_bytes(figure, "png")
@@ -138,15 +188,10 @@ def _smoothed(outcome: Outcome) -> tuple[Floats, Floats]:
     return (starts + stops + 1) / 2, outcome.mean_regret(starts, stops)
 
 
-def _with_ends(row: Row) -> list[float]:
-    middle = max(row["iqm_regret"], _FLOOR)
-    return [middle, *(max(row[f"iqm_regret_{end}"] or middle, _FLOOR) for end in ("low", "high"))]
-
-
-def _interval(axes: Axes, index: int, row: Row, own: ColorType) -> None:
-    middle, *ends = _with_ends(row)
+def _interval(axes: Axes, index: int, scale: _Scale, row: Row, own: ColorType) -> None:
+    middle, *ends = scale.with_ends(row)
     axes.plot(ends, [index, index], color=own, linewidth=2)
-    axes.plot(middle, index, "o" if middle > _FLOOR else "<", color=own)
+    axes.plot(middle, index, "o" if middle > scale.floor else "<", color=own)
 
 
 def _colours(agents: Sequence[str]) -> list[ColorType]:

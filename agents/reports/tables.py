@@ -41,6 +41,10 @@ def figure(value: float | None) -> str:
     return f"{value:z.{decimals}f}"
 
 
+def iqm_key(row: Row) -> str:
+    return "iqm_regret" if "iqm_regret" in row else "iqm_reward"
+
+
 def with_interval(row: Row, key: str) -> str:
     low, high = row[f"{key}_low"], row[f"{key}_high"]
     return figure(row[key]) + ("" if low is None else f" [{figure(low)}, {figure(high)}]")
@@ -49,6 +53,8 @@ def with_interval(row: Row, key: str) -> str:
 def cells(results: Results) -> Cells:
     """Columns that have nothing to say are left out."""
     rows, reference, measure = results.rows, results.reference, results._methodology.measure
+    key = results._methodology.metric
+    beside = "ratio" if key == "regret" else "difference"
     metrics = {
         metric.heading: [
             f"{row[metric.key]:.1%}" if metric.is_fraction else figure(row[metric.key])
@@ -61,13 +67,13 @@ def cells(results: Results) -> Cells:
         "routing": [row["routing"] for row in rows],
         "seeds": [str(n) if (n := row.get("training_seeds", 1)) > 1 else "-" for row in rows],
         "sees": [row.get("sees", "-") for row in rows],
-        f"IQM {measure}": [with_interval(row, "iqm_regret") for row in rows],
-        f"mean {measure}": [with_interval(row, "mean_regret") for row in rows],
-        f"ratio to {reference}": [with_interval(row, "ratio") for row in rows],
+        f"IQM {measure}": [with_interval(row, f"iqm_{key}") for row in rows],
+        f"mean {measure}": [with_interval(row, f"mean_{key}") for row in rows],
+        f"{beside} to {reference}": [with_interval(row, beside) for row in rows],
         "wins": ["-" if row["win_rate"] is None else f"{row['win_rate']:.0%}" for row in rows],
         **metrics,
-        "final": [figure(row["final_regret"]) for row in rows],
-        "worst 10%": [figure(row["worst_decile_regret"]) for row in rows],
+        "final": [figure(row[f"final_{key}"]) for row in rows],
+        "worst 10%": [figure(row[f"worst_decile_{key}"]) for row in rows],
         "recovery": [figure(row["recovery_steps"]) for row in rows],
         "rounds": [f"{row['routing_rounds']:.0f}" for row in rows],
         "µs/act": [f"{row['decision_microseconds']:.0f}" for row in rows],
@@ -103,7 +109,7 @@ def value_label(value: object) -> str:
 def sweep_cells(argument: str, values: Sequence[object], rows: Sequence[Sequence[Row]]) -> Cells:
     """A line for each value, and each agent's IQM in a column."""
     lines = [
-        [value_label(v), *(with_interval(row, "iqm_regret") for row in at)]
+        [value_label(v), *(with_interval(row, iqm_key(row)) for row in at)]
         for v, at in zip(values, rows, strict=True)
     ]
     return [[argument, *(printable(row["agent"]) for row in rows[0])], *lines]

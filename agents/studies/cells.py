@@ -28,7 +28,7 @@ from .run_plans import plan_run
 from .training_run import TrainingRun
 
 FORMAT_VERSION = 1
-SCORING = 2  # goes up when a correction changes what a cell would hold, so that it is run again
+SCORING = 3  # goes up when a correction changes what a cell would hold, so that it is run again
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ class Cell:
     def run(self) -> Outcome:
         agent, env = resolve(self.agent).prepare(self.task)
         warn_if_seen(self.agent, agent, self.task, self.seeds)
-        return with_provenance(play(self.agent, agent, env, self.seeds), agent, env)
+        return with_provenance(
+            play(self.agent, agent, env, self.seeds, self.task.methodology), agent, env
+        )
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,10 @@ def fingerprint(task: Task, agent_files: Sequence[Path], *more: object) -> str:
     digest = hashlib.sha256(
         json.dumps([cec_gym.__version__, task.to_json(), more], sort_keys=True).encode()
     )
-    topology, trace = task.arguments.get("topology"), task.arguments.get("trace") or {}
-    profile = task.arguments.get("profile")
+    topology, profile = task.arguments.get("topology"), task.arguments.get("profile")
     for file in [
         topology if names_a_file(topology) else None,
-        trace.get("file"),
+        *(trace.get("file") for trace in task.traces),
         profile if names_a_profile_file(profile) else None,
         *agent_files,
     ]:

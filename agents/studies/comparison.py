@@ -35,7 +35,8 @@ class Comparison:
     """`rows` has one mapping of statistics per agent; docs/agents.md defines them.
 
     `regrets` maps each agent to its regret by episode and step. In a pooled row, all of the first
-    model's episodes come first. Printing gives the table.
+    model's episodes come first. With `metric="reward"`, `rewards` takes its place.
+    Printing gives the table.
     """
 
     def __init__(
@@ -47,8 +48,9 @@ class Comparison:
         if reference == "":
             reference = find_reference({name: classes().get(name) for name in self._outcomes}, task)
         self.reference, beside = reference, self._outcomes.get(reference or "")
-        self.rows = [summarise(outcome, beside, self._methodology.metrics) for outcome in outcomes]
-        self.regrets = {outcome.agent: outcome.regret for outcome in outcomes}
+        self.rows = [summarise(outcome, beside, self._methodology) for outcome in outcomes]
+        scores = {outcome.agent: self._methodology.sign * outcome.regret for outcome in outcomes}
+        self.regrets, self.rewards = (scores, {}) if task.metric == "regret" else ({}, scores)
         self.title = (
             f"{task.name}: {self._methodology.title} on {len(seeds)} episodes from seed {seeds[0]}"
         )
@@ -69,6 +71,12 @@ class Comparison:
 
         return regret_figure(self)
 
+    def plot_latencies(self) -> "Figure":
+        """A Matplotlib figure of each agent's latency CDF, over all its requests."""
+        from ..reports.plots import latency_figure
+
+        return latency_figure(self, deadline_of(self.task))
+
     def to_dataframe(self) -> "DataFrame":
         return tables.dataframe(self.rows).set_index("agent")
 
@@ -86,7 +94,12 @@ class Comparison:
             "seed": self._seeds[0],
             "reference": self.reference,
             "agents": [
-                row | {"episode_regrets": self.regrets[row["agent"]].mean(1).tolist()}
+                row
+                | {
+                    f"episode_{self.task.metric}s": (self.regrets or self.rewards)[row["agent"]]
+                    .mean(1)
+                    .tolist()
+                }
                 for row in self.rows
             ],
         }
@@ -123,6 +136,7 @@ def compare(
     episodes: int = 200,
     seed: int = 0,
     reference: str | None = None,
+    metric: str = "regret",
     **env_kwargs: object,
 ) -> Comparison:
     """Run each agent on the episodes `seed`, `seed + 1`, ..., which no training or tuning draws.
@@ -131,8 +145,11 @@ def compare(
     method trained with several seeds, and gives one pooled row. Each agent runs with the
     routing that it is defined with, unless `routing` is given or the id has its own.
     Ratios are to the row that `reference` names, or else to GS-OMA's (OMD-RT's for routing).
+    `metric="reward"` ranks by the environment's own reward, which a wrapper may have changed.
     """
-    return compare_on(agents, Task.of(env_id, env_kwargs), episodes, seed, reference=reference)
+    return compare_on(
+        agents, Task.of(env_id, env_kwargs, metric), episodes, seed, reference=reference
+    )
 
 
 def compare_on(
@@ -163,7 +180,9 @@ def compare_on(
     for name, agent, env in entries:
         if on_progress:
             on_progress("agents", len(outcomes), len(entries))
-        outcomes.append(with_provenance(play(name, agent, env, seeds), agent, env))
+        outcomes.append(
+            with_provenance(play(name, agent, env, seeds, task.methodology), agent, env)
+        )
     rows = [
         joined(name, [outcome for outcome in outcomes if outcome.agent == name], len(pool))
         for name, pool in pools.items()
@@ -178,6 +197,12 @@ def find_reference(kinds: Mapping[str, type | None], task: Task) -> str | None:
     return name if name in rows else next(iter(rows), None)
 
 
+def deadline_of(task: Task) -> float:
+    if not (serving := task.kind().config.serving):
+        raise InputError("only single requests have latencies: use CECServing-v0")
+    return serving.deadline_ms
+
+
 def warn_if_seen(name: str, agent: Agent, task: Task, seeds: range) -> None:
     trained_on = agent._provenance
     if seen := sorted(seed for seed in trained_on.seeds if seed in seeds):
@@ -185,14 +210,14 @@ def warn_if_seen(name: str, agent: Agent, task: Task, seeds: range) -> None:
             f"{name} was seeded to train on test episodes {seen[0]} to {seen[-1]}. Compare from "
             f"seed {max(seen) + 1}, or train with a seed far above the test seeds"
         )
-    if trained_on.whole_trace and (task.trace or {}).get("part") == "test":
+    if trained_on.whole_trace and any(trace.get("part") == "test" for trace in task.traces):
         warn(f'{name} trained on the test part of a trace too; give its trace the part "train"')
 
 
 def _part_of_trace(task: Task) -> str:
-    if task.trace is None:
+    if not task.traces:
         return ""
-    part = task.trace.get("part") or "all"
+    part = task.traces[0].get("part") or "all"
     if isinstance(part, str):
         return ", on the whole trace" if part == "all" else f", on the {part} part of the trace"
     return f", on the trace from {part[0]:.0%} to {part[1]:.0%}"

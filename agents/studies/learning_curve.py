@@ -27,36 +27,42 @@ class LearningCurve:
     def __init__(self, task: Task, episodes: int, folder: Path, steps_done: int) -> None:
         self._env, self._seeds = task.on_part("train").make(), tuning_seeds(episodes)
         self._folder, self._title = folder, f"{task.name}: {episodes} tuning episodes"
+        self._methodology, self._key = task.methodology, task.metric
         self._reference = task.methodology.reference
-        self._reference_regret = self._regret(adopted(make(self._reference, self._env)))
+        self._reference_score = self._score(adopted(make(self._reference, self._env)))
         self.points = [point for point in self._stored() if point[0] <= steps_done]
 
     def add(self, steps: int, make_agent: Callable[[Env], Agent], logger: "Logger") -> None:
-        regret = self._regret(make_agent(self._env))
-        self.points.append((steps, regret))
+        score = self._score(make_agent(self._env))
+        self.points.append((steps, score))
         logger.record("eval/steps", steps, exclude="tensorboard")
-        logger.record("eval/regret", regret)
-        logger.record(f"eval/regret_{self._reference}", self._reference_regret)
+        logger.record(f"eval/{self._key}", score)
+        logger.record(f"eval/{self._key}_{self._reference}", self._reference_score)
         logger.dump(steps)
         rows = (
-            {"steps": steps, "regret": regret, f"regret_{self._reference}": self._reference_regret}
-            for steps, regret in self.points
+            {
+                "steps": steps,
+                self._key: score,
+                f"{self._key}_{self._reference}": self._reference_score,
+            }
+            for steps, score in self.points
         )
         write_atomically(self._folder / runs.CURVE, csv_text(rows))
 
     def draw(self, label: str) -> None:
         from ..reports.plots import learning_curve_plot  # Matplotlib is slow to import
 
-        reference = self._reference, self._reference_regret
-        picture = learning_curve_plot(self._title, label, self.points, reference)
+        reference = self._reference, self._reference_score
+        picture = learning_curve_plot(self._title, label, self.points, reference, self._methodology)
         write_atomically(self._folder / runs.CURVE_PLOT, picture)
 
-    def _regret(self, agent: Agent) -> float:
-        return float(iqm(play("the policy", agent, self._env, self._seeds).regret.mean(1)))
+    def _score(self, agent: Agent) -> float:
+        outcome = play("the policy", agent, self._env, self._seeds, self._methodology)
+        return self._methodology.sign * float(iqm(outcome.regret.mean(1)))
 
     def _stored(self) -> list[tuple[int, float]]:
         try:
             rows = csv.DictReader((self._folder / runs.CURVE).read_text("utf-8-sig").splitlines())
-            return [(int(row["steps"]), float(row["regret"])) for row in rows]
+            return [(int(row["steps"]), float(row[self._key])) for row in rows]
         except (OSError, KeyError, ValueError, TypeError):  # the logs still have the points
             return []

@@ -37,8 +37,12 @@ def plan_run(
     checks.choice("algorithm", algorithm, runs.ALGORITHMS)
     first_training_seed(seed)
     parameters = parameters or {}
+    if tasks[0].metric == "reward":
+        reward = reward or "own"
     if algorithm == "apg" and (raw or reward):
-        raise InputError("apg trains on the utility's gradient, so --raw and --reward do not apply")
+        raise InputError(
+            "apg trains on the utility's gradient, so --raw, --reward and --metric do not apply"
+        )
     methodology = tasks[0].methodology
     raw = raw or not all(task.methodology.uses_features for task in tasks)
     shared = algorithm in ("ppo", "a2c") and not raw

@@ -94,6 +94,7 @@ def sweep(
     workers: int = 1,
     ray: str | None = None,
     reference: str | None = None,
+    metric: str = "regret",
     **env_kwargs: object,
 ) -> Sweep:
     """`compare` at each value of one of the environment's arguments, which may be nested, as in
@@ -106,7 +107,7 @@ def sweep(
     """
     if argument in env_kwargs:
         raise InputError(f"{argument} is both swept and set")
-    task = Task.of(env_id, env_kwargs)
+    task = Task.of(env_id, env_kwargs, metric)
     return sweep_on(
         agents, task, argument, values, episodes, seed, out, workers, ray, reference=reference
     )

@@ -51,7 +51,7 @@ class Monitor(Generic[Model]):
         )
         self._marks: int = record.hyperparameters["evaluations"]
         self._curve = None
-        if self._marks and record.has_regret():
+        if self._marks and record.has_score():
             episodes = record.hyperparameters["eval_episodes"]
             self._curve = LearningCurve(record.task(), episodes, folder, done)
         columns = (*Progress.get_default_columns(), TextColumn("{task.completed:,.0f} steps"))

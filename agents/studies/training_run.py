@@ -97,7 +97,7 @@ class TrainingRun:
     def compare(self, on_progress: OnProgress | None = None) -> Comparison | None:
         """The run beside its rivals on the test episodes, also saved in the folder. None if
         there are no episodes or there is no regret."""
-        if not (self._episodes and self._record.has_regret()):
+        if not (self._episodes and self._record.has_score()):
             return None
         task = self._record.task()
         rivals = task.methodology.rivals(task.kind())

@@ -28,19 +28,20 @@ Proposal = Callable[["Trial"], Mapping[str, object]]  # of settings
 def tune(
     agent: str, task: Task, trials: int, episodes: int, on_trial: Callable[[], None] = lambda: None
 ) -> dict[str, object]:
-    """Minimise the IQM regret, on the same episodes in every trial. Returns the file's contents."""
+    """Seek the best IQM, on the same episodes in every trial. Returns the file's contents."""
     optuna = require("optuna", "tune")
     ranges = tunable()[checks.choice("tunable agent", agent, tunable())].search or {}
-    seeds, spec = tuning_seeds(episodes), resolve(agent)
+    seeds, spec, methodology = tuning_seeds(episodes), resolve(agent), task.methodology
     env = spec.env_for(task.on_part("train"))
     propose = _settings_search(ranges) if ranges else _shares_search(env, seeds)
 
     def objective(trial: "Trial") -> float:
         settings = propose(trial)
         trial.set_user_attr("settings", settings)
-        outcome = play(agent, adopted(spec.make(env, **settings)), env, seeds)
+        outcome = play(agent, adopted(spec.make(env, **settings)), env, seeds, methodology)
         on_trial()
-        return float(np.log(np.maximum(iqm(outcome.regret.mean(1)), 1e-12)))
+        trial.set_user_attr("score", score := float(iqm(outcome.regret.mean(1))))
+        return score if task.metric == "reward" else float(np.log(max(score, 1e-12)))
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     with warnings.catch_warnings():
@@ -55,7 +56,7 @@ def tune(
         "task": task.to_json(),
         "trials": trials,
         "episodes": episodes,
-        "iqm_regret": _rounded(np.exp(study.best_value)),
+        f"iqm_{task.metric}": _rounded(methodology.sign * study.best_trial.user_attrs["score"]),
         "settings": study.best_trial.user_attrs["settings"],
     }
 

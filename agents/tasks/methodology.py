@@ -1,15 +1,17 @@
 """How agents are scored, compared and trained on a kind of task."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cec_gym.kinds import TaskKind
 from cec_gym.simulation.batch import Info
-from cec_gym.support.arrays import Flags, Floats
+from cec_gym.support.arrays import Flags, Floats, Integers
 
 Steps = Mapping[str, Floats]  # an episode's recorded keys of `info`, by step
+METRICS = ("regret", "reward")
 
 
 class Metric(NamedTuple):
@@ -29,6 +31,8 @@ class Score(NamedTuple):
     weights: Floats | None = None
     metrics: tuple[float, ...] = ()
     remark: str | None = None
+    # The requests in each bin of latency, and last those that were never completed.
+    latencies: Integers | None = None
 
 
 class TrainingReward:
@@ -50,6 +54,7 @@ class Methodology:
     """Subclass it as `class Mine(Methodology, kind=MyKind)`, and override what differs."""
 
     # Scoring.
+    metric = "regret"  # or "reward", whose negative then stands in for the regret
     measure = "regret"  # its name in a table
     title = "regret per step"
     meaning = "The optimal utility minus the noise-free utility, averaged over an episode's steps."
@@ -69,6 +74,19 @@ class Methodology:
     def score(self, steps: Steps, episode: Any) -> Score:
         """`episode` is that of the kind's own simulation, as it ended."""
         return Score(steps["regret"])
+
+    def by_reward(self) -> Self:
+        """The same, but agents are ranked by what the environment's `step` returns."""
+        twin = copy.copy(self)
+        twin.metric = twin.measure = "reward"
+        twin.title = "the environment's own reward per step, so that higher is better,"
+        twin.meaning = "What `step` returns, through all wrappers, averaged over an episode."
+        return twin
+
+    @property
+    def sign(self) -> float:
+        """From a regret, as outcomes hold it, to the figure that is shown."""
+        return -1.0 if self.metric == "reward" else 1.0
 
     def rivals(self, kind: TaskKind) -> list[str]:
         """The best untrained rules, the paper's algorithms and the even split."""

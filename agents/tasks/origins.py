@@ -1,19 +1,19 @@
 """What an agent was tuned or trained for, and how far an environment departs from that."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from cec_gym import CECError
 from cec_gym.files.notes import listed
 from cec_gym.kinds import JointKind, TaskKind
-from cec_gym.settings.scenarios import with_paths_from
+from cec_gym.settings.scenarios import with_paths_from, with_site_traces
 
 from .task import Task, plain
 
 # These leave the world as it is, as far as an agent can tell.
-_IMMATERIAL = ("optimum", "gradient", "feedback")
+_IMMATERIAL = ("optimum", "gradient", "feedback", "record_requests")
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,11 @@ def differences(source: Task | TaskKind, kind: TaskKind) -> list[str]:
 def _world(kind: TaskKind) -> dict[str, object]:
     arguments = with_paths_from(Path.cwd(), kind.config.arguments)
     world = {name: plain(value) for name, value in arguments.items() if name not in _IMMATERIAL}
-    if world["trace"]:
-        world["trace"] = {k: v for k, v in world["trace"].items() if k not in ("part", "offset")}
+    world = with_site_traces(world, _whole) | {"trace": world["trace"] and _whole(world["trace"])}
     # To its allocating half, the joint task is an allocation task.
     name = (kind.allocation if isinstance(kind, JointKind) else kind).name
     return {"kind": name, **world, "routing": kind.config.routing}
+
+
+def _whole(trace: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in trace.items() if key not in ("part", "offset")}

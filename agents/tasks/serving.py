@@ -64,11 +64,13 @@ class ServingMethodology(Methodology, kind=ServingKind):
             (settled - on_time) / max(settled, 1),
             episode.latency_quantile_ms(0.99),
         )
+        counts = episode.queues.latency_histogram
         remark = "many requests were in flight at the end, and earned nothing"
         return Score(
             regret=np.diff(lost, prepend=0.0) / usual,
             weights=np.diff(counted, prepend=0.0) / usual,
             metrics=metrics,
+            latencies=np.append(counts, counted[-1] - counts.sum()).astype(np.int64),
             remark=remark if in_flight > _MANY_IN_FLIGHT * arrived[-1] else None,
         )
 

@@ -22,13 +22,13 @@ from cec_gym.envs.registration import (
 )
 from cec_gym.kinds import TaskKind
 from cec_gym.settings.config import DEFAULTS, Arguments, given_arguments
-from cec_gym.settings.scenarios import with_paths_from
+from cec_gym.settings.scenarios import with_paths_from, with_site_traces
 from cec_gym.settings.serving import SERVING_DEFAULTS
 from cec_gym.settings.traces import trace_options
 from cec_gym.support import checks
 
 from ..environments import Env, VectorEnv, horizon_of, kind_of
-from .methodology import Methodology, methodology_of
+from .methodology import METRICS, Methodology, methodology_of
 from .user_modules import import_users
 
 _MAKE_ARGUMENTS = ("max_episode_steps", "render_mode", "disable_env_checker", "defaults")
@@ -39,9 +39,13 @@ class Task:
     env_id: str = "CEC-v0"
     arguments: Arguments = field(default_factory=dict)
     name: str = ""
+    metric: str = "regret"  # by which agents are ranked on it
+
+    def __post_init__(self) -> None:
+        checks.choice("metric", self.metric, METRICS)
 
     @staticmethod
-    def of(env_id: str, arguments: Arguments) -> "Task":
+    def of(env_id: str, arguments: Arguments, metric: str = "regret") -> "Task":
         """Reads any scenario file once, and makes every path absolute."""
         if not isinstance(env_id, str):
             raise InputError("give the environment as an id such as 'CEC-v0', then its arguments")
@@ -67,7 +71,7 @@ class Task:
             f"{key}={checks.show.repr(arguments[key])}" for key in arguments if key != "scenario"
         ]
         name += f" ({', '.join(shown)})" if shown else ""
-        return Task(env_id, with_paths_from(Path.cwd(), inner) | outer, name)
+        return Task(env_id, with_paths_from(Path.cwd(), inner) | outer, name, metric)
 
     @staticmethod
     def named(id_or_file: str) -> "Task":
@@ -77,13 +81,14 @@ class Task:
 
     @staticmethod
     def of_scenario(file: str) -> "Task":
+        return Task.fitting({"scenario": file})
+
+    @staticmethod
+    def fitting(arguments: Arguments) -> "Task":
         """On CEC-v0, or on CECServing-v0 if it has an argument that only that takes."""
-        task = Task.of("CEC-v0", {"scenario": file})
-        return (
-            replace(task, env_id=SERVING_ID)
-            if set(task.arguments) & set(SERVING_DEFAULTS)
-            else task
-        )
+        task = Task.of("CEC-v0", arguments)
+        has_queues = set(task.arguments) & set(SERVING_DEFAULTS)
+        return replace(task, env_id=SERVING_ID) if has_queues else task
 
     def make(self, **more: object) -> Env:
         try:
@@ -106,7 +111,8 @@ class Task:
 
     @property
     def methodology(self) -> Methodology:
-        return methodology_of(kind_class_of(_registered(self.env_id)) or type(self.kind()))
+        usual = methodology_of(kind_class_of(_registered(self.env_id)) or type(self.kind()))
+        return usual.by_reward() if self.metric == "reward" else usual
 
     @property
     def has_functions(self) -> bool:
@@ -131,6 +137,13 @@ class Task:
         trace = self.arguments.get("trace", of_id.get("trace"))
         return None if trace is None else trace_options(trace)
 
+    @property
+    def traces(self) -> list[dict[str, Any]]:
+        """The options of that trace, and of those in `devices`."""
+        found = [self.trace] if self.trace else []
+        with_site_traces(self.arguments, lambda trace: found.append(trace_options(trace)))
+        return found
+
     def with_values(self, values: Iterable[tuple[str, object]]) -> "Task":
         """With some arguments set. A name may be nested, as in devices.server.capacity."""
         arguments = dict(self.arguments)
@@ -141,14 +154,21 @@ class Task:
         return replace(self, arguments=Task.of(self.env_id, arguments).arguments)
 
     def on_part(self, part: str) -> "Task":
-        """On the "train" or "test" part of its trace, unless the user chose a part or offset."""
-        trace = self.trace
-        if trace is None or {"part", "offset"} & set(trace):
+        """On the "train" or "test" part of its traces, unless the user chose a part or offset."""
+
+        def cut(trace: dict[str, Any]) -> dict[str, Any]:
+            return trace if {"part", "offset"} & set(trace) else trace | {"part": part}
+
+        if all(cut(trace) is trace for trace in self.traces):
             return self
-        return replace(self, arguments={**self.arguments, "trace": trace | {"part": part}})
+        arguments = with_site_traces(self.arguments, lambda trace: cut(trace_options(trace)))
+        return replace(
+            self, arguments=arguments | ({"trace": cut(self.trace)} if self.trace else {})
+        )
 
     def to_json(self) -> dict[str, Any]:
-        return {"env_id": self.env_id, "name": self.name, "arguments": plain(self.arguments)}
+        stored = {"env_id": self.env_id, "name": self.name, "arguments": plain(self.arguments)}
+        return stored | ({} if self.metric == "regret" else {"metric": self.metric})
 
 
 def _registered(env_id: str) -> EnvSpec:

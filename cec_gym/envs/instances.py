@@ -92,7 +92,8 @@ class InstanceView:
         from ..topologies.graphs import graph_from_network
 
         episode = self._simulation.episode(self._index)
-        return graph_from_network(episode.world.network, self.config.topology, episode.delays_ms())
+        network, rate = episode.world.network, self._simulation.records[self._index].rate
+        return graph_from_network(network, self.config.topology, episode.delays_ms(), rate)
 
     @property
     def links(self) -> list[LinkRow]:

@@ -1,58 +1,75 @@
-"""The optimum of one instance in full: allocation, link loads and forwarding tables."""
+"""The optimum of one instance, or for queues a plan: allocation, loads and forwarding tables."""
 
 from collections import defaultdict
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ..errors import InputError, warn
+from ..kinds import ServingKind
 from ..model.costs import MM1_KNEE
 from ..rendering.text import LinkRow, link_name, link_table, version_names
 from ..settings.config import Arguments, Config
 from ..simulation.episode import AnyEpisode
+from ..support.arrays import Floats
 from .base import SimulatedEnv
 from .registration import kind_class_of
 
 FORMAT_VERSION = 1
-_MANY_MISSED = 0.1
 
 
 def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
     spec = gym.registry.get(env_id.rpartition(":")[2])
-    if spec and (kind := kind_class_of(spec)) and kind.agent_is_router:
+    kind = kind_class_of(spec) if spec else None
+    if kind and kind.agent_is_router:
         raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
-    exact: Arguments = {**arguments, "routing": "optimal", "optimum": True}
-    return gym.make(spec.id if spec else env_id, **exact)
+    has_queues = kind and issubclass(kind, ServingKind)
+    exact: Arguments = {"optimum": True} | ({} if has_queues else {"routing": "optimal"})
+    return gym.make(spec.id if spec else env_id, **{**arguments, **exact})
 
 
-def solve_instance(env: gym.Env[Any, Any], seed: int) -> dict[str, Any]:
-    """Resets `env` and steps it to its optimum.
-
-    Queues have no known optimum, so for them it is the fluid bound's plan, with headroom.
-    """
+def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], Floats]:
+    """The solution, and its links' loads. This resets `env` to the instance."""
     inner = SimulatedEnv.inside(env)
     env.reset(seed=seed)
-    rates, episode = inner._simulation.planned_allocation(0), inner._simulation.episode()
-    info = env.step(rates / (rates.sum() or 1.0))[4]
-    links = link_table(episode, episode.planned_loads())
+    if inner.config.serving:
+        from .queue_plans import plan_for_queues  # whoever needs none loads none of its kernels
+
+        horizon = (env.spec and env.spec.max_episode_steps) or 300
+        figures, flows = plan_for_queues(inner.task_kind, seed, horizon)
+    else:
+        figures, flows = _optimum(env, inner)
+    episode = inner._simulation.episode()
+    capacity = episode.world.network.capacity
+    loads = flows.sum(0) / np.where(capacity > 0.0, capacity, np.inf)
+    links = link_table(episode, loads)
     _warn_of_overload(links, inner.config)
-    if info.get("missed", 0.0) > _MANY_MISSED:
-        warn(
-            f"in a trial step this plan missed {info['missed']:.0%} of the deadlines: it heeds "
-            "capacities only. Raise deadline_ms or choose faster models, or run the agent headroom"
-        )
-    figures = ("optimal_utility", "task_utility", "cost", "idle_cost", "duality_gap", "missed")
-    return {
+    solution = {
         "format_version": FORMAT_VERSION,
         "seed": seed,
-        "total_rate": float(rates.sum()),
-        "optimal_allocation": rates.tolist(),
         "versions": version_names(inner.config),
-        **{key: info[key] for key in figures if key in info},
+        **figures,
         "exceeds_capacity": any(link["load"] > 1.0 for link in links),
         "links": links,
-        "forwarding": _forwarding(episode),
+        "forwarding": _forwarding(episode, flows),
     }
+    return solution, episode.as_served(loads)[1]
+
+
+def _optimum(env: gym.Env[Any, Any], inner: SimulatedEnv) -> tuple[dict[str, Any], Floats]:
+    """Its figures, and its flows by version and link."""
+    rates = inner.next_optimal_allocation()
+    info = env.step(rates / (rates.sum() or 1.0))[4]
+    world = inner._simulation.episode().world
+    paths, flows = world.routed, np.zeros(world.network.usable.shape)
+    for path in range(paths.size[0]):
+        if paths.flow[path] > 1e-9 * paths.demand[paths.commodity[path]] > 0.0:
+            links = paths.links[paths.start[path] : paths.start[path + 1]]
+            flows[paths.version[path], links] += paths.flow[path]
+    figures = ("optimal_utility", "task_utility", "cost", "idle_cost", "duality_gap")
+    allocation = {"total_rate": float(rates.sum()), "optimal_allocation": rates.tolist()}
+    return allocation | {key: info[key] for key in figures}, flows
 
 
 def _warn_of_overload(links: list[LinkRow], config: Config) -> None:
@@ -71,16 +88,14 @@ def _warn_of_overload(links: list[LinkRow], config: Config) -> None:
         warn("this network cannot carry the rate: some M/M/1 queue is full even at the optimum")
 
 
-def _forwarding(episode: AnyEpisode) -> list[dict[str, object]]:
+def _forwarding(episode: AnyEpisode, by_link: Floats) -> list[dict[str, object]]:
     """One entry for each device and version with traffic. The source has no `device`."""
-    network, paths = episode.world.network, episode.world.routed
-    names = [*map(str, episode.config.topology.devices), None]
-    sent: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
-    for path in range(paths.size[0]):
-        version, flow = int(paths.version[path]), float(paths.flow[path])
-        if flow > 1e-9 * paths.demand[version] > 0.0:
-            for link in paths.links[paths.start[path] : paths.start[path + 1]]:
-                sent[int(network.tail[link]), version][int(network.head[link])] += flow
+    network, names = episode.world.network, [*map(str, episode.config.topology.devices), None]
+    sent: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+    for version, link in np.argwhere(by_link).tolist():
+        sent[int(network.tail[link]), version][int(network.head[link])] = by_link.item(
+            version, link
+        )
     entries: list[dict[str, object]] = []
     for (node, version), flows in sorted(
         sent.items(), key=lambda item: (item[0][0] < network.source, item[0])

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ..model.network import served_share
 from ..settings.config import Config
 from ..simulation.batch import Simulation
 from ..simulation.world import Phase
@@ -32,7 +33,9 @@ class FluidSimulation(Simulation[FluidRecord, FluidEpisode]):
     def next_optimal_allocation(self, index: int) -> Floats:
         self.apply_events(index)
         self._update_optimum(index)
-        return np.array(self.by_version.optimal_allocation[index])
+        # Requests that cannot reach their version take their share too.
+        network, best = self.episode(index).world.network, self.by_version.optimal_allocation[index]
+        return np.array([rate / (served_share(network, w) or 1.0) for w, rate in enumerate(best)])
 
     def _bind(self, packed: PackedInstances) -> BoundKernel:
         """Only the kernels that this configuration uses are compiled."""

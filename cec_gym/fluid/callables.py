@@ -50,7 +50,7 @@ def update_optimum(
 ) -> None:
     """`solve` sets `allocation`, the optimal one, and the optimum in `record`."""
     rate = float(episode.world.schedule.rate[record.step % BLOCK])
-    if record.has_optimum and record.optimum_rate == rate:
+    if record.has_optimum and record.optimum_rate == rate and not episode.world.best.sites:
         return
     span = rate or episode.config.total_rate
     for _ in range(_MAX_ROUNDS):

@@ -7,14 +7,15 @@ import numpy as np
 from ..model.costs import idle_cost
 from ..model.network import Network
 from ..model.utilities import TABULATED, Utilities, utility
-from ..routing.flows import carry, marginal_cost
+from ..routing.best_split import best_split
+from ..routing.flows import carry, follow_fractions, marginal_cost
 from ..routing.optimal import SOLVED, least_marginal_cost, solve
 from ..routing.paths import Paths, Workspace, is_large_enough
 from ..routing.routers import routing_round
 from ..routing.sensitivity import note_sensitivity, predict_flows
 from ..simulation.observation import write_observation
 from ..simulation.record import SKIPPED, VersionRecord
-from ..simulation.world import BLOCK, Phase, Schedule, World, allocate, count_step
+from ..simulation.world import BLOCK, Phase, Schedule, World, allocate, count_step, update_sites
 from ..support.arrays import Floats, Floats32, Records
 from ..support.jit import Packed, inner_kernel, instance_at, kernel
 from ..support.limits import OBSERVATION_BOUND
@@ -57,21 +58,30 @@ def advance_exactly(
             largest = index
         network, work = world.network, instance_at(packed, layout, largest).world.work
         rate, status = world.schedule.rate[record.step % BLOCK], SOLVED
+        if update_sites(world.schedule, network, record.step):
+            record.has_optimum = 0
         solved = record.has_optimum and record.optimum_rate == rate
         if phases & Phase.OPTIMUM and world.has_optimum and not solved:
-            world.best.demand[0] = rate if _serves_any(network) else 0.0
-            status, cost, gap = _resolve(network, world.utilities, world.best, work)
+            optimal = by_version.optimal_allocation
+            if world.best.sites:
+                status, cost, gap = best_split(
+                    network, world.utilities, world.best, work, rate, optimal
+                )
+            else:
+                world.best.demand[0] = rate if _serves_any(network) else 0.0
+                status, cost, gap = _resolve(network, world.utilities, world.best, work)
+                for version in range(len(optimal) if status == SOLVED else 0):
+                    optimal[version] = work.link_flow[len(network.tail) + version]
             if status == SOLVED:
-                _note_optimum(network, world.utilities, work.link_flow, cost, record, by_version)
+                _note_optimum(network, world.utilities, optimal, cost, record)
                 record.has_optimum, record.optimum_rate, record.optimum_gap = 1, rate, gap
         if phases & Phase.ROUTE and status == SOLVED:
-            allocation = world.routed.demand
-            allocate(network, instance.action, rate, by_version, allocation)
+            allocate(network, instance.action, rate, by_version, world.routed)
             status, cost, gap = _resolve(network, world.utilities, world.routed, work)
             _note_routing(network, world.utilities, work.link_flow, cost, record, by_version)
             record.duality_gap = max(gap, record.optimum_gap)
-            for version in range(len(allocation) if world.has_gradient else 0):
-                marginal = least_marginal_cost(network, work, allocation, version)
+            for version in range(len(network.reached) if world.has_gradient else 0):
+                marginal = least_marginal_cost(network, world.routed, work, version)
                 _note_gradient(world.utilities, version, marginal, by_version)
         if phases & Phase.REPORT and status == SOLVED:
             _report(
@@ -100,8 +110,11 @@ def advance_iteratively(
         world, by_version = instance.world, instance.by_version
         network, routing, forwarding = world.network, world.routing, world.forwarding
         if phases & Phase.ROUTE:
-            allocation, rate = world.routed.demand, world.schedule.rate[record.step % BLOCK]
-            allocate(network, instance.action, rate, by_version, allocation)
+            allocation, rate = by_version.allocation, world.schedule.rate[record.step % BLOCK]
+            if len(network.site_share):
+                update_sites(world.schedule, network, record.step)
+                follow_fractions(network, forwarding)
+            allocate(network, instance.action, rate, by_version, world.routed)
             rounds = 0 if phases & Phase.AT_RESET else routing.rounds
             cost = carry(network, forwarding, allocation)
             for _ in range(rounds):
@@ -149,17 +162,10 @@ def _compiled_utility(utilities: Utilities, version: int, rate: float) -> float:
 
 @inner_kernel
 def _note_optimum(
-    network: Network,
-    utilities: Utilities,
-    flow: Floats,
-    cost: float,
-    record: FluidRecord,
-    by_version: VersionRecord,
+    network: Network, utilities: Utilities, allocation: Floats, cost: float, record: FluidRecord
 ) -> None:
-    allocation = by_version.optimal_allocation
     record.optimal_utility = -cost - idle_cost(network.costs, network.capacity)
     for version in range(len(allocation)):
-        allocation[version] = flow[len(network.tail) + version]
         record.optimal_utility += _compiled_utility(utilities, version, allocation[version])
 
 

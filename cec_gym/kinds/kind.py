@@ -27,7 +27,9 @@ class TaskKind:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.changing = bool(config.events or config.trace)
+        self.changing = bool(
+            config.events or config.trace or any(site.trace for site in config.sites)
+        )
         self.simulated = True  # or else it describes a live system, of which little is known
 
     @classmethod

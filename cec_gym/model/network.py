@@ -24,6 +24,8 @@ class Network(NamedTuple):
     head: Indices
     serves: Integers  # the version of a compute link, else −1
     capacity: Floats  # 0 while a link is down
+    # By entry link, the part of the total rate that starts there. Empty if the router chooses.
+    site_share: Floats
     first_out: Indices  # node i sends over links first_out[i] to first_out[i + 1] − 1
     first_in: Indices  # the same for `incoming`
     incoming: Indices  # links sorted by head
@@ -46,6 +48,7 @@ def build_network(
     head: Integers,
     serves: Integers,
     capacity: Floats,
+    site_share: Floats,
 ) -> Network:
     by_tail = np.argsort(tail * (devices + 2) + head, kind="stable")
     tail, head = tail[by_tail], head[by_tail]
@@ -58,6 +61,7 @@ def build_network(
         head=head.astype(np.uint32),
         serves=serves[by_tail],
         capacity=capacity[by_tail],
+        site_share=site_share,
         first_out=tail.searchsorted(nodes).astype(np.uint32),
         first_in=head[incoming].searchsorted(nodes).astype(np.uint32),
         incoming=incoming.astype(np.uint32),
@@ -73,6 +77,22 @@ def build_network(
     )
     find_routes(network)
     return network
+
+
+@inner_kernel
+def entering_share(network: Network, version: int, site: int) -> float:
+    """A site's part of the total rate, or 0 if it is cut off from the version's hosts."""
+    link = int(network.first_out[network.source]) + site
+    return float(network.site_share[site] * network.usable[version, link])
+
+
+@kernel
+def served_share(network: Network, version: int) -> float:
+    """The part of a version's requests that start where a route leads to one of its hosts."""
+    share = 0.0 if len(network.site_share) else 1.0
+    for site in range(len(network.site_share)):
+        share += entering_share(network, version, site)
+    return share
 
 
 @kernel

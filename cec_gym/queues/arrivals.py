@@ -20,7 +20,7 @@ def arrivals_of_step(episode: ServingEpisode, step: int) -> tuple[Floats, Floats
 
 @kernel
 def _draw(key: int, step: int, rate: float, seconds: float, times: Floats, draws: Floats) -> int:
-    """Takes the same numbers from the step's stream as `requests.run_until`."""
+    """Takes the same numbers from the step's stream as `requests.next_request`."""
     rng_state, now = next_bits(key ^ next_bits(step)[1])[1], step * seconds
     for count in range(len(times)):
         rng_state, chance = uniform(rng_state)

@@ -1,17 +1,18 @@
 """Any number of instances with queues, stepped together."""
 
+import copy
+
 import numpy as np
 
-from ..simulation.batch import Simulation
+from ..settings.config import Config
+from ..simulation.batch import Info, Simulation
 from ..simulation.world import BLOCK
 from ..support.arrays import Floats
 from ..support.jit import BoundKernel, PackedInstances
-from .bound import fill_by_accuracy
+from .bound import fill_by_gain, fill_levels
 from .dynamics import Instance, advance
 from .episode import ServingEpisode
 from .state import ServingRecord
-
-PLANNED_LOAD = 0.75  # a plan for queues fills capacities this far, if the rate allows
 
 
 class ServingSimulation(Simulation[ServingRecord, ServingEpisode]):
@@ -22,20 +23,33 @@ class ServingSimulation(Simulation[ServingRecord, ServingEpisode]):
         *("accuracy", "missed", "latency_mean_ms", "latency_median_ms", "latency_p99_ms"),
     )
 
+    def __init__(self, config: Config, count: int = 1, threads: int = 1) -> None:
+        super().__init__(config, count, threads)
+        self._records_requests = bool(config.serving and config.serving.record_requests)
+
+    def first_info(self) -> Info:
+        info = super().first_info()
+        if self._records_requests:
+            info["requests"] = self.episode().requests(self.records[0])
+        return info
+
+    def infos(self) -> Info:
+        info = super().infos()
+        if self._records_requests:
+            info["requests"] = np.empty(self._count, object)
+            for index, episode in self._episodes.items():
+                info["requests"][index] = episode.requests(self.records[index])
+        return info
+
     def next_optimal_allocation(self, index: int) -> Floats:
-        return self._filled(index, 1.0)[0]
-
-    def planned_allocation(self, index: int) -> Floats:
-        allocation, rate = self._filled(index, PLANNED_LOAD)
-        return np.asarray(rate * allocation / (allocation.sum() or 1.0))
-
-    def _filled(self, index: int, load: float) -> tuple[Floats, float]:
-        """The bound's allocation of the coming rate over `load`, and that rate."""
         self.apply_events(index)
         episode, allocation = self.episode(index), np.zeros(self.config.versions)
-        rate = episode.world.schedule.rate[self.steps[index] % BLOCK]
-        fill_by_accuracy(episode.queues, rate / load, allocation)
-        return allocation, rate
+        cursor, schedule = self.steps[index] % BLOCK, episode.world.schedule
+        bound = copy.deepcopy(episode.queues.bound)  # so that asking changes nothing
+        network = episode.world.network._replace(site_share=schedule.site_share[cursor])
+        fill_levels(bound, network, schedule.rate[cursor])
+        fill_by_gain(bound, schedule.rate[cursor], allocation)
+        return allocation
 
     def _bind(self, packed: PackedInstances) -> BoundKernel:
         return packed.bind(advance, self.records)

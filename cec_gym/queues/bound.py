@@ -1,35 +1,153 @@
-"""Upper bounds on the accuracy that requests can earn, from the capacities alone."""
+"""Upper bounds on the accuracy that requests can earn, from the capacities alone.
 
-from ..model.utilities import Utilities
-from ..support.arrays import Floats
+What a host earns is a concave, piecewise linear function of the rate that it serves. A host of one
+version has one piece. A processor that several versions share first fills up with the most
+accurate, and can then take more requests only by turning to a faster one, so that each further
+request gains less. Filling the pieces in the order of their gains, by maximum flows, is optimal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.max_flow import Flow, augment, new_flow
+from ..model.network import Network
+from ..support.arrays import Floats, Integers, Records, new_records
 from ..support.jit import inner_kernel, kernel
-from .state import Queues
+
+_UNUSED = 2**62  # the level of a version that no best use of its processor needs
+
+
+class Level:
+    """The pieces that have one gain, and the same effect on the versions' rates."""
+
+    gain: float  # the accuracy that one more request adds
+    version: int
+    replaced: int  # the slower version, which loses `displaced` requests for each one more
+    displaced: float
+    carried: float  # requests per second, beyond what the levels before it carry
+    backlog: float  # the requests that wait in `most_earnable`'s queue
+
+
+class Bound(NamedTuple):
+    levels: Records[Level]  # the first `size`, by falling gain
+    size: Integers  # one number
+    level: Integers  # by link; −1 unless it is a compute link
+    width: Floats  # by link: its capacity, or for a compute link the rate that its piece spans
+    flow: Flow
+    site_rates: Floats  # at which the levels were last filled
+
+
+def new_bound(network: Network) -> Bound:
+    links, most = len(network.tail), len(network.reached) + int((network.serves >= 0).sum())
+    return Bound(
+        levels=new_records(Level, most),
+        size=np.zeros(1, np.int64),
+        level=np.zeros(links, np.int64),
+        width=np.zeros(links),
+        flow=new_flow(network),
+        site_rates=np.zeros(len(network.site_share)),
+    )
+
+
+def set_levels(bound: Bound, network: Network, accuracy: Floats, sharers: Floats) -> None:
+    """`sharers` is by link: how many versions share its processor."""
+    plain = [(gain, version, version, 0.0) for version, gain in enumerate(accuracy.tolist())]
+    pieces: dict[int, tuple[float, int, int, float]] = {}
+    bound.width[:] = network.capacity
+    for device in np.unique(network.tail[sharers > 1]).tolist():
+        links = np.flatnonzero((network.tail == device) & (sharers > 1)).tolist()
+        options = {
+            link: (float(network.capacity[link] * sharers[link]), int(network.serves[link]))
+            for link in links
+        }
+        rate, earned, before = 0.0, 0.0, None
+        while faster := [link for link in links if options[link][0] > rate]:
+            gains = [
+                (accuracy[options[k][1]] * options[k][0] - earned) / (options[k][0] - rate)
+                for k in faster
+            ]
+            if (gain := float(max(gains))) <= 0.0:
+                break
+            link = faster[int(np.argmax(gains))]
+            full, version = options[link]
+            first = plain[version]
+            pieces[link] = (
+                first if before is None else (gain, version, before, rate / (full - rate))
+            )
+            bound.width[link] = full - rate
+            rate, earned, before = full, accuracy[version] * full, version
+    ordered = sorted(dict.fromkeys([*plain, *pieces.values()]), key=lambda piece: -piece[0])
+    place = {piece: number for number, piece in enumerate(ordered)}
+    bound.level[:] = np.array([*map(place.get, plain), -1])[network.serves]
+    bound.level[sharers > 1] = _UNUSED
+    bound.level[list(pieces)] = [place[piece] for piece in pieces.values()]
+    bound.size[0] = len(ordered)
+    for field, column in zip(
+        ("gain", "version", "replaced", "displaced"), zip(*ordered, strict=True), strict=True
+    ):
+        bound.levels[field][: len(ordered)] = column
+    fill_levels(bound, network, bound.site_rates.sum())
 
 
 @kernel
-def fill_by_accuracy(queues: Queues, rate: float, allocation: Floats) -> None:
+def fill_levels(bound: Bound, network: Network, rate: float) -> float:
+    """Set what each level carries. With sites, that depends on their rates; it then returns by how
+    much those have fallen since the last time."""
+    flow, first_entry, fallen = bound.flow, int(network.first_out[network.source]), 0.0
+    for link in range(len(bound.width)):
+        flow.amount[link], flow.capacity[link] = 0.0, bound.width[link] * (bound.level[link] < 0)
+    for site in range(len(bound.site_rates)):
+        own = rate * network.site_share[site]
+        fallen += max(bound.site_rates[site] - own, 0.0)
+        bound.site_rates[site] = own
+        flow.capacity[first_entry + site] = min(own, bound.width[first_entry + site])
+    left, sink = rate if len(bound.site_rates) else np.inf, network.source + 1
+    for place in range(bound.size[0]):
+        for link in network.incoming[network.first_in[sink] : network.first_in[sink + 1]]:
+            if bound.level[link] == place:
+                flow.capacity[link] = bound.width[link]
+        bound.levels[place].carried = augment(network, flow) if left > 1e-12 * rate else 0.0
+        left -= bound.levels[place].carried
+    return fallen
+
+
+@kernel
+def fill_by_gain(bound: Bound, rate: float, allocation: Floats) -> None:
     """The best allocation of a steady rate. What exceeds all capacity is left out."""
-    for version in queues.by_accuracy:
-        allocation[version] = min(queues.carried[version], rate)
-        rate -= allocation[version]
+    allocation[:] = 0.0
+    for place in range(bound.size[0]):
+        level = bound.levels[place]
+        added = min(level.carried, rate)
+        allocation[level.version] += added * (1.0 + level.displaced)
+        allocation[level.replaced] = max(allocation[level.replaced] - added * level.displaced, 0.0)
+        rate -= added
 
 
 @inner_kernel
-def most_earnable(utilities: Utilities, queues: Queues, arrivals: int) -> float:
+def most_earnable(
+    bound: Bound, network: Network, rate: float, seconds: float, deadline: float, arrivals: int
+) -> float:
     """The most that a step's arrivals can add to the earnings. Call it once a step.
 
     A request may wait until its deadline, so a burst can be spread over more than its own step.
-    Every request that one of the k most accurate versions serves must cross their minimum cut. So
-    they serve no more than a single fluid queue with that cut's capacity, which admits all that it
-    can finish in time.
+    Every request that the first k levels serve must cross their minimum cut. So they serve no more
+    than a single fluid queue with that cut's capacity, which admits all that it can finish in time.
+
+    With sites the cut also holds the rates of those that do not overflow, so the queue gets the
+    expected arrivals. And it is taken to drain wherever a site's rate falls.
     """
-    service = queues.service
+    has_sites = len(bound.site_rates) > 0
+    drained = fill_levels(bound, network, rate) * max(seconds, deadline) if has_sites else 0.0
+    offered = rate * seconds if has_sites else 1.0 * arrivals
     capacity, admitted_before, earnable = 0.0, 0.0, 0.0
-    for place, version in enumerate(queues.by_accuracy):
-        capacity += queues.carried[version]
-        backlog = min(queues.bound_backlog[place], capacity * service.deadline)
-        admitted = min(arrivals, capacity * (service.step_seconds + service.deadline) - backlog)
-        queues.bound_backlog[place] = max(backlog + admitted - capacity * service.step_seconds, 0.0)
-        earnable += utilities.a[version] * utilities.scale[version] * (admitted - admitted_before)
+    for place in range(bound.size[0]):
+        level = bound.levels[place]
+        capacity += level.carried
+        overflows = not has_sites or capacity < rate * (1.0 - 1e-9)
+        backlog = min(max(level.backlog - drained, 0.0), capacity * deadline) * overflows
+        admitted = min(offered, capacity * (seconds + deadline) - backlog)
+        level.backlog = max(backlog + admitted - capacity * seconds, 0.0)
+        earnable += level.gain * (admitted - admitted_before)
         admitted_before = admitted
-    return earnable
+    return earnable * (arrivals / offered if offered else 0.0)

@@ -1,23 +1,21 @@
 """One step of one instance, compiled: action to shares, routing, requests, measurements."""
 
-import math
 from typing import NamedTuple
 
 from ..model.network import Network
-from ..model.utilities import Utilities
+from ..routing.flows import follow_fractions
 from ..routing.optimal import SOLVED, STALLED, solve
 from ..simulation.observation import write_observation
 from ..simulation.record import SKIPPED, VersionRecord
-from ..simulation.world import BLOCK, Phase, World, allocate, count_step
+from ..simulation.world import BLOCK, Phase, World, allocate, count_step, update_sites
 from ..support.arrays import Floats, Floats32, Records
 from ..support.jit import Packed, inner_kernel, instance_at, kernel
 from ..support.limits import MAX_REQUESTS_PER_STEP
-from .algorithms import select
-from .bound import fill_by_accuracy, most_earnable
-from .latencies import count_latency
-from .next_hops import add_up_paths, list_choices, route_on_measurements
-from .queue_aware import open_outward_routes
-from .requests import open_step, run_until, settle_if_late
+from .algorithms import uniform
+from .meters import close_step, score, start_counting
+from .next_hops import NO_ROUTE, add_up_paths, draw_link, list_choices, route_on_measurements
+from .queue_aware import open_outward_routes, soonest_link
+from .requests import STEP_OVER, next_request, open_step, send
 from .state import Queues, ServingRecord
 
 BUFFERS_FULL, TOO_MANY_REQUESTS = STALLED + 1, STALLED + 2  # beside the solver's statuses
@@ -51,101 +49,82 @@ def advance(
             continue
         instance = instance_at(packed, layout, index)
         world, queues, by_version = instance.world, instance.queues, instance.by_version
-        network, routing, seconds = world.network, world.routing, queues.service.step_seconds
+        network, seconds = world.network, queues.service.step_seconds
         rate, at_reset = world.schedule.rate[record.step % BLOCK], phases & Phase.AT_RESET
         status = TOO_MANY_REQUESTS if rate * seconds > MAX_REQUESTS_PER_STEP else SOLVED
         if status == SOLVED and not record.under_way:
-            demand = world.routed.demand
-            if routing.rounds and not at_reset:
-                route_on_measurements(routing, network, world.forwarding, demand, queues.links)
-                record.routing_rounds += routing.rounds
-            allocate(network, instance.action, rate, by_version, demand)
-            if routing.exact:
-                status = solve(network, world.utilities, world.routed, world.work)[0]
-                # No regret rests on its certificate here, so its best paths will do.
-                status = SOLVED if status == STALLED else status
-                add_up_paths(world.routed, world.forwarding.fraction)
-            elif routing.looks_at_queues:
-                open_outward_routes(
-                    network, world.work, queues.links, world.forwarding.fraction, queues.choices
-                )
+            status = _plan_routes(instance, record, rate, at_reset)
             if status == SOLVED:
-                list_choices(network, world.forwarding.fraction, queues.choices)
-                open_step(
-                    queues, record, record.step * seconds, rate, -1 if at_reset else record.step
-                )
+                stream = -1 if at_reset else record.step
+                open_step(queues, record, record.step * seconds, rate, stream)
                 record.under_way = 1
-        end, aware = (record.step + 1) * seconds, routing.looks_at_queues
-        if status == SOLVED and not run_until(
+        end, aware = (record.step + 1) * seconds, world.routing.looks_at_queues
+        if status == SOLVED and not _run_until(
             end, network, queues, record, by_version.shares, rate, aware
         ):
             status = BUFFERS_FULL
         if status == SOLVED:
-            _close_step(end, network, queues, record)
-            _score(world.utilities, queues, rate, record, by_version)
+            close_step(end, network, queues, record)
+            score(network, world.utilities, queues, rate, record, by_version)
             next_rate = count_step(world.schedule, record, at_reset)
             _observe(queues, by_version.shares, record.utility, next_rate, instance.observation)
-            _start_counting(queues, record, at_reset)
+            start_counting(queues, record, at_reset)
         record.status = status
         failures += status != SOLVED
     return failures
 
 
 @inner_kernel
-def _close_step(end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
-    """Settle what has passed its deadline, and read the queues' meters."""
-    tallies, seconds = queues.tallies, queues.service.step_seconds
-    record.in_flight, record.max_load = 0, 0.0
-    for place in range(1, record.in_network + 1):
-        request = queues.requests[place]
-        settle_if_late(request, end, queues.service, record, tallies)
-        record.in_flight += 1 - request.late
-        tallies[request.version].backlog += 1
-    for link in range(len(queues.links)):
-        queue, capacity = queues.links[link], network.capacity[link]
-        queue.measured_rate = queue.offered / seconds
-        if capacity > 0.0:
-            record.max_load = max(record.max_load, queue.measured_rate / capacity)
-        if network.serves[link] >= 0:
-            tally = tallies[network.serves[link]]
-            tally.busy += capacity * (queue.busy - max(queue.free_at - end, 0.0))
-            tally.capacity += capacity
+def _plan_routes(instance: Instance, record: ServingRecord, rate: float, at_reset: int) -> int:
+    """From the action to each node's choices. Returns a status."""
+    world, queues = instance.world, instance.queues
+    network, routing, weights = world.network, world.routing, world.forwarding.fraction
+    if routing.rounds and not at_reset:
+        route_on_measurements(routing, network, world.forwarding, world.routed.demand, queues.links)
+        record.routing_rounds += routing.rounds
+    if update_sites(world.schedule, network, record.step) and routing.rounds:
+        follow_fractions(network, world.forwarding)
+    allocate(network, instance.action, rate, instance.by_version, world.routed)
+    if routing.exact:
+        status = solve(network, world.utilities, world.routed, world.work)[0]
+        # No regret rests on its certificate here, so its best paths will do.
+        if status != SOLVED and status != STALLED:
+            return status
+        add_up_paths(world.routed, weights)
+    for site in range(len(queues.choices.start) // len(weights)):
+        if routing.looks_at_queues:
+            open_outward_routes(network, world.work, queues.links, weights, queues.choices, site)
+        list_choices(network, weights, queues.choices, site)
+    return SOLVED
 
 
 @inner_kernel
-def _score(
-    utilities: Utilities,
+def _run_until(
+    end: float,
+    network: Network,
     queues: Queues,
-    rate: float,
     record: ServingRecord,
-    by_version: VersionRecord,
-) -> None:
-    fill_by_accuracy(queues, rate, by_version.optimal_allocation)
-    earned, bound, on_time, missed = 0.0, 0.0, 0, 0
-    for version in range(len(queues.tallies)):
-        tally, accuracy = queues.tallies[version], utilities.a[version] * utilities.scale[version]
-        earned += accuracy * tally.on_time
-        bound += accuracy * by_version.optimal_allocation[version]
-        on_time, missed = on_time + tally.on_time, missed + tally.missed
-    settled = on_time + missed
-    record.reward = record.utility = earned / max(settled, 1)
-    earnable = most_earnable(utilities, queues, record.arrived - record.arrived_before)
-    record.earned, record.earnable = record.earned + earned, record.earnable + earnable
-    each = (record.unsettled_earnable + earnable) / max(settled + record.in_flight, 1)
-    record.unsettled_earnable = each * record.in_flight
-    # This step's rate says what its requests could earn only if they came and went within it.
-    steady = rate > 0.0 and queues.service.deadline <= queues.service.step_seconds
-    record.optimal_utility = 0.0 if not settled else bound / rate if steady else each
-    record.accuracy, record.missed = earned / max(on_time, 1), missed / max(settled, 1)
-    latencies = queues.latencies[: record.completed]
-    record.latency_mean_ms = record.latency_median_ms = record.latency_p99_ms = 0.0
-    if len(latencies):
-        for latency in latencies:
-            record.latency_mean_ms += 1e3 * latency / len(latencies)
-            count_latency(queues.latency_histogram, latency)
-        middle, high = (len(latencies) - 1) // 2, math.ceil(0.99 * len(latencies)) - 1
-        record.latency_median_ms = 1e3 * select(latencies, middle)
-        record.latency_p99_ms = 1e3 * select(latencies[middle:], high - middle)
+    shares: Floats,
+    rate: float,
+    queue_aware: bool,
+) -> bool:
+    """Returns False if it needs larger buffers, and can then be called again."""
+    request, first_entry = queues.requests[0], int(network.first_out[network.source])
+    while True:
+        node = next_request(end, network, queues, record, shares, rate)
+        if node < 0:
+            return node == STEP_OVER
+        if node == network.source and len(network.site_share):
+            link = first_entry + request.entry
+            link = link if network.usable[request.version, link] else NO_ROUTE
+        elif queue_aware:
+            link = soonest_link(network, queues.links, queues.choices, request, node)
+        else:
+            request.rng_state, chance = uniform(request.rng_state)
+            link = draw_link(queues.choices, request.version, node, chance)
+        if node == network.source and link != NO_ROUTE:
+            request.entry = link - first_entry
+        send(link, end, network, queues, record)
 
 
 @inner_kernel
@@ -162,23 +141,3 @@ def _observe(
             telemetry[versions + version] = tally.missed / max(tally.on_time + tally.missed, 1)
             telemetry[2 * versions + version] = tally.backlog
             telemetry[3 * versions + version] = tally.completed / seconds
-
-
-@inner_kernel
-def _start_counting(queues: Queues, record: ServingRecord, at_reset: int) -> None:
-    """The reset's measurement is a trial, after which the episode starts with empty queues."""
-    for version in range(len(queues.tallies)):
-        tally = queues.tallies[version]
-        tally.on_time = tally.missed = tally.completed = tally.backlog = 0
-        tally.busy = tally.capacity = 0.0
-    record.under_way = 0
-    if at_reset:
-        record.arrived = record.on_time = record.late = record.dropped = 0
-        record.in_flight = record.in_network = 0
-        record.earned = record.earnable = record.unsettled_earnable = 0.0
-        queues.latency_histogram[:] = 0
-        queues.bound_backlog[:] = 0.0
-        queues.departures[:] = 0.0
-        queues.choices.finish_estimate[:] = 0.0
-        for link in range(len(queues.links)):
-            queues.links[link].free_at = 0.0

@@ -1,7 +1,7 @@
 """An episode with queues: drawing them, and what events do to the requests in them."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,13 +10,18 @@ from ..model.max_flow import carried_in_turn
 from ..model.network import Network
 from ..settings.config import Config
 from ..settings.serving import check_request_count
+from ..settings.sites import Site
 from ..simulation.episode import Episode, Stream
 from ..simulation.world import BLOCK
-from ..support.arrays import Floats, Integers, as_records
+from ..support.arrays import Flags, Floats, Integers, Values, as_records
 from ..support.limits import MAX_BUFFER_PLACES
 from ..topologies.instances import carry_over, draw_delays
+from .bound import set_levels
 from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from .latencies import quantile_ms
+from .request_records import device_names, request_table
+from .requests import drop_on_lost_links
+from .servers import attach_samples, new_servers
 from .state import Queues, Service, ServingRecord, new_queues
 
 
@@ -50,6 +55,20 @@ class ServingEpisode(Episode[ServingRecord]):
             self.queues.links["measured_rate"] / np.where(capacity > 0.0, capacity, np.inf)
         )
 
+    def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
+        server, sharers = self.queues.links["server"], self.queues.links["sharers"]
+        shared = np.bincount(server, loads / sharers).astype(float)
+        return self.world.network.capacity * sharers, shared[server]
+
+    def requests(self, record: ServingRecord) -> Values:
+        """Those that were settled in the latest step."""
+        log = np.asarray(self.queues.log)[: record.reported]
+        return request_table(log, self.world.network, self._device_names, self.accuracy)
+
+    @functools.cached_property
+    def _device_names(self) -> Values:
+        return device_names(self.config.topology.devices)
+
     def queue_lengths(self, step: int) -> Integers:
         return np.asarray((self.queues.departures > step * self._serving.step_seconds).sum(1))
 
@@ -64,7 +83,8 @@ class ServingEpisode(Episode[ServingRecord]):
     def capacities(self) -> Floats:
         """By version: its part of the bound's capacity, unless its own routes carry less. The bound
         lets a host relay its own version, and the routers do not."""
-        network, capacities = self.world.network, self.queues.carried.copy()
+        network = self.world.network
+        capacities = carried_in_turn(network, np.argsort(-self.accuracy, kind="stable"))
         for version, usable in enumerate(network.usable):
             own = network._replace(capacity=network.capacity * usable)
             alone = carried_in_turn(own, np.array([version]))[version]
@@ -84,6 +104,8 @@ class ServingEpisode(Episode[ServingRecord]):
             super().grow_buffers(record)
         elif record.completed == len(queues.latencies):
             self.queues = queues._replace(latencies=np.tile(queues.latencies, 2))
+        elif 0 < len(queues.log) <= record.logged + record.in_network:
+            self.queues = queues._replace(log=as_records(np.tile(queues.log, 2)))
         elif len(queues.requests) < MAX_BUFFER_PLACES // 4:
             self.queues = queues._replace(requests=as_records(np.tile(queues.requests, 2)))
         else:
@@ -92,12 +114,15 @@ class ServingEpisode(Episode[ServingRecord]):
                 "lower the rate, the buffer or the delays"
             )
 
-    def _rate_scale(self, network: Network) -> float:
+    def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
         if self._serving.load is None:
-            return 1.0
+            return self.config.sites, 1.0
         most = carried_in_turn(network, np.arange(self.config.versions)).sum()
         rate = most * self.stream(Stream.MEAN_RATE, of_instance=True).uniform(*self._serving.load)
-        scale = float(rate / self.config.total_rate)
+        return self.config.sites, self._scale_to(rate)
+
+    def _scale_to(self, mean_rate: float) -> float:
+        scale = float(mean_rate / self.config.total_rate)
         check_request_count(
             scale * self.config.peak_rate, self._serving.step_seconds, self.config.events
         )
@@ -110,23 +135,25 @@ class ServingEpisode(Episode[ServingRecord]):
         if network is not before:
             place = carry_over(place.astype(float), network, before, -1).astype(np.int64)
             new = self._new_queues(old.service)
+            servers = new.links["server"].copy()
             new.links[place[place >= 0]] = old.links[place >= 0]
+            new.links["server"] = servers
             new.departures[place[place >= 0]] = old.departures[place >= 0]
             self.queues = old._replace(
-                links=new.links, departures=new.departures, choices=new.choices
+                links=new.links,
+                departures=new.departures,
+                choices=new.choices,
+                sent=new.sent,
+                bound=new.bound._replace(levels=old.bound.levels),
             )
         queues, down = self.queues, network.capacity == 0.0
         queues.links["free_at"][down] = queues.departures[down] = 0.0
+        count = record.in_network
+        drop_on_lost_links(before, queues, record, (place < 0) | down[place])
         requests = queues.requests[1 : record.in_network + 1]
         requests["link"] = place[requests["link"]]
-        lost = (requests["link"] < 0) | down[requests["link"]]
-        if lost.any():
-            unsettled = requests["version"][lost & (requests["late"] == 0)]
-            record.dropped += len(unsettled)
-            queues.tallies["missed"] += np.bincount(unsettled, minlength=self.config.versions)
-            kept = requests[~lost]
-            requests[: len(kept)] = kept[np.argsort(kept["due"], kind="stable")]  # sorted is a heap
-            record.in_network = len(kept)
+        if record.in_network < count:
+            requests[:] = requests[np.argsort(requests["due"], kind="stable")]  # sorted is a heap
         # A request earns the accuracy of the time when it is settled, so the bound must allow it.
         earlier = self.accuracy
         self._update_bound()
@@ -136,17 +163,30 @@ class ServingEpisode(Episode[ServingRecord]):
 
     def _new_queues(self, service: Service) -> Queues:
         network, serving = self.world.network, self._serving
-        if len(network.tail) * serving.buffer > MAX_BUFFER_PLACES:
-            raise InputError(
-                f"{len(network.tail):,} links with a buffer of {serving.buffer:,} each pass the "
-                f"limit of {MAX_BUFFER_PLACES:,} places; lower the buffer"
-            )
-        delay = draw_delays(network, self.config.topology, serving.link_delay_ms, self._delays)
-        return new_queues(network, service, delay / 1e3, serving.buffer)
+        apart = len(network.site_share) * self.world.routing.looks_at_queues
+        for places, what in (
+            (serving.buffer, "the buffer"),
+            (apart * self.config.versions, "the number of sites"),
+        ):
+            if len(network.tail) * places > MAX_BUFFER_PLACES:
+                raise InputError(
+                    f"{len(network.tail):,} links with {places:,} places each pass the limit of "
+                    f"{MAX_BUFFER_PLACES:,} places; lower {what}"
+                )
+        delays = draw_delays(network, self.config.topology, serving.link_delay_ms, self._delays)
+        links = new_servers(network, delays / 1e3, self._has_one_processor())
+        samples = attach_samples(links, network, self.hardware, self.config.profile)
+        return new_queues(network, service, links, samples, serving.buffer, apart, self._records())
+
+    def _has_one_processor(self) -> Flags:
+        """By device. The others give each of their versions a capacity of its own."""
+        return self.hardware >= 0
+
+    def _records(self) -> bool:
+        return self._serving.record_requests
 
     def _update_bound(self) -> None:
         utilities, queues = self.world.utilities, self.queues
         vars(self).pop("capacities", None)
         self.accuracy: Floats = utilities.a * utilities.scale
-        queues.by_accuracy[:] = np.argsort(-self.accuracy, kind="stable")
-        queues.carried[:] = carried_in_turn(self.world.network, queues.by_accuracy)
+        set_levels(queues.bound, self.world.network, self.accuracy, queues.links["sharers"])

@@ -49,11 +49,12 @@ def route_on_measurements(
 
 
 @inner_kernel
-def list_choices(network: Network, weights: Floats, choices: Choices) -> None:
+def list_choices(network: Network, weights: Floats, choices: Choices, site: int) -> None:
     """A node without weights, where requests from an earlier plan may be, splits them evenly
     among its neighbours that are nearer to a host."""
     for version in range(len(weights)):
         usable, hops, count = network.usable[version], network.hops[version], 0
+        row = site * choices.rows_per_site + version
         for node in range(network.source + 1):
             first, total = count, 0.0
             for planned in (True, False):
@@ -65,22 +66,22 @@ def list_choices(network: Network, weights: Floats, choices: Choices) -> None:
                     )
                     if usable[link] and weight > 0.0:
                         total += weight
-                        choices.link[version, count] = link
-                        choices.cumulative[version, count] = total
+                        choices.link[row, count] = link
+                        choices.cumulative[row, count] = total
                         count += 1
                 if count > first:
                     break
             for choice in range(first, count):
-                choices.cumulative[version, choice] /= total
-            choices.start[version, node + 1] = count
+                choices.cumulative[row, choice] /= total
+            choices.start[row, node + 1] = count
 
 
 @inlined_kernel
-def draw_link(choices: Choices, version: int, node: int, chance: float) -> int:
-    first, stop = choices.start[version, node], choices.start[version, node + 1]
+def draw_link(choices: Choices, row: int, node: int, chance: float) -> int:
+    first, stop = choices.start[row, node], choices.start[row, node + 1]
     if first == stop:
         return NO_ROUTE
     choice = np.uint64(first)
-    while choice + np.uint64(1) < stop and choices.cumulative[version, choice] < chance:
+    while choice + np.uint64(1) < stop and choices.cumulative[row, choice] < chance:
         choice += np.uint64(1)
-    return int(choices.link[version, choice])
+    return int(choices.link[row, choice])

@@ -1,8 +1,8 @@
 """The queue-aware router: each request takes the link by which it should finish first.
 
-A request may only move further from the source, measured in the time through empty queues. So it
-cannot come back to a device, and every host can still be reached by its quickest route. These are
-the "efficient" routes of Dial's traffic assignment (1971).
+A request may only move further from where it started, measured in the time through empty queues.
+So it cannot come back to a device, and every host can still be reached by its quickest route.
+These are the "efficient" routes of Dial's traffic assignment (1971).
 """
 
 import numpy as np
@@ -12,19 +12,27 @@ from ..routing.paths import Workspace, shortest_paths
 from ..support.arrays import Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel
 from .next_hops import NO_ROUTE
-from .state import Choices, Queue
+from .state import Choices, Queue, Request
 
 
 @inner_kernel
 def open_outward_routes(
-    network: Network, work: Workspace, links: Records[Queue], weights: Floats, choices: Choices
+    network: Network,
+    work: Workspace,
+    links: Records[Queue],
+    weights: Floats,
+    choices: Choices,
+    site: int,
 ) -> None:
-    """Give a weight to each link that leads away from the source and on to a host."""
+    """Give a weight to each link that leads away from where requests start and on to a host."""
     seconds, from_source = work.slope, work.cheapest_known
     for version in range(len(weights)):
         for link in range(len(links)):
-            capacity = network.capacity[link]
+            capacity = network.capacity[link] * links[link].sharers
             seconds[link] = 1.0 / capacity + links[link].delay if capacity > 0.0 else np.inf
+        for other in range(len(network.site_share)):
+            if other != site:
+                seconds[int(network.first_out[network.source]) + other] = np.inf
         _times_from_source(network, version, seconds, from_source)
         for link in range(len(links)):
             outward = from_source[network.head[link]] > from_source[network.tail[link]]
@@ -32,7 +40,7 @@ def open_outward_routes(
                 seconds[link] = np.inf
         shortest_paths(network, work, version, np.inf)
         for node in range(len(work.distance)):
-            choices.idle_seconds[version, node] = work.distance[node]
+            choices.idle_seconds[site * choices.rows_per_site + version, node] = work.distance[node]
         for link in range(len(links)):
             weights[version, link] = seconds[link] + work.distance[network.head[link]] < np.inf
 
@@ -54,24 +62,26 @@ def _times_from_source(network: Network, version: int, seconds: Floats, times: F
 
 @inlined_kernel
 def soonest_link(
-    network: Network, links: Records[Queue], choices: Choices, version: int, node: int, now: float
+    network: Network, links: Records[Queue], choices: Choices, request: Request, node: int
 ) -> int:
     """A device knows its own queues. Of a host next to it, it knows the queue and the requests
     that are on their last link to it. Beyond a relay it takes the time through empty queues, or
     the finish that the relay last estimated if that is later, as in Q-routing (Boyan and Littman,
     1993)."""
-    best, soonest = NO_ROUTE, np.inf
-    for choice in range(choices.start[version, node], choices.start[version, node + 1]):
-        link = choices.link[version, choice]
+    best, soonest, version, now = NO_ROUTE, np.inf, request.version, request.due
+    row = request.entry * choices.rows_per_site + version
+    for choice in range(choices.start[row, node], choices.start[row, node + 1]):
+        link = choices.link[row, choice]
         finish = max(links[link].free_at, now) + 1.0 / network.capacity[link] + links[link].delay
         end = network.head[link]
         promised = choices.finish_estimate[version, end]
         if network.hops[version, end] == 1:
-            compute = choices.link[version, choices.start[version, end]]
-            finish = max(finish, links[compute].free_at, promised) + 1.0 / network.capacity[compute]
+            compute = choices.link[row, choices.start[row, end]]
+            finish = max(finish, links[links[compute].server].free_at, promised)
+            finish += 1.0 / (network.capacity[compute] * links[compute].sharers)
         else:
             # The relay's estimate is for a request that is there already.
-            finish = max(finish + choices.idle_seconds[version, end], promised + links[link].delay)
+            finish = max(finish + choices.idle_seconds[row, end], promised + links[link].delay)
         if finish < soonest or best == NO_ROUTE:  # a failure can leave only routes back
             best, soonest = int(link), finish
     if soonest < np.inf and network.serves[best] < 0:

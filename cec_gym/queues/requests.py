@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from ..model.network import Network
-from ..support.arrays import Floats, Records
-from ..support.jit import inlined_kernel, inner_kernel
+from ..support.arrays import Flags, Floats, Records
+from ..support.jit import inlined_kernel, inner_kernel, kernel
 from .algorithms import next_bits, pop, push, uniform
-from .next_hops import NO_ROUTE, draw_link
-from .queue_aware import soonest_link
-from .state import Queues, Request, Service, ServingRecord, Tally
+from .next_hops import NO_ROUTE
+from .state import DROPPED, LATE, ON_TIME, Queues, Request, ServingRecord, Settled
 
+STEP_OVER, NEEDS_ROOM = -1, -2  # in place of a node
 _UNIT_SPREAD = math.sqrt(12.0)  # gives a uniform draw a standard deviation of 1
 
 
@@ -32,61 +32,55 @@ def open_step(
     _draw_arrival(record, begin, rate)
 
 
-@inner_kernel
-def run_until(
-    end: float,
-    network: Network,
-    queues: Queues,
-    record: ServingRecord,
-    shares: Floats,
-    rate: float,
-    queue_aware: bool,
-) -> bool:
-    """Returns False if it needs larger buffers, and can then be called again."""
-    service, heap, links, tallies = queues.service, queues.requests, queues.links, queues.tallies
-    request = heap[0]
+@inlined_kernel
+def next_request(
+    end: float, network: Network, queues: Queues, record: ServingRecord, shares: Floats, rate: float
+) -> int:
+    """Take in hand the next request that needs a link, and return the node where it is.
+
+    Returns STEP_OVER at `end`, or NEEDS_ROOM, after which it goes on with larger buffers.
+    """
+    heap, request = queues.requests, queues.requests[0]
     while True:
         due = heap[1].due if record.in_network else np.inf
         now = min(due, record.next_arrival)
         if now >= end:
-            return True
+            return STEP_OVER
         if record.in_network + 2 > len(heap) or record.completed == len(queues.latencies):
-            return False
+            return NEEDS_ROOM
+        if 0 < len(queues.log) <= record.logged + record.in_network:
+            return NEEDS_ROOM
         if now < due:
-            _arrive(request, record, now, shares, rate)
-            node = network.source
-        else:
-            pop(heap, record.in_network)
-            record.in_network -= 1
-            node = int(network.head[request.link])
-            settle_if_late(request, now, service, record, tallies)
-            if request.discarded:
-                continue
-            if node > network.source:
-                _complete(request, now, queues.latencies, record, tallies)
-                continue
+            _arrive(request, record, now, shares, network.site_share, rate)
+            return network.source
+        pop(heap, record.in_network)
+        record.in_network -= 1
+        settle_if_late(request, now, network, queues, record)
+        if not request.discarded:
+            if network.head[request.link] <= network.source:
+                return int(network.head[request.link])
+            _complete(request, network, queues, record)
 
-        if queue_aware:
-            link = soonest_link(network, links, queues.choices, request.version, node, now)
-        else:
-            request.rng_state, chance = uniform(request.rng_state)
-            link = draw_link(queues.choices, request.version, node, chance)
-        request.hops += 1
-        if (
-            link == NO_ROUTE
-            or request.hops > service.most_hops
-            or not _join(request, link, now, network, queues)
-        ):
-            if not request.late:
-                record.dropped += 1
-                tallies[request.version].missed += 1
-        elif network.serves[link] >= 0 and request.due < end and not request.discarded:
-            # Nothing can happen to it any more, since failures come between steps.
-            settle_if_late(request, request.due, service, record, tallies)
-            _complete(request, request.due, queues.latencies, record, tallies)
-        else:
-            push(heap, record.in_network)
-            record.in_network += 1
+
+@inlined_kernel
+def send(link: int, end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
+    """The request in hand joins that link's queue, or is dropped."""
+    request = queues.requests[0]
+    if len(queues.sent) and link != NO_ROUTE:
+        queues.sent[request.version, link] += 1
+    if (
+        link == NO_ROUTE
+        or request.hops >= queues.service.most_hops
+        or not _join(request, link, network, queues)
+    ):
+        drop(request, network, queues, record)
+    elif network.serves[link] >= 0 and request.due < end and not request.discarded:
+        # Nothing can happen to it any more, since failures come between steps.
+        settle_if_late(request, request.due, network, queues, record)
+        _complete(request, network, queues, record)
+    else:
+        push(queues.requests, record.in_network)
+        record.in_network += 1
 
 
 @inlined_kernel
@@ -97,28 +91,44 @@ def _draw_arrival(record: ServingRecord, now: float, rate: float) -> None:
 
 @inlined_kernel
 def _arrive(
-    request: Request, record: ServingRecord, now: float, shares: Floats, rate: float
+    request: Request,
+    record: ServingRecord,
+    now: float,
+    shares: Floats,
+    site_share: Floats,
+    rate: float,
 ) -> None:
     record.arrived += 1
     record.rng_state, seed = next_bits(record.rng_state)
     request.rng_state, chance = uniform(seed)
-    version, passed = 0, 0.0
-    for candidate in range(len(shares)):
-        version = candidate if shares[candidate] > 0.0 and passed < chance else version
-        passed += shares[candidate]
-    request.arrived_at, request.version = now, version
-    request.hops = request.late = request.discarded = 0
+    request.arrived_at = request.due = now
+    request.version = _drawn(shares, chance)
+    request.entry = request.hops = request.late = request.discarded = 0
+    if len(site_share):
+        request.rng_state, chance = uniform(request.rng_state)
+        request.entry = _drawn(site_share, chance)
     _draw_arrival(record, now, rate)
 
 
 @inlined_kernel
-def _join(request: Request, link: int, now: float, network: Network, queues: Queues) -> bool:
+def _drawn(shares: Floats, chance: float) -> int:
+    drawn, passed = 0, 0.0
+    for candidate in range(len(shares)):
+        drawn = candidate if shares[candidate] > 0.0 and passed < chance else drawn
+        passed += shares[candidate]
+    return drawn
+
+
+@inlined_kernel
+def _join(request: Request, link: int, network: Network, queues: Queues) -> bool:
     """Returns False if the buffer is full: the request that many places ahead is still there."""
-    queue, service = queues.links[link], queues.service
-    queue.offered += 1
-    if queues.departures[link, queue.oldest] > now:
+    own, service, now = queues.links[link], queues.service, request.due
+    own.offered += 1
+    server = np.uint64(own.server)
+    queue = queues.links[server]
+    if queues.departures[server, queue.oldest] > now:
         return False
-    begin, duration = max(now, queue.free_at), 1.0 / network.capacity[link]
+    begin, duration = max(now, queue.free_at), 1.0 / (network.capacity[link] * own.sharers)
     if service.discard_expired and begin > request.arrived_at + service.deadline:
         request.discarded, duration = 1, 0.0
     elif service.exponential:
@@ -126,31 +136,74 @@ def _join(request: Request, link: int, now: float, network: Network, queues: Que
         duration *= -math.log(chance)
     elif network.serves[link] >= 0:
         request.rng_state, chance = uniform(request.rng_state)
-        duration *= 1.0 + service.jitter * _UNIT_SPREAD * (chance - 0.5)
-    queue.free_at = queues.departures[link, queue.oldest] = begin + duration
+        if own.sample_count:
+            duration *= queues.samples[own.first_sample + int(chance * own.sample_count)]
+        else:
+            duration *= 1.0 + service.jitter * _UNIT_SPREAD * (chance - 0.5)
+    queue.free_at = queues.departures[server, queue.oldest] = begin + duration
     queue.oldest = queue.oldest + 1 if queue.oldest + 1 < queues.departures.shape[1] else 0
     queue.busy += duration
-    request.link, request.due = link, queue.free_at + (0.0 if request.discarded else queue.delay)
+    request.link, request.due = link, queue.free_at + (0.0 if request.discarded else own.delay)
+    request.hops += 1
     return True
 
 
 @inlined_kernel
-def settle_if_late(
-    request: Request, now: float, service: Service, record: ServingRecord, tallies: Records[Tally]
-) -> None:
-    if not request.late and now > request.arrived_at + service.deadline:
-        request.late = 1
-        record.late += 1
-        tallies[request.version].missed += 1
+def drop(request: Request, network: Network, queues: Queues, record: ServingRecord) -> None:
+    if not request.late:
+        record.dropped += 1
+        queues.tallies[request.version].missed += 1
+        _log(request, DROPPED, network, queues.log, record)
 
 
 @inlined_kernel
-def _complete(
-    request: Request, now: float, latencies: Floats, record: ServingRecord, tallies: Records[Tally]
+def settle_if_late(
+    request: Request, now: float, network: Network, queues: Queues, record: ServingRecord
 ) -> None:
-    latencies[record.completed] = now - request.arrived_at
+    if not request.late and now > request.arrived_at + queues.service.deadline:
+        record.late += 1
+        queues.tallies[request.version].missed += 1
+        _log(request, LATE, network, queues.log, record)
+        request.late = record.logged if len(queues.log) else -1
+
+
+@inlined_kernel
+def _complete(request: Request, network: Network, queues: Queues, record: ServingRecord) -> None:
+    latency = queues.latencies[record.completed] = request.due - request.arrived_at
     record.completed += 1
-    tallies[request.version].completed += 1
+    queues.tallies[request.version].completed += 1
     if not request.late:
         record.on_time += 1
-        tallies[request.version].on_time += 1
+        queues.tallies[request.version].on_time += 1
+        _log(request, ON_TIME, network, queues.log, record)
+    if len(queues.log) and request.late >= 0:
+        row = queues.log[(request.late if request.late else record.logged) - 1]
+        row.latency, row.host, row.hops = latency, network.tail[request.link], request.hops - 2
+
+
+@inlined_kernel
+def _log(
+    request: Request, outcome: int, network: Network, log: Records[Settled], record: ServingRecord
+) -> None:
+    if len(log):
+        row, at_host = log[record.logged], request.hops > 0 and network.serves[request.link] >= 0
+        row.entry, row.version, row.outcome = request.entry, request.version, outcome
+        row.host = int(network.tail[request.link]) if at_host else -1
+        row.hops = max(request.hops - 1 - at_host, 0)
+        row.arrived_at, row.latency = request.arrived_at, np.inf
+        record.logged += 1
+
+
+@kernel
+def drop_on_lost_links(
+    network: Network, queues: Queues, record: ServingRecord, lost: Flags
+) -> None:
+    """`lost` is by link. The other requests are then no heap."""
+    heap, kept = queues.requests, 0
+    for place in range(1, record.in_network + 1):
+        if lost[heap[place].link]:
+            drop(heap[place], network, queues, record)
+        else:
+            kept += 1
+            heap[kept] = heap[place]
+    record.in_network = kept

@@ -7,9 +7,12 @@ import numpy as np
 from ..model.network import Network
 from ..simulation.record import StepRecord
 from ..support.arrays import Floats, Indices, Integers, Records, new_records
+from .bound import Bound, new_bound
 from .latencies import BINS
 
-_FIRST_SIZE = 1024  # for requests, and for latencies; both double when they run out
+_FIRST_SIZE = 1024  # for requests, latencies and the log, which double when they run out
+OUTCOMES = ("on_time", "late", "dropped")
+ON_TIME, LATE, DROPPED = range(len(OUTCOMES))
 
 
 class ServingRecord(StepRecord):
@@ -18,6 +21,8 @@ class ServingRecord(StepRecord):
     rng_state: int  # of the arrivals' random stream
     in_network: int  # also those that are late
     completed: int  # in the running step
+    logged: int  # the settled requests in the log; `reported` is that of the last step
+    reported: int
     arrived_before: int  # the running step
     unsettled_earnable: float  # the part of `earnable` that belongs to the requests in flight
     # `CECServingEnv` says what these mean.
@@ -39,17 +44,38 @@ class Request:
     due: float  # when it gets to the end of its link, in seconds
     arrived_at: float
     rng_state: int  # of its own random stream, so that no other request shifts its draws
+    entry: int  # the number of its entry link among those
     link: int
     version: int
-    hops: int
-    late: int  # it has been settled as late, and only takes up room now
+    hops: int  # the links that it has joined, entry and compute included
+    # It has been settled as late, and only takes up room now: 1 + its place in the running step's
+    # log, or −1.
+    late: int
     discarded: int  # it will be thrown away when its turn comes
+
+
+class Settled:
+    """A row of the log of requests."""
+
+    entry: int
+    version: int
+    host: int  # −1 if it got to none
+    hops: int  # between devices
+    outcome: int
+    arrived_at: float
+    latency: float  # infinite unless it was completed in the step
 
 
 class Queue:
     """A link as a first-come-first-served server."""
 
     delay: float  # of propagation, in seconds
+    server: int  # the link whose queue it uses: its own, or the first of a shared processor
+    sharers: (
+        float  # the links that share that server, each of which has this part of it as capacity
+    )
+    first_sample: int  # its measured times, as multiples of their mean, in `Queues.samples`
+    sample_count: int
     free_at: float  # when it will have sent all that it has accepted
     oldest: int  # the place in its row of `departures` that is overwritten next
     offered: int  # this and `busy` count in the running step
@@ -80,14 +106,18 @@ class Service(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Each node's next links. Node i has those from start[version, i] to start[version, i + 1]."""
+    """Each node's next links. Node i has those from start[row, i] to start[row, i + 1].
 
+    The row is the version, plus `rows_per_site` for each site before the request's own.
+    """
+
+    rows_per_site: int  # 0 if all sites have the same choices
     start: Indices
-    link: Indices  # [version, choice]
-    cumulative: Floats  # [version, choice]: the fractions up to and including it
-    # The queue-aware router's, by [version, node]: the seconds to go through empty queues, and
-    # when its last request, or for a host the last one sent to it, was expected to finish.
-    idle_seconds: Floats
+    link: Indices  # [row, choice]
+    cumulative: Floats  # [row, choice]: the fractions up to and including it
+    idle_seconds: Floats  # [row, node]: the queue-aware router's time through empty queues
+    # [version, node]: when it expected the node's last request, or for a host the last one sent
+    # to it, to finish.
     finish_estimate: Floats
 
 
@@ -95,38 +125,48 @@ class Queues(NamedTuple):
     service: Service
     links: Records[Queue]
     departures: Floats  # [link, buffer]: a ring of when the last accepted requests leave
-    requests: Records[
-        Request
-    ]  # a binary heap by `due`, from place 1. Place 0 is the request in hand
+    samples: Floats
+    # A binary heap by `due`, from place 1. Place 0 is the request in hand.
+    requests: Records[Request]
+    log: Records[Settled]  # empty unless requests are recorded; `sent` likewise
+    sent: Integers  # [version, link]: the requests offered to it since the reset
     latencies: Floats  # of those completed in the running step
     latency_histogram: Integers  # of those completed in earlier steps
     tallies: Records[Tally]
     choices: Choices
-    carried: Floats  # by version: its part of the fluid bound's capacity
-    by_accuracy: Integers  # the versions, most accurate first
-    bound_backlog: Floats  # in that order: the requests that wait in `most_earnable`'s queues
+    bound: Bound
 
 
-def new_queues(network: Network, service: Service, delay: Floats, buffer: int) -> Queues:
+def new_queues(
+    network: Network,
+    service: Service,
+    links: Records[Queue],
+    samples: Floats,
+    buffer: int,
+    sites_apart: int,
+    recording: bool,
+) -> Queues:
+    """`sites_apart` is the number of sites that have choices of their own."""
     versions, nodes = network.hops.shape
-    links = new_records(Queue, len(delay))
-    links["delay"] = delay
+    rows = versions * max(sites_apart, 1)
     return Queues(
         service=service,
         links=links,
-        departures=np.zeros((len(delay), buffer)),
+        departures=np.zeros((len(links), buffer)),
+        samples=samples,
         requests=new_records(Request, _FIRST_SIZE),
+        log=new_records(Settled, _FIRST_SIZE * recording),
+        sent=np.zeros((versions * recording, len(links)), np.int64),
         latencies=np.zeros(_FIRST_SIZE),
         latency_histogram=np.zeros(BINS, np.int64),
         tallies=new_records(Tally, versions),
         choices=Choices(
-            start=np.zeros((versions, nodes), np.uint32),
-            link=np.zeros((versions, len(delay)), np.uint32),
-            cumulative=np.zeros((versions, len(delay))),
-            idle_seconds=np.zeros((versions, nodes)),
+            rows_per_site=versions if sites_apart else 0,
+            start=np.zeros((rows, nodes), np.uint32),
+            link=np.zeros((rows, len(links)), np.uint32),
+            cumulative=np.zeros((rows, len(links))),
+            idle_seconds=np.zeros((rows, nodes)),
             finish_estimate=np.zeros((versions, nodes)),
         ),
-        carried=np.zeros(versions),
-        by_accuracy=np.arange(versions),
-        bound_backlog=np.zeros(versions),
+        bound=new_bound(network),
     )

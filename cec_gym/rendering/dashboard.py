@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..simulation.batch import Info
 from ..simulation.episode import AnyEpisode
-from ..support.arrays import Pixels
+from ..support.arrays import Floats, Pixels
 from .network_drawing import NetworkDrawing
 from .style import colour, literal, tidy
 from .text import headline, version_names
@@ -32,7 +32,8 @@ class Dashboard:
             self._drawing = NetworkDrawing(map_axes, bar_axes, episode)
             self._bars, self._curve = add((0.69, 0.58, 0.29, 0.32)), add((0.69, 0.1, 0.29, 0.32))
             self._title = self.figure.text(0.02, 0.95, "", fontsize=11)
-        self._drawing.update(episode.loads(), episode.queue_lengths(regrets[-1][0]))
+        loads = episode.as_served(episode.loads())[1]
+        self._drawing.update(loads, episode.queue_lengths(regrets[-1][0]))
         self._title.set_text(headline(episode, info, regrets[-1][0]))
         self._draw_allocation(info, episode.ideal)
         self._draw_regret(regrets, info, episode.regret_name)
@@ -62,14 +63,14 @@ class Dashboard:
         axes.set_xlabel("step", size=8)
 
 
-def solution_figure(episode: AnyEpisode, solution: Mapping[str, Any]) -> Figure:
+def solution_figure(episode: AnyEpisode, solution: Mapping[str, Any], loads: Floats) -> Figure:
     figure = Figure((11, 6), 100)
     drawing = NetworkDrawing(
         figure.add_axes((0.07, 0.12, 0.6, 0.8)),
         figure.add_axes((0.012, 0.3, 0.01, 0.45)),
         episode,
     )
-    drawing.update(episode.planned_loads())
+    drawing.update(loads)
     bars = _emptied(figure.add_axes((0.79, 0.3, 0.19, 0.45)), "allocation")
     versions = range(episode.config.versions)
     bars.barh(

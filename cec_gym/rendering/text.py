@@ -37,34 +37,23 @@ def link_table(episode: AnyEpisode, loads: Floats) -> list[LinkRow]:
     """Every link that is up, busiest first."""
     network = episode.world.network
     names = [*map(str, episode.config.topology.devices), None, None]
-    return [
+    columns = network.tail, network.head, network.serves, loads * network.capacity
+    rows: list[LinkRow] = [
         {
             "kind": "compute" if version >= 0 else "entry" if tail == network.source else "link",
             "from": names[tail],
             "to": names[head],
-            "flow": load * capacity,
+            "flow": flow,
             "capacity": capacity,
             "load": load,
             "version": version if version >= 0 else None,
         }
-        for load, tail, head, version, capacity in sorted(
-            zip(
-                *(
-                    column.tolist()
-                    for column in (
-                        loads,
-                        network.tail,
-                        network.head,
-                        network.serves,
-                        network.capacity,
-                    )
-                ),
-                strict=True,
-            ),
-            key=lambda link: -link[0],
+        for tail, head, version, flow, capacity, load in zip(
+            *(column.tolist() for column in (*columns, *episode.as_served(loads))), strict=True
         )
         if capacity > 0.0
     ]
+    return sorted(rows, key=lambda row: -row["load"])
 
 
 def link_name(row: LinkRow) -> str:

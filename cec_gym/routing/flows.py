@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.costs import evaluate_links
-from ..model.network import Network
+from ..model.network import Network, entering_share, served_share
 from ..support.arrays import Flags, Floats, Indices, Integers
 from ..support.jit import inner_kernel, kernel, rows_of_lanes
 from .chains import eliminate, solve_backwards, solve_forwards
@@ -101,11 +101,20 @@ def follow_fractions(network: Network, forwarding: Forwarding) -> None:
     """
     for version in range(len(network.reached)):
         forwarding.trapped[version] = False
+        _pin_entries(network, forwarding.fraction[version], version)
         for escape in (0.01, 0.1, 0.5, 1.0, 0.0):
             suspect = _solve_visits(network, forwarding, version)
             if not (suspect and escape > 0.0 and _open_traps(network, forwarding, version, escape)):
                 break
             forwarding.trapped[version] = True
+
+
+@inner_kernel
+def _pin_entries(network: Network, fraction: Floats, version: int) -> None:
+    """No router chooses where the sites' requests start."""
+    served, first = served_share(network, version), int(network.first_out[network.source])
+    for site in range(len(network.site_share) if served > 0.0 else 0):
+        fraction[first + site] = entering_share(network, version, site) / served
 
 
 @kernel
@@ -188,6 +197,7 @@ def _open_traps(network: Network, forwarding: Forwarding, version: int, escape: 
                 if network.usable[version, link] and hops[network.head[link]] < hops[node]:
                     fraction[link] += remaining
                     remaining = 0.0
+    _pin_entries(network, fraction, version)
     return opened
 
 

@@ -16,9 +16,8 @@ are the warm start.
 import math
 
 from ..model.costs import evaluate_links
-from ..model.network import Network
+from ..model.network import Network, entering_share, served_share
 from ..model.utilities import TABULATED, Utilities, utility
-from ..support.arrays import Floats
 from ..support.jit import inner_kernel
 from .newton import newton_step
 from .paths import (
@@ -26,6 +25,8 @@ from .paths import (
     Paths,
     Workspace,
     add_paths,
+    commodities_of,
+    cost_from_site,
     drop_idle,
     shortest_paths,
     sum_by_commodity,
@@ -77,19 +78,24 @@ def solve(
 
 
 @inner_kernel
-def least_marginal_cost(network: Network, work: Workspace, demand: Floats, version: int) -> float:
+def least_marginal_cost(network: Network, paths: Paths, work: Workspace, version: int) -> float:
     """After a routing solve: the optimal cost's derivative by a demand (the envelope theorem).
 
     That is the dual. But the gap hardly constrains the paths of a very small demand, and one of 0
     has none, so there it is the shortest path.
     """
     total = 0.0
-    for amount in demand:
+    for amount in paths.demand:
         total += amount
-    if demand[version] > 0.02 * total:
+    if not paths.sites and paths.demand[version] > 0.02 * total:
         return float(work.dual[version])
     shortest_paths(network, work, version, math.inf)
-    return float(work.distance[network.source])
+    mean = 0.0 if paths.sites else float(work.distance[network.source])
+    for site in range(paths.sites):
+        share = entering_share(network, version, site)
+        if share > 0.0:
+            mean += share * cost_from_site(network, work, site)
+    return mean / max(served_share(network, version), 1e-300)
 
 
 @inner_kernel
@@ -99,8 +105,11 @@ def _warm_start(network: Network, utilities: Utilities, paths: Paths, work: Work
     sum_by_commodity(paths, carried)
     idle_slopes = False
     for version in range(len(network.reached)):
-        commodity = 0 if paths.joint else version
-        if paths.demand[commodity] > 0.0 and carried[commodity] == 0.0:
+        first, stop = commodities_of(paths, version)
+        lacks_paths = False
+        for commodity in range(first, stop):
+            lacks_paths |= paths.demand[commodity] > 0.0 and carried[commodity] == 0.0
+        if lacks_paths:
             if not idle_slopes:
                 work.link_flow[:] = 0.0
                 _evaluate_links(network, work)
@@ -193,14 +202,19 @@ def _price(network: Network, paths: Paths, work: Workspace, tolerance: float) ->
     """Add columns of negative reduced cost. Returns whether they fitted, and the true gap."""
     gap = 0.0
     for version in range(len(network.reached)):
-        commodity = 0 if paths.joint else version
-        if paths.demand[commodity] == 0.0:
-            continue
-        under = work.dual[commodity]
-        if paths.joint:
-            under -= work.slope[len(network.tail) + version]
-        shortest_paths(network, work, version, under)
-        part = paths.demand[commodity] * max(under - work.distance[network.source], 0.0)
+        first, stop = commodities_of(paths, version)
+        under, part = math.inf, 0.0
+        if paths.sites:
+            shortest_paths(network, work, version, under)
+            for commodity in range(first, stop):
+                saving = work.dual[commodity] - cost_from_site(network, work, commodity - first)
+                part += paths.demand[commodity] * max(saving, 0.0)
+        elif paths.demand[first] > 0.0:
+            under = work.dual[first]
+            if paths.joint:
+                under -= work.slope[len(network.tail) + version]
+            shortest_paths(network, work, version, under)
+            part = paths.demand[first] * max(under - work.distance[network.source], 0.0)
         gap = max(gap, part) if paths.joint else gap + part
         matters = part > tolerance / len(paths.demand)
         if matters and not add_paths(network, paths, work, version, under):

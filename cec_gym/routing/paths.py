@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.costs import LINEAR
-from ..model.network import Network
+from ..model.network import Network, entering_share, served_share
 from ..support.arrays import Floats, Indices, Integers
 from ..support.jit import LANES, inner_kernel, kernel, rows_of_lanes
 
@@ -17,12 +17,14 @@ class Paths(NamedTuple):
     """Paths from the source to the sink, with a flow on each.
 
     A commodity is a set of paths whose flows have a fixed sum. For routing, each version is
-    one. For the joint optimum all paths form one, and each ends on an extra link, numbered
-    after the real ones, whose cost is minus its version's utility.
+    one, or with sites each version at each site. For the joint optimum all paths form one, and
+    each ends on an extra link, numbered after the real ones, whose cost is minus its version's
+    utility.
     """
 
     joint: bool
     tolerance: float  # a solve ends when the gap is this small a part of the cost above idle
+    sites: int  # commodity = version × sites + site; 0 if the router chooses the entries
     size: Integers  # how many there are: in an array, so that kernels can change it
     start: Indices  # path p is links[start[p]:start[p + 1]]
     links: Indices
@@ -59,14 +61,16 @@ class Workspace(NamedTuple):
     distance: Floats
     next_link: Indices
     cheapest_known: Floats  # by entry link
+    split_scratch: Floats  # [row, version], for `best_split`
 
 
-def empty_paths(network: Network, joint: bool, tolerance: float, room: int) -> Paths:
-    commodities = 1 if joint else len(network.reached)
+def empty_paths(network: Network, joint: bool, tolerance: float, sites: int, room: int) -> Paths:
+    commodities = 1 if joint else len(network.reached) * max(sites, 1)
     followed = DENSE_SIZE if commodities <= LANES else 0
     return Paths(
         joint=joint,
         tolerance=tolerance,
+        sites=sites,
         size=np.zeros(1, np.int64),
         start=np.zeros(room + 1, np.uint32),
         links=np.zeros(8 * room, np.uint32),
@@ -82,8 +86,8 @@ def empty_paths(network: Network, joint: bool, tolerance: float, room: int) -> P
 
 def enlarged(network: Network, paths: Paths, room: int) -> Paths:
     """The same paths with room for more."""
-    larger = empty_paths(network, paths.joint, paths.tolerance, room)
-    for name in Paths._fields[2:]:
+    larger = empty_paths(network, paths.joint, paths.tolerance, paths.sites, room)
+    for name in Paths._fields[3:]:
         old, new = getattr(paths, name), getattr(larger, name)
         new[: len(old)] = old
     return larger
@@ -91,7 +95,8 @@ def enlarged(network: Network, paths: Paths, room: int) -> Paths:
 
 def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
     versions, nodes = network.hops.shape
-    links = len(network.tail) + versions
+    links, sites = len(network.tail) + versions, len(network.site_share)
+    commodities = versions * max(sites, 1)
     return Workspace(
         link_flow=np.zeros(links),
         slope=np.zeros(links),
@@ -101,16 +106,17 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
         step=np.zeros(room),
         path_scratch=np.zeros((8, room)),
         free=np.zeros((2, room), np.uint32),
-        dual=np.zeros(versions),
-        commodity_scratch=np.zeros((3, versions)),
+        dual=np.zeros(commodities),
+        commodity_scratch=np.zeros((3, commodities)),
         hessian=rows_of_lanes(dense_size, dense_size),
         factored=np.zeros(2, np.int64),
         newton_steps=np.zeros(1, np.int64),
         response=rows_of_lanes(DENSE_SIZE, LANES),
-        incidence=np.zeros((2, links + versions, LANES), np.int8),
+        incidence=np.zeros((2, links + commodities, LANES), np.int8),
         distance=np.zeros(nodes),
         next_link=np.zeros(nodes, np.uint32),
         cheapest_known=np.zeros(nodes),
+        split_scratch=np.zeros((6 + versions if sites else 0, versions)),
     )
 
 
@@ -119,6 +125,31 @@ def is_large_enough(work: Workspace, other: Workspace) -> bool:
     """For another instance of the same configuration, with the same results."""
     has_room = len(work.slope) >= len(other.slope) and len(work.step) >= len(other.step)
     return has_room and len(work.hessian) == len(other.hessian)
+
+
+@inner_kernel
+def set_demand(network: Network, paths: Paths, version: int, rate: float) -> float:
+    """Returns the part of the rate that can be served."""
+    served = rate * served_share(network, version)
+    if not paths.sites:
+        paths.demand[version] = served
+    for site in range(paths.sites):
+        paths.demand[version * paths.sites + site] = rate * entering_share(network, version, site)
+    return served
+
+
+@inner_kernel
+def commodities_of(paths: Paths, version: int) -> tuple[int, int]:
+    """The first, and the one after the last."""
+    each = max(paths.sites, 1)
+    return (0, 1) if paths.joint else (version * each, (version + 1) * each)
+
+
+@inner_kernel
+def cost_from_site(network: Network, work: Workspace, site: int) -> float:
+    """The least marginal cost, after `shortest_paths`."""
+    link = np.int64(network.first_out[network.source]) + site
+    return float(work.slope[link] + work.distance[network.head[link]])
 
 
 @inner_kernel
@@ -224,14 +255,20 @@ def add_paths(network: Network, paths: Paths, work: Workspace, version: int, und
             entry = paths.links[paths.start[path]] - first_entry
             known[entry] = min(known[entry], cost)
     for link in range(first_entry, network.first_out[source + 1]):
-        if network.costs.kind == LINEAR and link != work.next_link[source]:
+        commodity = commodities_of(paths, version)[0]
+        commodity += int(np.int64(link) - np.int64(first_entry)) * (paths.sites > 0)
+        if paths.sites and paths.demand[commodity] == 0.0:
+            continue
+        if not paths.sites and network.costs.kind == LINEAR and link != work.next_link[source]:
             continue  # without congestion one path is enough
         cost = work.slope[link] + work.distance[network.head[link]]
         wanted = network.usable[version, link] and cost < under
         if wanted and cost < known[link - first_entry] * (1.0 - 1e-13):
             if not _append(network, paths, work, version, link):
                 return False
-            work.reduced_cost[paths.size[0] - 1] = cost - under
+            path = paths.size[0] - 1
+            paths.commodity[path] = commodity
+            work.reduced_cost[path] = cost - (work.dual[commodity] if paths.sites else under)
     return True
 
 
@@ -254,7 +291,6 @@ def _append(network: Network, paths: Paths, work: Workspace, version: int, link:
         end += 1
     paths.start[path + 1] = end
     paths.version[path] = version
-    paths.commodity[path] = 0 if paths.joint else version
     paths.flow[path] = 0.0
     paths.size[0] += 1
     return True

@@ -29,7 +29,9 @@ from .serving import (
     check_request_count,
     parse_serving,
     warn_of_long_delays,
+    warn_of_other_pace,
 )
+from .sites import Site, parse_sites
 from .traces import Trace, parse_trace
 from .utilities import Formula, UtilityList, check_callables, parse_utility
 
@@ -96,6 +98,7 @@ class Config:
     gradient: bool
     instance: int | None
     trace: Trace | None
+    sites: tuple[Site, ...]  # their rates are scaled to add up to the total
     events: tuple[Event, ...]
     arguments: Arguments  # every argument, with scenario and defaults filled in
     given: frozenset[str]  # the names of those that the user or the id set
@@ -136,11 +139,18 @@ def make_config(
         utility = tuple(Formula("linear", model.accuracy, 0.0) for model in models)
     check_placement(topology, versions)
     total_rate = checks.positive("total_rate", values["total_rate"])
-    trace = None
+    trace, sites = None, parse_sites(topology)
+    of_sites = sum(site.mean_rate for site in sites)
+    if sites:  # their rates replace the default load
+        total_rate = total_rate if "total_rate" in given else of_sites
+        values |= {
+            k: DEFAULTS[k] for k in ("load", "events") if k not in {**(defaults or {}), **given}
+        }
     if values["trace"] is not None:
         trace = parse_trace(values["trace"], total_rate if "total_rate" in given else None)
         total_rate = trace.mean_rate
     peak_rate = trace.peak_rate if trace else total_rate
+    peak_rate *= sum(site.peak_rate for site in sites) / of_sites if sites else 1.0
     optimum = checks.flag("optimum", values["optimum"])
     check_callables(utility, peak_rate, need_concave=optimum)
     step, instance = values["routing_step"], values["instance"]
@@ -148,12 +158,8 @@ def make_config(
     queues = parse_serving(values) if serving else None
     if queues and queues.load is None:
         check_request_count(peak_rate, queues.step_seconds, events)
-    if queues and trace and trace.step_seconds not in (None, queues.step_seconds):
-        warn(
-            f"the trace has steps of {trace.step_seconds:g} s, but each is simulated for "
-            f"step_seconds={queues.step_seconds:g}. To keep its pace, set trace={{'step': "
-            f"{queues.step_seconds:g}}} or that argument"
-        )
+    for own in filter(None, [trace, *(site.trace for site in sites)] if queues else ()):
+        warn_of_other_pace(own.step_seconds, values["step_seconds"])
     routing = checks.choice("routing", values["routing"], ROUTERS)
     if ROUTERS[routing].looks_at_queues and not queues:
         raise InputError(f"the {routing} router needs queues: use CECServing-v0")
@@ -183,6 +189,7 @@ def make_config(
         gradient=checks.flag("gradient", values["gradient"]),
         instance=None if instance is None else checks.integer("instance", instance),
         trace=trace,
+        sites=sites,
         events=events,
         given=frozenset({*given, *(defaults or {})}),
         arguments=values

@@ -25,9 +25,11 @@ class Event:
     memory: float = 1.0
     period: float = 1.0
     amplitude: float = 0.0
+    per_site: bool = False  # each site has its own
 
 
 _REQUIRED = object()
+_AT_SITES = {"device": None, "per_site": False}
 # The keys of each kind, with their defaults.
 DISCRETE: dict[str, dict[str, Any]] = {
     "rewire": {},
@@ -37,13 +39,13 @@ DISCRETE: dict[str, dict[str, Any]] = {
     "device_recovery": {"device": None},
     "capacity_change": {"factor": _REQUIRED, "link": None, "device": None},
     "utility_change": {"factor": _REQUIRED, "version": None},
-    "load_change": {"factor": _REQUIRED},
-    "burst": {"factor": 1.5, "duration": 20},
+    "load_change": {"factor": _REQUIRED, **_AT_SITES},
+    "burst": {"factor": 1.5, "duration": 20, **_AT_SITES},
 }
 CONTINUOUS: dict[str, dict[str, Any]] = {
     "capacity_fluctuation": {"sigma": 0.1, "every": 10, "memory": 100.0},
     "utility_drift": {"sigma": 0.25, "every": 10, "memory": 300.0},
-    "daily_cycle": {"period": 300.0, "amplitude": 0.25},
+    "daily_cycle": {"period": 300.0, "amplitude": 0.25, **_AT_SITES},
 }
 LOAD_KINDS = ("load_change", "burst", "daily_cycle")
 DRAWN_FAILURE_DURATION = 50
@@ -76,6 +78,8 @@ def _parse_event(where: str, entry: Any, topology: Topology, versions: int) -> E
     for key, value in values.items():
         if key != "kind" and (value is not None or key in required):
             values[key] = _parse_value(f"{where}.{key}", key, value, topology, versions)
+    if kind in LOAD_KINDS and "device" in given and values["device"] not in topology.rate:
+        raise InputError(f"{where}: device {given['device']!r} is no site, as it has no rate")
     return Event(**values)
 
 
@@ -91,6 +95,8 @@ def _parse_value(name: str, key: str, value: Any, topology: Topology, versions: 
         return ends
     if key == "device":
         return topology.index(value)
+    if key == "per_site":
+        return checks.flag(name, value)
     if key == "version":
         return checks.integer(name, value, 0, versions - 1)
     if key in ("step", "duration", "every"):

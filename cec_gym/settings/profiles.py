@@ -1,6 +1,7 @@
 """The `profile` argument: measured inference times, by model and hardware."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,7 +30,9 @@ PROFILES = {"jetson-gpu": _TENSORRT_FP16, "jetson-cpu": _NCNN, "jetson": _TENSOR
 class Profile:
     models: tuple[Model, ...]
     hardware: tuple[str, ...]
-    milliseconds: Floats  # [hardware, version]; NaN where the model does not run on it
+    milliseconds: Floats  # [hardware, version]: means; NaN where the model does not run on it
+    # The measured milliseconds, by hardware and model name, where there are several.
+    samples: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
 
     def capacities(self) -> dict[str, Floats]:
         """Requests per second by version, for each hardware."""
@@ -39,9 +42,8 @@ class Profile:
         """With these of its models, in this order."""
         known = [model.name for model in self.models]
         chosen = [known.index(checks.choice("model of the profile", name, known)) for name in names]
-        return Profile(
-            tuple(self.models[i] for i in chosen), self.hardware, self.milliseconds[:, chosen]
-        )
+        models = tuple(self.models[place] for place in chosen)
+        return replace(self, models=models, milliseconds=self.milliseconds[:, chosen])
 
     def thinned(self, count: int) -> "Profile":
         """With `count` of its models, evenly spread from the first to the last."""
@@ -67,4 +69,6 @@ def parse_profile(profile: object, options: object = None) -> Profile:
         [np.mean(samples.get((kind, model), np.nan)) for model in accuracies] for kind in kinds
     ]
     # The times say all that GFLOPs would.
-    return Profile(tuple(Model(n, a, 1.0) for n, a in accuracies.items()), kinds, np.array(table))
+    models = tuple(Model(name, accuracy, 1.0) for name, accuracy in accuracies.items())
+    several = {pair: np.array(times) for pair, times in samples.items() if len(times) > 1}
+    return Profile(models, kinds, np.array(table), several)

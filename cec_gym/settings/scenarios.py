@@ -1,7 +1,8 @@
 """Scenario files: the arguments of `gym.make`, as YAML or JSON."""
 
+import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,10 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
         name = str(path).replace("\\", "/")  # a scenario written on Windows
         return str((folder / os.path.expanduser(name)).absolute())
 
+    def with_file_found(trace: object) -> dict[str, Any]:
+        options = trace_options(trace)
+        return options | ({"file": absolute(options["file"])} if "file" in options else {})
+
     result = dict(arguments)
     if names_a_file(result.get("topology")):
         result["topology"] = absolute(result["topology"])
@@ -48,7 +53,20 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
     elif "profile" in result:
         result["profile"] = as_rows(result["profile"])
     if result.get("trace") is not None:
-        result["trace"] = trace_options(result["trace"])
-        if "file" in result["trace"]:
-            result["trace"]["file"] = absolute(result["trace"]["file"])
-    return result
+        result["trace"] = with_file_found(result["trace"])
+    return with_site_traces(result, with_file_found)
+
+
+def with_site_traces(
+    arguments: Mapping[str, Any], change: Callable[[Any], object]
+) -> dict[str, Any]:
+    """The same arguments, with `change` applied to each trace in `devices`."""
+
+    def changed(device: Any) -> Any:
+        rate = device.get("rate") if isinstance(device, Mapping) else None
+        is_trace = rate is not None and not isinstance(rate, numbers.Number)
+        return {**device, "rate": change(rate)} if is_trace else device
+
+    if not isinstance(devices := arguments.get("devices"), Mapping):
+        return dict(arguments)
+    return {**arguments, "devices": {name: changed(own) for name, own in devices.items()}}

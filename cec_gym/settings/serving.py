@@ -21,6 +21,7 @@ SERVING_DEFAULTS: dict[str, Any] = {
     "service": "measured",
     "jitter": 0.03,
     "discard_expired": False,
+    "record_requests": False,
 }
 # Where CECServing-v0 departs from the fluid defaults.
 SERVING_WORLD: dict[str, Any] = {
@@ -46,6 +47,7 @@ class Serving:
     service: str
     jitter: float
     discard_expired: bool
+    record_requests: bool
 
 
 def parse_serving(values: Mapping[str, Any]) -> Serving:
@@ -58,6 +60,7 @@ def parse_serving(values: Mapping[str, Any]) -> Serving:
         service=checks.choice("service", values["service"], ("measured", "exponential")),
         jitter=checks.number("jitter", values["jitter"], 0.0, 0.5),
         discard_expired=checks.flag("discard_expired", values["discard_expired"]),
+        record_requests=checks.flag("record_requests", values["record_requests"]),
     )
 
 
@@ -68,6 +71,15 @@ def warn_of_long_delays(serving: Serving, given: Floats | None) -> None:
         warn(
             f"a link's delay is up to {longest:g} ms of the {serving.deadline_ms:g} ms deadline, "
             'and this router does not weigh delays; routing="queue-aware" does'
+        )
+
+
+def warn_of_other_pace(of_trace: float | None, step_seconds: float) -> None:
+    if of_trace not in (None, step_seconds):
+        warn(
+            f"the trace has steps of {of_trace:g} s, but each is simulated for "
+            f"step_seconds={step_seconds:g}. To keep its pace, set trace={{'step': "
+            f"{step_seconds:g}}} or that argument"
         )
 
 

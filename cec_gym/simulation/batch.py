@@ -135,10 +135,6 @@ class Simulation(Generic[Record, OwnEpisode]):
     def next_optimal_allocation(self, index: int) -> Floats:
         raise NotImplementedError
 
-    def planned_allocation(self, index: int) -> Floats:
-        """The rates that `cec solve` proposes."""
-        return self.next_optimal_allocation(index)
-
     def step_one(self) -> None:
         """The short way for a batch of one."""
         if self.steps.item(0) >= self._next_event_step.item(0):

@@ -1,7 +1,7 @@
 """One hidden instance from reset on: drawing it, and changing it between compiled steps."""
 
 import enum
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -24,9 +24,11 @@ from ..routing.paths import DENSE_SIZE, drop_broken, empty_paths, enlarged, new_
 from ..routing.routers import ROUTERS, compiled_routing
 from ..settings.config import Config
 from ..settings.models import speedups
+from ..settings.sites import Site
 from ..settings.utilities import draw_utilities
 from ..support.arrays import Floats, Integers
 from ..topologies.instances import carry_over, draw_network
+from ..topologies.topology import Topology
 from .overload import warn_of_overload
 from .record import StepRecord
 from .world import BLOCK, Schedule, World
@@ -51,30 +53,37 @@ class Episode(Generic[Record]):
     def __init__(self, config: Config, seed: int, number: int) -> None:
         self.config, self._key = config, (seed, number)
         rng = self.stream(Stream.INSTANCE, of_instance=True)
-        profile = config.profile
-        network = draw_network(
-            config.topology,
+        profile, (topology, site_devices) = config.profile, self._topology_and_sites()
+        network, self.hardware = draw_network(
+            topology,
             link_costs(config.cost, config.cost_weight),
             config.capacity_range,
             speedups(config.models) if config.models and not profile else [1.0] * config.versions,
             rng,
             profile.capacities() if profile else None,
+            site_devices,
         )
         utilities = draw_utilities(
             config.utility, config.versions, config.peak_rate, config.models, rng
         )
-        per_version, scale = config.feedback == "per_version", self._rate_scale(network)
-        self._load = Load(config, self.stream(Stream.LOAD), scale) if varies(config) else None
+        per_version, (sites, scale) = config.feedback == "per_version", self._rates_on(network)
+        self._load = None
+        if sites or varies(config):
+            self._load = Load(config, sites, self.stream(Stream.LOAD), scale)
         self._timeline = None
         if has_changes(config):
             self._timeline = Timeline(config, network, self.stream(Stream.EVENTS))
         schedule = Schedule(
             rate=np.full(BLOCK + 1, scale * config.total_rate),
+            site_share=np.zeros((BLOCK + 1, len(sites))),
             events=np.zeros(BLOCK + 1, np.int64),
             noise=np.zeros((BLOCK + 1, config.versions + 2 if per_version else 1)),
         )
         if self._load:
-            schedule.rate[-1:], schedule.events[-1:] = self._load.advance(1)
+            schedule.rate[-1:], schedule.site_share[-1:], schedule.events[-1:] = self._load.advance(
+                1
+            )
+            network.site_share[:] = schedule.site_share[-1]
         self.world = self._new_world(network, utilities, schedule)
         self._fit_router()
         self._block_end, self._tabulated_for = 0, np.zeros(0)
@@ -94,10 +103,6 @@ class Episode(Generic[Record]):
 
     def loads(self) -> Floats:
         """F/C of every link at the latest step."""
-        return self.planned_loads()
-
-    def planned_loads(self) -> Floats:
-        """The same as the router has it, which single requests follow only on average."""
         world, capacity = self.world, self.world.network.capacity
         if self._start_of_fractions():
             flow = world.forwarding.link_flow
@@ -107,6 +112,10 @@ class Episode(Generic[Record]):
             on_links = np.repeat(carried, np.diff(paths.start[: count + 1]))
             flow = np.bincount(paths.links[: len(on_links)], on_links, len(capacity)).astype(float)
         return flow / np.where(capacity > 0.0, capacity, np.inf)
+
+    def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
+        """The links' capacities and loads, where versions may share a processor."""
+        return self.world.network.capacity, loads
 
     def queue_lengths(self, step: int) -> Integers | None:
         """The requests at each link after that many steps, where there are queues."""
@@ -169,9 +178,13 @@ class Episode(Generic[Record]):
             work=new_workspace(world.network, room, dense_size),
         )
 
-    def _rate_scale(self, network: Network) -> float:
-        """What the configured rates are multiplied by on this network."""
-        return 1.0
+    def _topology_and_sites(self) -> tuple[Topology, list[int]]:
+        """What the network is drawn from, and the devices that are its sites."""
+        return self.config.topology, [site.device for site in self.config.sites]
+
+    def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
+        """The sites, and what the configured total is multiplied by on this network."""
+        return self.config.sites, 1.0
 
     def _after_change(self, before: Network, record: Record) -> None:
         """Events have changed the world. `before` is its network, unless that was rewired."""
@@ -181,6 +194,7 @@ class Episode(Generic[Record]):
         options = RouterOptions(config.routing_step or ADAPTIVE, config.sgp_scaling == "bound")
         routing = compiled_routing(config.routing, config.routing_rounds, options)
         entries = int(network.first_out[network.source + 1] - network.first_out[network.source])
+        sites = len(network.site_share)
         room = 32 + 3 * config.versions * entries if config.optimum or routing.exact else 1
         return World(
             routing=routing,
@@ -188,8 +202,8 @@ class Episode(Generic[Record]):
             has_gradient=config.gradient,
             network=network,
             utilities=utilities,
-            best=empty_paths(network, True, JOINT_TOLERANCE, room),
-            routed=empty_paths(network, False, self.routing_tolerance, room),
+            best=empty_paths(network, not sites, JOINT_TOLERANCE, sites, room),
+            routed=empty_paths(network, False, self.routing_tolerance, sites * routing.exact, room),
             work=new_workspace(network, room, DENSE_SIZE),
             forwarding=new_forwarding(network, self.always_has_fractions or not routing.exact),
             schedule=schedule,
@@ -213,10 +227,10 @@ class Episode(Generic[Record]):
             follow_fractions(self.world.network, self.world.forwarding)
 
     def _draw_block(self) -> None:
-        rate, events, _ = self.world.schedule
+        rate, shares, events, _ = self.world.schedule
         if self._load:
-            rate[0], events[0] = rate[-1], events[-1]
-            rate[1:], events[1:] = self._load.advance(BLOCK)
+            rate[0], shares[0], events[0] = rate[-1], shares[-1], events[-1]
+            rate[1:], shares[1:], events[1:] = self._load.advance(BLOCK)
         self._block_end += BLOCK
         warn_of_overload(self.config, self.world.network, rate)
         self._tabulate_cost()

@@ -15,6 +15,7 @@ class StepRecord:
 
     status: int
     step: int
+    rate: float  # the total of the latest step
     reward: float
     utility: float
     optimal_utility: float

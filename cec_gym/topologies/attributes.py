@@ -5,6 +5,7 @@ import numbers
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, warn
@@ -29,7 +30,7 @@ def interpreted(name: str, listing: Listing, options: Options, queues: bool) -> 
     have a use for delays."""
     of_devices = _device_roles(name, listing, options)
     of_links = _link_roles(name, listing, options, queues)
-    nodes = [(node, _device(data, of_devices)) for node, data in listing.nodes]
+    nodes = [(node, _device(data, of_devices, Path(name).parent)) for node, data in listing.nodes]
     entries = [data["ingress"] for _, data in nodes if data.get("ingress") is not None]
     if entries and all(entry == 1 and not isinstance(entry, bool) for entry in entries):
         warn(f"{name}: ingress 1 is an entry link of capacity 1; write true to have it drawn")
@@ -158,7 +159,7 @@ def _converted(role: str, value: float, unit: object) -> tuple[str, float]:
     return role, value if role == "mbps" else value / (period_in(unit) or 1.0)
 
 
-def _device(data: Attributes, chosen: Chosen) -> Attributes:
+def _device(data: Attributes, chosen: Chosen, folder: Path) -> Attributes:
     device: Attributes = {"label": data.get("label", data.get("name")), "pos": data.get("pos")}
     lowered = {str(key).lower(): value for key, value in data.items()}
     for across, up in _PLACES:
@@ -169,6 +170,8 @@ def _device(data: Attributes, chosen: Chosen) -> Attributes:
             value = data[key] if role in ("label", "hardware") else _typed(data[key])
             if role == "ingress" and squeezed(key) == "nodetype":
                 value = str(value).lower() == "ingress"
+            if role == "rate" and isinstance(value, str):  # a trace, beside the file
+                value = folder / value
             if isinstance(value, float | int) and (period := period_in(key)):
                 value /= period
             device["capacity" if role == "compute" else role] = value

@@ -21,6 +21,7 @@ from .formats.listing import Listing
 from .formats.matrix import parse_matrix
 from .formats.node_link import parse_node_link
 from .formats.repetita import parse_repetita
+from .formats.site_table import parse_site_table
 from .formats.sndlib import parse_sndlib, parse_sndlib_xml
 from .locations import TOPOHUB_GROUPS, names_a_file
 from .roles import Options
@@ -69,6 +70,9 @@ def _from_table(path: Any, text: str, options: Options) -> tuple[Listing, Option
     lines = last_lines(text)
     if lines and all(map(_is_spaced, lines)):
         text = with_tabs_for_spaces(text, lambda row: names_both_ends(row, options))
+    if places := parse_site_table(path, text, options):
+        note("format", "a table of places")
+        return places, options
     matrix = parse_matrix(path, text, options)
     note("format", "an adjacency matrix" if matrix else "an edge list")
     return (matrix, options) if matrix else parse_edge_list(path, text, options)

@@ -64,7 +64,7 @@ def _positions(graph: "nx.Graph[Any]") -> Floats | None:
 
 
 def graph_from_network(
-    network: Network, topology: Topology, delays_ms: Floats | None
+    network: Network, topology: Topology, delays_ms: Floats | None, total_rate: float
 ) -> "nx.DiGraph[Any]":
     """The network as it stands. Links that are down are left out, and so is what a failed
     device hosts."""
@@ -79,7 +79,13 @@ def graph_from_network(
         if capacity == 0.0:
             continue
         if tail == source:
-            graph.nodes[names[head]]["ingress"] = capacity
+            entry = graph.nodes[names[head]]
+            entry["ingress"] = capacity
+            if delays_ms is not None:
+                entry["ingress_delay_ms"] = float(delays_ms[link])
+            if len(network.site_share):
+                share = network.site_share[link - int(network.first_out[source])]
+                entry["rate"] = float(total_rate * share)
         elif head > source:
             hosted.setdefault(tail, []).append((version, capacity))
         else:

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.costs import LinkCosts
 from ..model.network import UNREACHABLE, Network, build_network
 from ..support.arrays import Floats, Integers
-from ..support.limits import SMALLEST
+from ..support.limits import LARGEST, SMALLEST
 from .generators import random_connected
 from .topology import Topology, both_ways
 
@@ -35,8 +35,11 @@ def draw_network(
     speedups: Sequence[float],
     rng: np.random.Generator,
     hardware: Mapping[str, Floats] | None,
-) -> Network:
-    """`speedups` multiplies the compute capacity of each version. `hardware` gives each kind's
+    sites: Sequence[int],
+) -> tuple[Network, Integers]:
+    """The network, and each device's place in `hardware`, or −1 if its capacity is not from there.
+
+    `speedups` multiplies the compute capacity of each version. `hardware` gives each kind's
     requests per second by version, in place of drawn capacities; NaN where it cannot run one."""
     devices, versions = len(topology.devices), len(speedups)
     links = topology.links if topology.wiring is None else both_ways(topology.wiring(rng))
@@ -49,18 +52,25 @@ def draw_network(
     )
     if topology.wiring is None:
         link_capacity = _given_or(topology.link_capacity, link_capacity)
-    if topology.ingress:
+    if sites:  # without an `ingress`, requests are at their device at once
+        entries = np.array(sites)
+        ingress = _given_or(
+            np.array([topology.ingress.get(s, LARGEST) for s in sites]), ingress[entries]
+        )
+    elif topology.ingress:
         entries = np.fromiter(topology.ingress, np.int64)
         ingress = _given_or(np.fromiter(topology.ingress.values(), float), ingress[entries])
     else:
         entries = hosts[served == 0]
         ingress = ingress[entries]
     compute = _compute_capacities(topology, hosts, power) * np.asarray(speedups)[served]
+    kinds = np.full(devices, -1)
     if hardware:
-        given = np.isin(hosts, list(topology.compute))
-        compute[~given] = _measured_capacities(
-            topology, hosts[~given], served[~given], hardware, rng
-        )
+        measured = ~np.isin(hosts, list(topology.compute))
+        own, rates = hosts[measured], np.array(list(hardware.values()))
+        kinds[own] = _draw_hardware(topology, own, served[measured], hardware, rng)[own]
+        # A fluid device splits its time evenly among its versions.
+        compute[measured] = rates[kinds[own], served[measured]] / np.bincount(own)[own]
     network = build_network(
         devices,
         versions,
@@ -69,13 +79,19 @@ def draw_network(
         head=np.concatenate([links[:, 1], entries, np.full(len(hosts), devices + 1)]),
         serves=np.concatenate([np.full(len(links) + len(entries), -1), served]),
         capacity=np.concatenate([link_capacity, ingress, compute]),
+        site_share=np.zeros(len(sites)),
     )
     for version, hops in enumerate(network.hops[:, devices].tolist()):
         if hops == UNREACHABLE:
             raise InputError(
                 f"version {version} has no reachable host: no route leads to one from an entry"
             )
-    return network
+    for version, site in np.argwhere(network.hops[:, list(sites)] == UNREACHABLE)[:1].tolist():
+        warn(
+            f"no route leads from site {topology.devices[sites[site]]!r} to a host of version "
+            f"{version}, so its requests for that version are lost"
+        )
+    return network, kinds
 
 
 def rewired(network: Network, topology: Topology, rng: np.random.Generator) -> Network:
@@ -106,18 +122,24 @@ def rewired(network: Network, topology: Topology, rng: np.random.Generator) -> N
         head=np.concatenate([links[:, 1], head[~between]]),
         serves=np.concatenate([np.full(len(links), -1), network.serves[~between]]),
         capacity=np.concatenate([capacity, network.capacity[~between]]),
+        site_share=network.site_share,
     )
 
 
 def draw_delays(
     network: Network, topology: Topology, delay_range: tuple[float, float], rng: np.random.Generator
 ) -> Floats:
-    """By link, the topology's own or else drawn. A compute link has none."""
+    """By link, the topology's own or else drawn. A compute link has none, nor has the entry link
+    of a site without an `ingress`."""
     delays = rng.uniform(*delay_range, len(network.tail)) * (network.serves < 0)
     if topology.link_delay_ms is not None:
         keys = topology.links[:, 0] * (network.source + 2) + topology.links[:, 1]
         _, here, there = np.intersect1d(keys, link_keys(network), return_indices=True)
         delays[there] = _given_or(topology.link_delay_ms[here], delays[there])
+    for link in np.flatnonzero(network.tail == network.source).tolist():
+        device = int(network.head[link])
+        is_direct = len(network.site_share) and device not in topology.ingress
+        delays[link] = topology.ingress_delay_ms.get(device, 0.0 if is_direct else delays[link])
     return np.asarray(delays)
 
 
@@ -188,14 +210,14 @@ def _compute_capacities(topology: Topology, hosts: Integers, power: Floats) -> F
     return capacity
 
 
-def _measured_capacities(
+def _draw_hardware(
     topology: Topology,
     hosts: Integers,
     served: Integers,
     hardware: Mapping[str, Floats],
     rng: np.random.Generator,
-) -> Floats:
-    """Each device is one kind that can run all its versions, and splits its time evenly."""
+) -> Integers:
+    """For each device, a kind that can run all its versions."""
     names, rates = list(hardware), np.array(list(hardware.values()))
     able = np.ones((len(topology.devices), len(names)), np.bool_)
     np.logical_and.at(able, hosts, ~np.isnan(rates.T[served]))
@@ -207,5 +229,4 @@ def _measured_capacities(
             f"{', '.join(map(str, served[hosts == device]))} "
             f"on {topology.hardware.get(device, 'one hardware')}"
         )
-    kind = (able * (1.0 + rng.random(able.shape))).argmax(1)
-    return np.asarray(rates[kind[hosts], served] / np.bincount(hosts)[hosts])
+    return np.asarray((able * (1.0 + rng.random(able.shape))).argmax(1))

@@ -124,11 +124,20 @@ DEVICE_ROLES = (
         fits=lambda name, values: squeezed(name) == "ingress" or "ingress" in map(squeezed, values),
         doubt=_resembles("ingress entry gateway"),
     ),
+    Role("ingress_delay_ms", "the delay of a device's entry link", "ingressdelay"),
+    Role("rate", "the requests that start at a device", "(request|arrival)?rate"),
     Role("version", "a device's versions", "version", doubt=_resembles("version")),
     Role("hardware", "a device's hardware", "hardware", doubt=_resembles("hardware")),
 )
 _ROLES = (SOURCE, TARGET, CAPACITY, REVERSE, SPEED, DELAY, DIRECTION, *DEVICE_ROLES)
-OPTIONS = (*(role.option for role in _ROLES), "directed", "sheet")
+OPTIONS = (
+    *(role.option for role in _ROLES),
+    "latitude",
+    "longitude",
+    "neighbours",
+    "directed",
+    "sheet",
+)
 
 
 def parse_options(options: object) -> Options:
@@ -136,6 +145,8 @@ def parse_options(options: object) -> Options:
     for key, value in given.items():
         if key == "directed" and value is not None:
             checks.flag("topology_options.directed", value)
+        elif key == "neighbours" and value is not None:
+            checks.integer("topology_options.neighbours", value, 0, 1000)
         elif not isinstance(value, str | int | None) or value is True:
             raise InputError(
                 f"topology_options.{key} must be a name or false, got {checks.show.repr(value)}"

@@ -12,7 +12,7 @@ from ..support.arrays import Floats, Integers
 from ..support.limits import MAX_DEVICES, MAX_LINKS, MAX_VERSIONS
 
 Wiring = Callable[[np.random.Generator], Integers]
-DEVICE_KEYS = ("version", "capacity", "ingress", "hardware")
+DEVICE_KEYS = ("version", "capacity", "ingress", "ingress_delay_ms", "hardware", "rate")
 _RELAY_WORDS = ("", "relay", "none", "-1")
 
 
@@ -36,6 +36,8 @@ class Topology:
     hosted: Mapping[int, tuple[int, ...]] = field(default_factory=dict)  # (): a pure relay
     compute: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     ingress: Mapping[int, float] = field(default_factory=dict)  # NaN: drawn
+    ingress_delay_ms: Mapping[int, float] = field(default_factory=dict)
+    rate: Mapping[int, object] = field(default_factory=dict)  # a number or a trace, as given
     hardware: Mapping[int, str] = field(default_factory=dict)  # names in a profile
     link_delay_ms: Floats | None = None  # NaN: drawn
     positions: Floats | None = None
@@ -56,13 +58,17 @@ class Topology:
         return names.index(checks.choice("device", wanted, names))
 
     def with_devices(self, settings: Mapping[int, Mapping[str, Any]]) -> "Topology":
-        """A copy with the `version`, `capacity`, `ingress` and `hardware` of some devices set."""
+        """A copy with some devices' `DEVICE_KEYS` set."""
         hosted, compute, ingress = dict(self.hosted), dict(self.compute), dict(self.ingress)
-        hardware = dict(self.hardware)
+        hardware, rate, delays = dict(self.hardware), dict(self.rate), dict(self.ingress_delay_ms)
         for index, given in settings.items():
             if given.get("hardware") not in (None, ""):
                 hardware[index] = str(given["hardware"]).strip()
             name = f"device {checks.show.repr(self.devices[index])}"
+            if given.get("rate") is not None:
+                rate[index] = given["rate"]
+            if (delay := given.get("ingress_delay_ms")) is not None:
+                delays[index] = checks.number(f"ingress_delay_ms of {name}", delay, 0.0, 1e6)
             if "version" in given:
                 hosted[index] = _versions(f"version of {name}", given["version"])
             if given.get("capacity") is not None and hosted.get(index) != ():
@@ -78,7 +84,15 @@ class Topology:
                     ingress[index] = np.nan
             elif entry is not None:
                 ingress[index] = checks.positive(f"ingress of {name}", entry)
-        return replace(self, hosted=hosted, compute=compute, ingress=ingress, hardware=hardware)
+        return replace(
+            self,
+            hosted=hosted,
+            compute=compute,
+            ingress=ingress,
+            ingress_delay_ms=delays,
+            hardware=hardware,
+            rate=rate,
+        )
 
 
 def check_size(devices: int, links: float) -> None:

@@ -187,6 +187,7 @@ PROFILES = {
     "readme.md": "| Model | GPU | ms | Acc@1 |\n|:--|:--|--:|--:|\n"
     "| s | pi | 4 | 65 |\n| l | pi | 16 | 75 |\n",
     "rates.csv": "model,device,Speed (img/s),Top1Err\ns,3090,250,35\nl,3090,62.5,25\n",
-    "noisy.csv": "model,gpu,ms_per_image,max_batch_size,acc\ns,a,4 +/- 0.1,32,65\nl,a,16 +/- 1,32,75\n",
+    "noisy.csv": "model,gpu,ms_per_image,max_batch_size,acc\n"
+    "s,a,4 +/- 0.1,32,65\nl,a,16 +/- 1,32,75\n",
     "samples.csv": "model,hardware,run,ms,accuracy\ns,pi,0,3,65\ns,pi,1,5,65\nl,pi,0,16,75\n",
 }

@@ -103,9 +103,9 @@ def test_a_solver_that_stalls_says_so(monkeypatch):
     draw = episode.draw_network
 
     def poisoned(*arguments):
-        network = draw(*arguments)
+        network, hardware = draw(*arguments)
         network.capacity[network.tail == network.source] = 1e-200  # marginal costs overflow
-        return network
+        return network, hardware
 
     monkeypatch.setattr(episode, "draw_network", poisoned)
     with pytest.raises(SolverError, match="did not converge"):

@@ -19,6 +19,7 @@ import cec_agents
 from cec_agents.evaluation import statistics
 from cec_agents.evaluation.outcomes import Outcome
 from cec_agents.registry import AGENTS
+from cec_agents.tasks.methodology import Methodology
 from cec_gym import InputError
 
 HOSTILE = r"=[red]$\oops$ <script>a|b_%"
@@ -37,7 +38,7 @@ def result():
 
 def test_statistics_agree_with_scipy():
     regret = np.random.default_rng(0).lognormal(size=(150, 20))
-    row, means = statistics.summarise(outcome(regret), outcome(2 * regret)), regret.mean(1)
+    row, means = statistics.summarise(outcome(regret), outcome(2 * regret), Methodology()), regret.mean(1)
     assert row["iqm_regret"] == pytest.approx(stats.trim_mean(means, 0.25))
     interval = stats.bootstrap([means], np.mean, method="percentile", rng=1).confidence_interval
     assert (row["mean_regret_low"], row["mean_regret_high"]) == pytest.approx(interval, rel=0.01)
@@ -217,7 +218,7 @@ def test_a_pooled_row_resamples_the_models_and_the_instances():
     """Five models that differ, on instances that do not: all the uncertainty is between models."""
     levels = np.array([1.0, 2, 3, 5, 9])
     pooled = replace(outcome(np.repeat(levels, 40)[:, None]), runs=5)
-    row = statistics.summarise(pooled, outcome(np.full((40, 1), 4.0)))
+    row = statistics.summarise(pooled, outcome(np.full((40, 1), 4.0)), Methodology())
     interval = stats.bootstrap([levels], np.mean, method="percentile", rng=1).confidence_interval
     assert (row["mean_regret_low"], row["mean_regret_high"]) == pytest.approx(interval, abs=0.25)
     assert (row["mean_regret"], row["win_rate"], row["training_seeds"]) == (4, 0.6, 5)

@@ -39,6 +39,9 @@ class ObservedNetwork:
             self.network = self.network._replace(costs=costs)
         self.links, self.link_slots = self.slots.locate(self.network)
         self.forwarding.fraction[:, self.links] = seen.fraction[:, self.link_slots]
+        if len(self.network.site_share):  # the source's fractions show the sites' parts
+            entries = self.link_slots[self.network.tail[self.links] == self.network.source]
+            self.network.site_share[:] = seen.fraction[:, entries].mean(0)
         flows.set_fractions(self.network, self.forwarding)
         return changed
 
@@ -53,6 +56,7 @@ class ObservedNetwork:
         slots = self.slots
         served, hosts = np.divmod(np.arange(slots.versions * (slots.source + 1)), slots.source + 1)
         exists = np.flatnonzero(capacity)
+        entries = np.count_nonzero(capacity[slots.first[slots.source] : len(slots.tail)])
         self.network = build_network(
             slots.source,
             slots.versions,
@@ -62,6 +66,7 @@ class ObservedNetwork:
             serves=np.concatenate([np.full(len(slots.tail), -1), served])[exists],
             # A stand-in that shows where sorting has put each link.
             capacity=(exists + 1).astype(float),
+            site_share=np.zeros(entries if self._config.sites else 0),
         )
         self._places = self.network.capacity.astype(np.int64) - 1
         self.forwarding = flows.new_forwarding(self.network)

@@ -112,7 +112,8 @@ def setup_of(trained_in: object, target: Env, asked: bool = True) -> Setup:
         _check_fit(chain[0].env, target)
     if kind := attribute_of(base, "task_kind"):
         seeds = base.get_attr("last_seed") if hasattr(base, "get_attr") else [base.last_seed]
-        whole_trace = kind.config.trace is not None and kind.config.trace.part[1] == 1.0
+        traces = [kind.config.trace, *(site.trace for site in kind.config.sites)]
+        whole_trace = any(trace and trace.part[1] == 1.0 for trace in traces)
         setup.provenance = Provenance(
             sources=[kind], seeds=frozenset(seeds) - {None}, whole_trace=whole_trace
         )

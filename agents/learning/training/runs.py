@@ -57,8 +57,8 @@ class Run:
     def task(self, index: int = 0) -> Task:
         return Task(**self.tasks[index])
 
-    def has_regret(self) -> bool:
-        return self.task().arguments.get("optimum") is not False
+    def has_score(self) -> bool:
+        return self.task().metric == "reward" or self.task().arguments.get("optimum") is not False
 
     def write(self, folder: Path) -> None:
         write_atomically(

@@ -29,6 +29,20 @@ class _NoisyReward(TrainingReward):
         return np.arcsinh((rewards - self._first) / 4.0)
 
 
+class _OwnReward(TrainingReward):
+    """The environment's, less a running mean over all of them, as an offset only slows learning."""
+
+    _mean, _steps = 0.0, 0
+
+    def start(self, chosen: Flags, info: Info) -> None:
+        pass
+
+    def __call__(self, rewards: Floats, info: Info) -> Floats:
+        self._steps += 1
+        self._mean += max(1.0 / self._steps, 1e-3) * (float(rewards.mean()) - self._mean)
+        return rewards - self._mean
+
+
 class _Scenario:
     """One task's environments, their rows in the batch, and the reward that they train on."""
 
@@ -44,7 +58,9 @@ class _Scenario:
         self.observation_size = _size(self.env.single_observation_space)
         if reward == "regret" and not (kind.config.optimum or kind.agent_is_router):
             raise InputError("with optimum=False there is no regret; train with --reward noisy")
-        self._reward = (task.methodology.reward if reward == "regret" else _NoisyReward)(count)
+        self._reward = {"noisy": _NoisyReward, "own": _OwnReward}.get(
+            reward, task.methodology.reward
+        )(count)
         self._size, self._steps = 0.0, 0
 
     def reset(self, chosen: Flags, seed: Any = None) -> Floats32:

@@ -63,7 +63,7 @@ def parse_edge_list(path: object, text: str, options: Options) -> tuple[Listing,
         raise InputError(f"{path}: unknown column {misspelt[0]!r}; did you mean 'capacity'?")
     # An unnamed first column numbers the rows.
     values = {
-        names[c]: _values(table, c)
+        names[c]: column_values(table, c)
         for c in columns.free()
         if c or columns.names[c] or not table.header
     }
@@ -72,7 +72,9 @@ def parse_edge_list(path: object, text: str, options: Options) -> tuple[Listing,
         for row, (one, other) in enumerate(zip(*ends, strict=True))
     ]
     numbered = {
-        k: names[columns.find(k, v)] for k, v in options.items() if type(v) is int and k != "sheet"
+        k: names[columns.find(k, v)]
+        for k, v in options.items()
+        if type(v) is int and k not in ("sheet", "neighbours")
     }
     return _with_devices(path, edges)._replace(lines=table.lines), {**options, **numbered}
 
@@ -137,7 +139,7 @@ def _for_unnamed_columns(table: Table, options: Options) -> Options:
     return options
 
 
-def _values(table: Table, column: int) -> list[Any]:
+def column_values(table: Table, column: int) -> list[Any]:
     """Numbers, if it has only those. If they are ambiguous, the error stands in for them."""
     cells, name = table.columns[column], table.name(column)
     if not (time_unit_in(name) or DELAY.doubt(name, cells)):

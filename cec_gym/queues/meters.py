@@ -1,0 +1,105 @@
+"""The end of a step with queues: what is measured and scored, and what starts again."""
+
+import math
+
+from ..model.network import Network
+from ..model.utilities import Utilities
+from ..simulation.record import VersionRecord
+from ..support.jit import inner_kernel
+from .algorithms import select
+from .bound import fill_by_gain, most_earnable
+from .latencies import count_latency
+from .requests import settle_if_late
+from .state import Queues, ServingRecord
+
+
+@inner_kernel
+def close_step(end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
+    """Settle what has passed its deadline, and read the queues' meters."""
+    tallies, seconds = queues.tallies, queues.service.step_seconds
+    record.in_flight, record.max_load, load = 0, 0.0, 0.0
+    for place in range(1, record.in_network + 1):
+        request = queues.requests[place]
+        settle_if_late(request, end, network, queues, record)
+        record.in_flight += request.late == 0
+        request.late = -1 if request.late else 0
+        tallies[request.version].backlog += 1
+    for link in range(len(queues.links)):
+        queue, capacity = queues.links[link], network.capacity[link]
+        queue.measured_rate = queue.offered / seconds
+        if capacity > 0.0:
+            load = queue.measured_rate / (capacity * queue.sharers) + load * (queue.server != link)
+            record.max_load = max(record.max_load, load)
+        if network.serves[link] >= 0:
+            tally = tallies[network.serves[link]]
+            tally.busy += capacity * busy_seconds(queues, link, end)
+            tally.capacity += capacity
+
+
+@inner_kernel
+def busy_seconds(queues: Queues, link: int, end: float) -> float:
+    """Of the link's server, in the step that ends then."""
+    server = queues.links[queues.links[link].server]
+    return server.busy - max(server.free_at - end, 0.0)
+
+
+@inner_kernel
+def score(
+    network: Network,
+    utilities: Utilities,
+    queues: Queues,
+    rate: float,
+    record: ServingRecord,
+    by_version: VersionRecord,
+) -> None:
+    service, arrivals = queues.service, record.arrived - record.arrived_before
+    earnable = most_earnable(
+        queues.bound, network, rate, service.step_seconds, service.deadline, arrivals
+    )
+    fill_by_gain(queues.bound, rate, by_version.optimal_allocation)
+    earned, bound, on_time, missed = 0.0, 0.0, 0, 0
+    for version in range(len(queues.tallies)):
+        tally, accuracy = queues.tallies[version], utilities.a[version] * utilities.scale[version]
+        earned += accuracy * tally.on_time
+        bound += accuracy * by_version.optimal_allocation[version]
+        on_time, missed = on_time + tally.on_time, missed + tally.missed
+    settled = on_time + missed
+    record.reward = record.utility = earned / max(settled, 1)
+    record.earned, record.earnable = record.earned + earned, record.earnable + earnable
+    each = (record.unsettled_earnable + earnable) / max(settled + record.in_flight, 1)
+    record.unsettled_earnable = each * record.in_flight
+    # This step's rate says what its requests could earn only if they came and went within it.
+    steady = rate > 0.0 and service.deadline <= service.step_seconds
+    record.optimal_utility = 0.0 if not settled else bound / rate if steady else each
+    record.accuracy, record.missed = earned / max(on_time, 1), missed / max(settled, 1)
+    latencies = queues.latencies[: record.completed]
+    record.latency_mean_ms = record.latency_median_ms = record.latency_p99_ms = 0.0
+    if len(latencies):
+        for latency in latencies:
+            record.latency_mean_ms += 1e3 * latency / len(latencies)
+            count_latency(queues.latency_histogram, latency)
+        middle, high = (len(latencies) - 1) // 2, math.ceil(0.99 * len(latencies)) - 1
+        record.latency_median_ms = 1e3 * select(latencies, middle)
+        record.latency_p99_ms = 1e3 * select(latencies[middle:], high - middle)
+
+
+@inner_kernel
+def start_counting(queues: Queues, record: ServingRecord, at_reset: int) -> None:
+    """The reset's measurement is a trial, after which the episode starts with empty queues."""
+    for version in range(len(queues.tallies)):
+        tally = queues.tallies[version]
+        tally.on_time = tally.missed = tally.completed = tally.backlog = 0
+        tally.busy = tally.capacity = 0.0
+    record.under_way, record.reported, record.logged = 0, 0 if at_reset else record.logged, 0
+    if at_reset:
+        record.arrived = record.on_time = record.late = record.dropped = 0
+        record.in_flight = record.in_network = 0
+        record.earned = record.earnable = record.unsettled_earnable = 0.0
+        queues.latency_histogram[:] = 0
+        queues.sent[:] = 0
+        for place in range(len(queues.bound.levels)):
+            queues.bound.levels[place].backlog = 0.0
+        queues.departures[:] = 0.0
+        queues.choices.finish_estimate[:] = 0.0
+        for link in range(len(queues.links)):
+            queues.links[link].free_at = 0.0

@@ -1,0 +1,137 @@
+"""The joint optimum where sites have their own rates.
+
+Every site splits its requests by the same shares, which ties the commodities together. So an outer
+search moves the shares, and the exact router carries each trial. It takes Newton steps on the
+simplex, with second derivatives from differences. The Frank-Wolfe gap of the whole problem is the
+router's gap plus that of the shares, and certifies the answer.
+"""
+
+import math
+
+from ..model.network import Network, served_share
+from ..model.utilities import TABULATED, Utilities, utility
+from ..support.arrays import Floats
+from ..support.jit import inner_kernel
+from .optimal import ROUTING_TOLERANCE, SOLVED, STALLED, least_marginal_cost, solve
+from .paths import Paths, Workspace, set_demand
+
+_SHARES, _SLOPES, _TRIAL, _TRIAL_SLOPES, _MOVE, _MODEL_SLOPES, _HESSIAN = range(7)  # scratch rows
+_MAX_ITERATIONS = 200
+_DIFFERENCE = 1e-4  # of a share
+
+
+@inner_kernel
+def best_split(
+    network: Network,
+    utilities: Utilities,
+    paths: Paths,
+    work: Workspace,
+    rate: float,
+    allocation: Floats,
+) -> tuple[int, float, float]:
+    """Improve `allocation` until it is optimal. Returns a status, the cost and the gap."""
+    rows, versions = work.split_scratch, len(allocation)
+    shares, slopes, trial, move = rows[_SHARES], rows[_SLOPES], rows[_TRIAL], rows[_MOVE]
+    total, last_gap = 0.0, 0.0
+    for version in range(versions):
+        shares[version] = (allocation[version] + 1e-300) * (network.reached[version] > 0)
+        total += shares[version]
+    for version in range(versions):
+        shares[version] = shares[version] / total if shares[version] > 1e-12 * total else 0.0
+    status, cost, gap, tolerance = _evaluate(network, utilities, paths, work, rate, shares, slopes)
+    for _ in range(_MAX_ITERATIONS):
+        for version in range(versions):
+            allocation[version] = rate * shares[version] * served_share(network, version)
+        if status != SOLVED or gap <= tolerance:
+            return status, cost, gap
+        if gap > 0.25 * last_gap:  # otherwise the last Hessian still serves
+            for version in range(versions):
+                for other in range(versions):
+                    trial[other] = shares[other] + _DIFFERENCE * (other == version)
+                row = rows[_HESSIAN + version]
+                status = _evaluate(network, utilities, paths, work, rate, trial, row)[0]
+                if status != SOLVED:
+                    return status, cost, gap
+                for other in range(versions):
+                    row[other] = (row[other] - slopes[other]) / _DIFFERENCE
+        _newton_move(network, rows)
+        last_gap, length, descent = gap, 1.0, _along(move, slopes)
+        for _ in range(40):
+            for version in range(versions):
+                trial[version] = max(shares[version] + length * move[version], 0.0)
+            status, cost, gap, tolerance = _evaluate(
+                network, utilities, paths, work, rate, trial, rows[_TRIAL_SLOPES]
+            )
+            rise = _along(move, rows[_TRIAL_SLOPES])
+            if status != SOLVED or rise <= 0.1 * abs(descent):
+                break
+            length *= max(descent / (descent - rise), 0.2)
+        for version in range(versions):
+            shares[version], slopes[version] = trial[version], rows[_TRIAL_SLOPES, version]
+    return STALLED, cost, gap
+
+
+@inner_kernel
+def _evaluate(
+    network: Network,
+    utilities: Utilities,
+    paths: Paths,
+    work: Workspace,
+    rate: float,
+    shares: Floats,
+    slopes: Floats,
+) -> tuple[int, float, float, float]:
+    """Set the derivatives of cost less utility. Returns a status, the cost, the gap and its
+    tolerance."""
+    for version in range(len(shares)):
+        set_demand(network, paths, version, rate * shares[version])
+    status, cost, gap = solve(network, utilities, paths, work)
+    tolerance, least = ROUTING_TOLERANCE * cost, math.inf
+    for version in range(len(shares)):
+        most = rate * served_share(network, version)
+        value, slope, _ = utility(utilities, version, most * shares[version])
+        slopes[version] = most * (least_marginal_cost(network, paths, work, version) - slope)
+        precision = 1e-7 if utilities.kind[version] == TABULATED else 1e-9
+        tolerance += precision * (abs(value) + abs(slope) * most * shares[version])
+        if network.reached[version]:
+            least = min(least, slopes[version])
+    for version in range(len(shares)):
+        gap += shares[version] * (slopes[version] - least) if shares[version] > 0.0 else 0.0
+    return status, cost, gap, tolerance
+
+
+@inner_kernel
+def _newton_move(network: Network, rows: Floats) -> None:
+    """Minimise the quadratic model, by shifting share from the worst version to the best."""
+    shares, move, slopes, hessian = rows[_SHARES], rows[_MOVE], rows[_MODEL_SLOPES], rows[_HESSIAN:]
+    for version in range(len(move)):
+        move[version], slopes[version] = 0.0, rows[_SLOPES, version]
+    for _ in range(200 * len(move)):
+        worst, best = -1, -1
+        for version in range(len(move)):
+            is_used = shares[version] + move[version] > 0.0
+            if is_used and (worst < 0 or slopes[version] > slopes[worst]):
+                worst = version
+            if network.reached[version] and (best < 0 or slopes[version] < slopes[best]):
+                best = version
+        difference = slopes[worst] - slopes[best]
+        if difference <= 1e-12 * abs(slopes[worst]):
+            return
+        bend = hessian[worst, worst] + hessian[best, best]
+        bend -= hessian[worst, best] + hessian[best, worst]
+        left = shares[worst] + move[worst]
+        amount = left if bend * left <= difference else difference / bend
+        move[worst] = -shares[worst] if amount == left else move[worst] - amount
+        move[best] += amount
+        for version in range(len(move)):
+            change = hessian[best, version] + hessian[version, best]
+            change -= hessian[worst, version] + hessian[version, worst]
+            slopes[version] += 0.5 * amount * change
+
+
+@inner_kernel
+def _along(move: Floats, slopes: Floats) -> float:
+    total = 0.0
+    for version in range(len(move)):
+        total += move[version] * slopes[version]
+    return total
