@@ -16,8 +16,8 @@ from .optimal import ROUTING_TOLERANCE, SOLVED, STALLED, least_marginal_cost, so
 from .paths import Paths, Workspace, set_demand
 
 _SHARES, _SLOPES, _TRIAL, _TRIAL_SLOPES, _MOVE, _MODEL_SLOPES, _HESSIAN = range(7)  # scratch rows
-_MAX_ITERATIONS = 200
-_DIFFERENCE = 1e-4  # of a share
+_MAX_ITERATIONS, _SWEEPS = 1000, 100
+_DIFFERENCE = 1e-3  # relative to a share
 
 
 @inner_kernel
@@ -32,7 +32,7 @@ def best_split(
     """Improve `allocation` until it is optimal. Returns a status, the cost and the gap."""
     rows, versions = work.split_scratch, len(allocation)
     shares, slopes, trial, move = rows[_SHARES], rows[_SLOPES], rows[_TRIAL], rows[_MOVE]
-    total, last_gap = 0.0, 0.0
+    total, last_gap, damping = 0.0, 0.0, 1e-6
     for version in range(versions):
         shares[version] = (allocation[version] + 1e-300) * (network.reached[version] > 0)
         total += shares[version]
@@ -45,17 +45,16 @@ def best_split(
         if status != SOLVED or gap <= tolerance:
             return status, cost, gap
         if gap > 0.25 * last_gap:  # otherwise the last Hessian still serves
-            for version in range(versions):
-                for other in range(versions):
-                    trial[other] = shares[other] + _DIFFERENCE * (other == version)
-                row = rows[_HESSIAN + version]
-                status = _evaluate(network, utilities, paths, work, rate, trial, row)[0]
-                if status != SOLVED:
-                    return status, cost, gap
-                for other in range(versions):
-                    row[other] = (row[other] - slopes[other]) / _DIFFERENCE
+            status = _measure_hessian(network, utilities, paths, work, rate)
+            if status != SOLVED:
+                return status, cost, gap
+            for version in range(versions):  # as in Levenberg and Marquardt's method
+                rows[_HESSIAN + version, version] *= 1.0 + damping
         _newton_move(network, rows)
         last_gap, length, descent = gap, 1.0, _along(move, slopes)
+        if not descent < 0.0:  # errors have made the Hessian indefinite
+            damping = min(30.0 * damping, 1e3)
+            continue
         for _ in range(40):
             for version in range(versions):
                 trial[version] = max(shares[version] + length * move[version], 0.0)
@@ -65,7 +64,8 @@ def best_split(
             rise = _along(move, rows[_TRIAL_SLOPES])
             if status != SOLVED or rise <= 0.1 * abs(descent):
                 break
-            length *= max(descent / (descent - rise), 0.2)
+            length *= min(max(descent / (descent - rise), 0.2), 0.9)
+        damping = max(damping / 5.0, 1e-9) if length == 1.0 else min(5.0 * damping, 1e3)
         for version in range(versions):
             shares[version], slopes[version] = trial[version], rows[_TRIAL_SLOPES, version]
     return STALLED, cost, gap
@@ -101,32 +101,52 @@ def _evaluate(
 
 
 @inner_kernel
+def _measure_hessian(
+    network: Network, utilities: Utilities, paths: Paths, work: Workspace, rate: float
+) -> int:
+    """Returns a status."""
+    rows = work.split_scratch
+    shares, slopes, trial, hessian = rows[_SHARES], rows[_SLOPES], rows[_TRIAL], rows[_HESSIAN:]
+    for version in range(len(shares)):
+        change = _DIFFERENCE * (shares[version] if shares[version] > 0.0 else _DIFFERENCE)
+        for other in range(len(shares)):
+            trial[other] = shares[other] + change * (other == version)
+        status = _evaluate(network, utilities, paths, work, rate, trial, hessian[version])[0]
+        if status != SOLVED:
+            return status
+        for other in range(len(shares)):
+            hessian[version, other] = (hessian[version, other] - slopes[other]) / change
+    for version in range(len(shares)):  # of two estimates, the larger change gave the better one
+        for other in range(len(shares)):
+            if shares[other] >= shares[version]:
+                hessian[version, other] = hessian[other, version]
+    return SOLVED
+
+
+@inner_kernel
 def _newton_move(network: Network, rows: Floats) -> None:
-    """Minimise the quadratic model, by shifting share from the worst version to the best."""
+    """Minimise the quadratic model, by shifting share between each pair of versions in turn."""
     shares, move, slopes, hessian = rows[_SHARES], rows[_MOVE], rows[_MODEL_SLOPES], rows[_HESSIAN:]
     for version in range(len(move)):
         move[version], slopes[version] = 0.0, rows[_SLOPES, version]
-    for _ in range(200 * len(move)):
-        worst, best = -1, -1
-        for version in range(len(move)):
-            is_used = shares[version] + move[version] > 0.0
-            if is_used and (worst < 0 or slopes[version] > slopes[worst]):
-                worst = version
-            if network.reached[version] and (best < 0 or slopes[version] < slopes[best]):
-                best = version
-        difference = slopes[worst] - slopes[best]
-        if difference <= 1e-12 * abs(slopes[worst]):
-            return
-        bend = hessian[worst, worst] + hessian[best, best]
-        bend -= hessian[worst, best] + hessian[best, worst]
-        left = shares[worst] + move[worst]
-        amount = left if bend * left <= difference else difference / bend
-        move[worst] = -shares[worst] if amount == left else move[worst] - amount
-        move[best] += amount
-        for version in range(len(move)):
-            change = hessian[best, version] + hessian[version, best]
-            change -= hessian[worst, version] + hessian[version, worst]
-            slopes[version] += 0.5 * amount * change
+    for _ in range(_SWEEPS):
+        for giver in range(len(move)):
+            for taker in range(len(move)):
+                if network.reached[taker] and slopes[giver] > slopes[taker]:
+                    amount = _shift(rows, giver, taker)
+                    move[giver] = max(move[giver] - amount, -shares[giver])
+                    move[taker] += amount
+                    for other in range(len(move) if amount > 0.0 else 0):
+                        slopes[other] += amount * (hessian[taker, other] - hessian[giver, other])
+
+
+@inner_kernel
+def _shift(rows: Floats, giver: int, taker: int) -> float:
+    """The best amount under the model."""
+    hessian, left = rows[_HESSIAN:], rows[_SHARES, giver] + rows[_MOVE, giver]
+    difference = rows[_MODEL_SLOPES, giver] - rows[_MODEL_SLOPES, taker]
+    bend = hessian[giver, giver] + hessian[taker, taker] - 2.0 * hessian[giver, taker]
+    return float(left if bend * left <= difference else difference / bend)
 
 
 @inner_kernel

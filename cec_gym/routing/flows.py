@@ -112,9 +112,9 @@ def follow_fractions(network: Network, forwarding: Forwarding) -> None:
 @inner_kernel
 def _pin_entries(network: Network, fraction: Floats, version: int) -> None:
     """No router chooses where the sites' requests start."""
-    served, first = served_share(network, version), int(network.first_out[network.source])
-    for site in range(len(network.site_share) if served > 0.0 else 0):
-        fraction[first + site] = entering_share(network, version, site) / served
+    served, first = served_share(network, version), np.int64(network.first_out[network.source])
+    for site in range(len(network.site_share)):
+        fraction[first + site] = entering_share(network, version, site) / max(served, 1e-300)
 
 
 @kernel

@@ -208,7 +208,7 @@ def _price(network: Network, paths: Paths, work: Workspace, tolerance: float) ->
             shortest_paths(network, work, version, under)
             for commodity in range(first, stop):
                 saving = work.dual[commodity] - cost_from_site(network, work, commodity - first)
-                part += paths.demand[commodity] * max(saving, 0.0)
+                part += paths.demand[commodity] * saving if saving > 0.0 else 0.0
         elif paths.demand[first] > 0.0:
             under = work.dual[first]
             if paths.joint:
