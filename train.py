@@ -16,13 +16,10 @@ def new_ppo(run: cec_agents.TrainingRun, envs: Any) -> Any:
     from stable_baselines3 import PPO
     from stable_baselines3.common.utils import LinearSchedule
 
-    from cec_agents.learning.shared_policy import SharedPolicy
-
     settings = dict(run.hyperparameters)  # n_steps, batch_size, gamma, ...; --param changes them
     rate = settings.pop("learning_rate")
-    policy: Any = "MlpPolicy"
-    if run.directions:  # on the features, one small network serves all versions
-        policy, settings["policy_kwargs"] = SharedPolicy, {"directions": run.directions}
+    # One small network serves all versions, or all devices. With --raw it is "MlpPolicy".
+    policy, settings["policy_kwargs"] = run.policy()
     schedule = LinearSchedule(rate, rate / 20, 1.0)
     return PPO(policy, envs, schedule, seed=run.seed, device="cpu", **settings)
 

@@ -12,7 +12,7 @@ from cec_gym.kinds import AllocationKind, JointKind, Layout, RoutingKind, TaskKi
 from cec_gym.settings.config import Arguments
 from cec_gym.simulation.observation import AllocationLayout, Observation
 from cec_gym.support import checks
-from cec_gym.support.arrays import Floats, Floats32
+from cec_gym.support.arrays import Floats, Floats32, Values
 
 from .environments import Env, allocation_kind, kind_of, spaces_of
 from .tasks.origins import Provenance
@@ -83,7 +83,7 @@ class Agent:
         if seed is not None:
             self.rng = np.random.default_rng(seed)
 
-    def act(self, observation: Floats32) -> Floats32:
+    def act(self, observation: Floats32) -> Values:
         """The action for `env.step`. Call it once a step, as the agent learns from each call."""
         raise NotImplementedError
 

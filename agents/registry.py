@@ -16,6 +16,9 @@ from .baselines.allocation.omad import OMAD
 from .baselines.allocation.spsa import SPSA
 from .baselines.allocation.thompson import Thompson
 from .baselines.oracle import Oracle
+from .baselines.placement.look_ahead import Clairvoyant, LookAhead
+from .baselines.placement.milp import Milp, Static
+from .baselines.placement.threshold import Threshold
 from .baselines.reference import Fastest, MostAccurate, Random, Uniform
 from .baselines.routing.routers import OMDRT, SGP
 from .baselines.serving.backoff import Backoff
@@ -40,6 +43,11 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "headroom": Headroom,
     "marginal": Marginal,
     "backoff": Backoff,
+    "look-ahead": LookAhead,
+    "threshold": Threshold,
+    "milp": Milp,
+    "static": Static,
+    "clairvoyant": Clairvoyant,
     "fastest": Fastest,
     "most-accurate": MostAccurate,
     "best-fixed": BestFixed,

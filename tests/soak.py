@@ -120,7 +120,7 @@ def soak(seed, steps=12):
         check_step(env, observation, info)
 
 
-def soak_serving(seed, steps=12):
+def soak_serving(seed, steps=12, placing=False):
     """The same networks and events, with requests that must all be accounted for."""
     rng = np.random.default_rng(seed)
     arguments = with_sites(rng.spawn(1)[0], draw_arguments(rng))
@@ -148,10 +148,16 @@ def soak_serving(seed, steps=12):
         "link_delay_ms": pick(rng, [0, (1, 5), 400]),
         **pick(rng, [{"load": 0.3}, {"load": 3}, {"total_rate": 0.5}, {"total_rate": 2000}]),
     }
-    env = gym.make("CECServing-v0", **arguments)
+    if placing:
+        for name in ("routing", "routing_rounds", "routing_step", "sgp_scaling", "feedback"):
+            del arguments[name]
+        arguments["loading_s"] = pick(rng, [0, 0.3, 5])
+    env = gym.make("CECPlacement-v0" if placing else "CECServing-v0", **arguments)
+    env.action_space.seed(seed)
     before = env.reset(seed=seed)[1]
     for _ in range(steps):
-        observation, _, _, _, info = env.step(rng.uniform(-1, 1, versions))
+        action = env.action_space.sample() if placing else rng.uniform(-1, 1, versions)
+        observation, _, _, _, info = env.step(action)
         assert observation in env.observation_space
         assert all(np.isfinite(value).all() for value in info.values())
         counts = ("on_time", "late", "dropped")
@@ -163,12 +169,15 @@ def soak_serving(seed, steps=12):
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    warnings.filterwarnings("ignore", ".*does not weigh delays")  # long delays are drawn on purpose
+    warnings.filterwarnings(
+        "ignore", ".*(does not weigh delays|serves every version)"
+    )  # on purpose
     failures = 0
     for case in range(int(sys.argv[1])):
         try:
             soak(case)
             soak_serving(case)
+            soak_serving(case, placing=True)
         except (AssertionError, cec_gym.CECError) as error:
             failures += 1
             print(f"seed {case}: {error!r}", flush=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 from cec_gym import InputError
 from cec_gym.envs.registration import ALLOCATION_IDS
 from cec_gym.files.writing import printable
+from cec_gym.kinds import PlacementKind
 from cec_gym.support import checks
 
 from ..agent import BuiltIn
@@ -18,6 +19,8 @@ from ..resolving import label_of, resolve
 from ..studies.ray_workers import set_ray_switches
 from ..tasks.task import Task
 from . import options as shared
+
+_WITH_PPO = (*BuiltIn.benchmarked_in, PlacementKind)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -108,6 +111,9 @@ def _built_ins(tasks: list[Task], options: argparse.Namespace) -> list[str]:
     # The shipped best-fixed shares hold only for the ids as they are registered.
     left_out = {"best-fixed"} if options.scenario or options.set else set()
     for name in AGENTS:
-        if not all(isinstance(kind, classes().get(name, BuiltIn).benchmarked_in) for kind in kinds):
+        if not all(
+            isinstance(kind, classes()[name].benchmarked_in if name in classes() else _WITH_PPO)
+            for kind in kinds
+        ):
             left_out.add(name)
     return [name for name in AGENTS if name not in left_out]

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from cec_gym.envs.base import SimulatedEnv
 from cec_gym.envs.solution import make_solvable, solve_instance
 from cec_gym.files.writing import csv_text, json_text
 from cec_gym.rendering.text import link_name
@@ -41,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
         shared.plot_suffix(options.plot)
     task = shared.task_from(options)
     env = make_solvable(task.env_id, task.arguments)
-    solution, loads = solve_instance(env, options.seed)
+    solution, episode, loads = solve_instance(env, options.seed)
     if "-" not in (options.json, options.csv):
         _print(solution, checks.integer("--links", options.links))
     if options.json:
@@ -52,7 +51,6 @@ def run(options: argparse.Namespace) -> None:
         from cec_gym.rendering.dashboard import solution_figure
         from cec_gym.rendering.style import save_figure
 
-        episode = SimulatedEnv.inside(env)._simulation.episode()
         save_figure(solution_figure(episode, solution, loads), Path(options.plot))
 
 
@@ -67,6 +65,15 @@ def _print(solution: dict[str, Any], links: int) -> None:
     else:
         title = f"A plan for {rate}"
         print(_test_of(solution), end="\n\n")
+    if "placement" in solution:
+        held = [
+            [name, names[version], names[solution["given"]["placement"][name]]]
+            for name, version in solution["placement"].items()
+        ]
+        print(
+            terminal("Which model on which device", [["device", "plan", "given"], *held]),
+            end="\n\n",
+        )
     rates = zip(names, solution["optimal_allocation"], strict=True)
     allocation = [[name, figure(rate), f"{rate / total:.1%}"] for name, rate in rates]
     busiest = [
@@ -99,8 +106,14 @@ def _test_of(plan: dict[str, Any]) -> str:
     margin = f"All rates can rise by {plan['rate_margin'] - 1:.0%} before it misses 1%."
     if plan["rate_margin"] < 1:
         margin = f"To miss under 1%, all rates must fall by {1 - plan['rate_margin']:.0%}."
+    margin = margin if plan["rate_margin"] else "It misses over 1% at any rate."
+    if given := plan.get("given"):
+        margin += (
+            f"\nThat is {plan['earned'] - given['earned']:+.2f} over the given placement, which "
+            f"missed {given['missed']:.2%}."
+        )
     return (
         f"In a test this plan earned {plan['earned']:.2f} for each request, where the fluid bound "
         f"is {plan['optimal_utility']:.2f}, and missed {plan['missed']:.2%} of the deadlines.\n"
-        + (margin if plan["rate_margin"] else "It misses over 1% at any rate.")
+        + margin
     )

@@ -55,7 +55,7 @@ def play(
     )
     return Outcome(
         agent=label,
-        routing="the agent" if kind.agent_is_router else config.routing,
+        routing=kind.router,
         regret=np.array(regret),
         events=np.array(events),
         rounds=np.array(rounds),

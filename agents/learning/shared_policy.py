@@ -14,8 +14,8 @@ from .policies.array_policy import LOG_STD_RANGE, LOG_STD_START
 HIDDEN = 48
 
 
-class _SetNetwork(nn.Module):
-    """Each version's features, then the same with the mean over versions added in."""
+class SetNetwork(nn.Module):
+    """Each member's features, then the same with the mean over the members added in."""
 
     def __init__(self, width: int, outputs: int) -> None:
         super().__init__()
@@ -30,6 +30,13 @@ class _SetNetwork(nn.Module):
         hidden = torch.relu(self.first(rows))
         mean = hidden.new_zeros(len(counts), HIDDEN).index_add_(0, owner, hidden) / counts[:, None]
         hidden = torch.relu(self.second(hidden) + self.pooled(mean).index_select(0, owner))
+        outputs: Tensor = self.last(hidden)
+        return outputs
+
+    def on_whole_sets(self, rows: Tensor) -> Tensor:
+        """The same for [sample, member, input], with no padding."""
+        hidden = torch.relu(self.first(rows))
+        hidden = torch.relu(self.second(hidden) + self.pooled(hidden.mean(1, keepdim=True)))
         outputs: Tensor = self.last(hidden)
         return outputs
 
@@ -54,8 +61,8 @@ class SharedPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         actions, seen = (space.shape[0] for space in (self.action_space, self.observation_space))  # type: ignore[index]
         self._groups, self._width = actions, seen // actions
-        self.actor = _SetNetwork(self._width, 2 + len(self._directions))
-        self.critic = _SetNetwork(self._width, 1)
+        self.actor = SetNetwork(self._width, 2 + len(self._directions))
+        self.critic = SetNetwork(self._width, 1)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def _rows(self, observations: PyTorchObs) -> tuple[Tensor, Tensor, Tensor, Tensor]:

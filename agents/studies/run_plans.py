@@ -44,7 +44,8 @@ def plan_run(
             "apg trains on the utility's gradient, so --raw, --reward and --metric do not apply"
         )
     methodology = tasks[0].methodology
-    raw = raw or not all(task.methodology.uses_features for task in tasks)
+    own = methodology.shared_policy if algorithm in ("ppo", "a2c") else None
+    raw = raw or not all(own or task.methodology.uses_features for task in tasks)
     shared = algorithm in ("ppo", "a2c") and not raw
     if len(tasks) > 1 and not (shared or algorithm == "apg"):
         raise InputError("training on several scenarios needs apg, or ppo or a2c with the features")
@@ -57,7 +58,7 @@ def plan_run(
         steps=usual_steps if steps is None else checks.integer("steps", steps),
         reward="gradient" if algorithm == "apg" else reward or "regret",
         tasks=[task.to_json() for task in tasks],
-        features=None if raw else {"name": adaptive_network.NAME},
+        features=None if raw else {"name": own or adaptive_network.NAME},
         command=command,
         hyperparameters=with_defaults(
             algorithm, parameters, methodology.hyperparameters(algorithm)
@@ -81,7 +82,8 @@ def environments_of(run: runs.Run) -> Any:
     tasks = [run.task(index).on_part("train") for index in range(len(run.tasks))]
     count = run.hyperparameters["n_envs"]
     if run.algorithm != "apg":
-        return TrainingEnv(tasks, max(count // len(tasks), 1), run.reward, run.features is None)
+        raw = run.features is None or not tasks[0].methodology.uses_features
+        return TrainingEnv(tasks, max(count // len(tasks), 1), run.reward, raw)
     if not all(task.methodology.has_gradient for task in tasks):
         raise InputError("apg needs the utility's gradient, which only fluid allocation tasks have")
     if any(task.arguments.get("feedback_delay") for task in tasks):

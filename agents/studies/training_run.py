@@ -72,6 +72,13 @@ class TrainingRun:
             if model.num_timesteps < self.steps:
                 model.learn(self.steps - model.num_timesteps, callback, reset_num_timesteps=False)
 
+    def policy(self) -> tuple[Any, dict[str, Any]]:
+        """The SB3 policy that suits the task and the flags, and its `policy_kwargs`."""
+        from ..learning.training.sb3_training import policy_for
+
+        policy, arguments = policy_for(self._record)
+        return policy, {**self.hyperparameters.get("policy_kwargs", {}), **arguments}
+
     def saved_model(self, envs: "VecEnv") -> "BaseAlgorithm | None":
         """The SB3 model of a resumed run, with its replay buffer, or else None."""
         from ..learning.training.sb3_training import saved_model

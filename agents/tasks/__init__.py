@@ -1,5 +1,10 @@
 """A task, and for each kind of task how agents are scored, compared and trained on it."""
 
-from . import allocation, routing, serving
+from . import allocation, placement, routing, serving
 
-__all__ = ["allocation", "routing", "serving"]  # importing one registers its methodology
+__all__ = [
+    "allocation",
+    "placement",
+    "routing",
+    "serving",
+]  # importing one registers its methodology

@@ -65,6 +65,7 @@ class Methodology:
     reference = "random"  # the agent in `AGENTS` that ratios are to
     # Training.
     uses_features = False  # or else a policy sees the plain observation
+    shared_policy: str | None = None  # the name of a network that shares its weights, on that
     has_gradient = False
     reward: type[TrainingReward] = TrainingReward
 

@@ -1,6 +1,6 @@
 """Splitting single requests, which have deadlines."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -42,8 +42,15 @@ class ServingMethodology(Methodology, kind=ServingKind):
         "The accuracy that an episode earned for each request that arrived, taken from a bound on "
         "it. Queues need headroom, so no policy reaches the bound."
     )
-    recorded = (*Methodology.recorded, "arrived", "on_time", "in_flight", "earned", "earnable")
-    metrics = (
+    recorded: ClassVar[tuple[str, ...]] = (
+        *Methodology.recorded,
+        "arrived",
+        "on_time",
+        "in_flight",
+        "earned",
+        "earnable",
+    )
+    metrics: ClassVar[tuple[Metric, ...]] = (
         Metric("accuracy", "accuracy", "The mean accuracy of the requests on time."),
         Metric("missed", "missed", "The settled requests that were late or dropped.", True),
         Metric("latency_p99_ms", "p99 ms", "The 99th percentile of an episode's latencies."),

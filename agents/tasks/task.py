@@ -16,6 +16,7 @@ from cec_gym.envs.base import SimulatedEnv
 from cec_gym.envs.registration import (
     ALLOCATION_IDS,
     JOINT_ID,
+    PLACEMENT_ID,
     ROUTING_ID,
     SERVING_ID,
     kind_class_of,
@@ -85,8 +86,10 @@ class Task:
 
     @staticmethod
     def fitting(arguments: Arguments) -> "Task":
-        """On CEC-v0, or on CECServing-v0 if it has an argument that only that takes."""
+        """On CEC-v0, or on another id if it has an argument that only that takes."""
         task = Task.of("CEC-v0", arguments)
+        if "loading_s" in task.arguments:
+            return replace(task, env_id=PLACEMENT_ID)
         has_queues = set(task.arguments) & set(SERVING_DEFAULTS)
         return replace(task, env_id=SERVING_ID) if has_queues else task
 
@@ -177,7 +180,9 @@ def _registered(env_id: str) -> EnvSpec:
     if module:
         import_users(module, env_id)
     if name not in gym.registry:
-        checks.choice("environment", name, [*ALLOCATION_IDS, SERVING_ID, ROUTING_ID, JOINT_ID])
+        checks.choice(
+            "environment", name, [*ALLOCATION_IDS, SERVING_ID, PLACEMENT_ID, ROUTING_ID, JOINT_ID]
+        )
     return gym.registry[name]
 
 

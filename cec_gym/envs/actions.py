@@ -24,6 +24,15 @@ def refuse_nan(action: Floats) -> None:
         raise InputError("the action contains NaN")
 
 
+def check_versions(action: Floats, versions: int) -> Floats:
+    if not (is_version := (action >= 0) & (action < versions) & (action == action.round())).all():
+        raise InputError(
+            f"the action holds {action[~is_version][0]:g}, but each device's version must be a "
+            f"whole number from 0 to {versions - 1}"
+        )
+    return action
+
+
 class OutsideBox:
     """Deals with an action that is not inside [−1, 1], warning only the first time."""
 

@@ -1,6 +1,8 @@
 """CEC-v0 and the other allocation environments."""
 
-from ..kinds import AllocationKind
+from typing import ClassVar
+
+from ..kinds import AllocationKind, TaskKind
 from ..simulation.batch import Info
 from ..support.arrays import Floats32
 from .actions import as_numbers
@@ -53,7 +55,7 @@ class CECEnv(SimulatedEnv):
     docs/environments.md gives their defaults and forms.
     """
 
-    kind_class = AllocationKind
+    kind_class: ClassVar[type[TaskKind]] = AllocationKind
 
     def step(self, action: object) -> Step:
         numbers = as_numbers(action, self._shape)

@@ -93,7 +93,12 @@ class InstanceView:
 
         episode = self._simulation.episode(self._index)
         network, rate = episode.world.network, self._simulation.records[self._index].rate
-        return graph_from_network(network, self.config.topology, episode.delays_ms(), rate)
+        graph = graph_from_network(network, self.config.topology, episode.delays_ms(), rate)
+        for node, settings in zip(graph.nodes.values(), episode.device_settings(), strict=False):
+            node.update(settings)
+            if node.get("capacity", 0) is None:
+                del node["capacity"]
+        return graph
 
     @property
     def links(self) -> list[LinkRow]:

@@ -2,20 +2,27 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import warn
-from ..kinds import TaskKind
+from ..placement.batch import PlacementSimulation
+from ..placement.planning import best_placement, placement_as_given
 from ..queues.batch import ServingSimulation
+from ..queues.episode import ServingEpisode
 from ..queues.planning import best_shares
 from ..queues.trials import MOST_MISSED, Trials
+from ..settings.config import Config
 from ..settings.events import LOAD_KINDS
 from ..support.arrays import Floats
 
 _WEIGHS_DELAYS = "queue-aware"
 
 
-def plan_for_queues(kind: TaskKind, seed: int, horizon: int) -> tuple[dict[str, object], Floats]:
-    """The plan's figures, and its mean flows by version and link."""
-    config = kind.config
+# Its figures, its mean flows by version and link, and an episode that has followed it.
+Plan = tuple[dict[str, object], Floats, ServingEpisode]
+
+
+def plan_shares(config: Config, seed: int, horizon: int) -> Plan:
     trials = Trials(ServingSimulation, config, seed, horizon)
     test = trials.test(shares := best_shares(trials))
     if test.missed > MOST_MISSED and "routing" not in config.given:
@@ -30,10 +37,28 @@ def plan_for_queues(kind: TaskKind, seed: int, horizon: int) -> tuple[dict[str, 
         "optimal_allocation": (test.rate * shares).tolist(),
         "routing": trials.config.routing,
     }
-    return figures | tested(trials, shares), mean_flows(trials, shares, seed)
+    return figures | _tested(trials, shares), *_mean_flows(trials, shares, seed)
 
 
-def tested(trials: Trials, action: Floats) -> dict[str, object]:
+def plan_placement(config: Config, seed: int, horizon: int) -> Plan:
+    trials = Trials(PlacementSimulation, config, seed, horizon)
+    best, given = best_placement(trials), placement_as_given(trials)
+    flows, episode = _mean_flows(trials, best, seed)
+    hosts = np.unique(episode.world.network.tail[episode.world.network.serves >= 0]).tolist()
+
+    def by_name(placement: Floats) -> dict[str, int]:
+        return {str(config.topology.devices[host]): int(placement[host]) for host in hosts}
+
+    before = trials.test(given)
+    figures: dict[str, object] = {
+        "placement": by_name(best),
+        "optimal_allocation": flows[:, episode.world.network.serves >= 0].sum(1).tolist(),
+        "given": {"placement": by_name(given), "earned": before.earned, "missed": before.missed},
+    }
+    return figures | _tested(trials, best), flows, episode
+
+
+def _tested(trials: Trials, action: Floats) -> dict[str, object]:
     test = trials.test(action)
     if test.missed > MOST_MISSED:
         warn(
@@ -49,7 +74,7 @@ def tested(trials: Trials, action: Floats) -> dict[str, object]:
     }
 
 
-def mean_flows(trials: Trials, action: Floats, seed: int) -> Floats:
+def _mean_flows(trials: Trials, action: Floats, seed: int) -> tuple[Floats, ServingEpisode]:
     """Counted over one episode in which the network stays as it is."""
     config = trials.config
     assert config.serving
@@ -58,5 +83,5 @@ def mean_flows(trials: Trials, action: Floats, seed: int) -> Floats:
         events=tuple(event for event in config.events if event.kind in LOAD_KINDS),
         serving=replace(config.serving, record_requests=True),
     )
-    sent = trials.played(counting, action, seed, 1).episode().queues.sent
-    return sent / (trials.steps * config.serving.step_seconds)
+    episode = trials.played(counting, action, seed, 1).episode()
+    return episode.queues.sent / (trials.steps * config.serving.step_seconds), episode

@@ -25,6 +25,7 @@ ALLOCATION_IDS: dict[str, dict[str, object]] = {
     "CECLarge-v0": {"nodes": 250, "edge_probability": 4 / 249, "versions": 8, "total_rate": 600},
 }
 SERVING_ID = "CECServing-v0"
+PLACEMENT_ID = "CECPlacement-v0"
 ROUTING_ID = "CECRouting-v0"
 JOINT_ID = "CECJoint-v0"
 
@@ -53,6 +54,12 @@ def register() -> None:
         SERVING_ID,
         entry_point="cec_gym.envs.serving:CECServingEnv",
         vector_entry_point="cec_gym.envs.serving:CECServingVectorEnv",
+        max_episode_steps=300,
+    )
+    gym.register(
+        PLACEMENT_ID,
+        entry_point="cec_gym.envs.placement:CECPlacementEnv",
+        vector_entry_point="cec_gym.envs.placement:CECPlacementVectorEnv",
         max_episode_steps=300,
     )
     gym.register(

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError, warn
-from ..kinds import ServingKind
+from ..kinds import PlacementKind, ServingKind
 from ..model.costs import MM1_KNEE
 from ..rendering.text import LinkRow, link_name, link_table, version_names
 from ..settings.config import Arguments, Config
@@ -24,23 +24,24 @@ def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
     kind = kind_class_of(spec) if spec else None
     if kind and kind.agent_is_router:
         raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
-    has_queues = kind and issubclass(kind, ServingKind)
+    has_queues = kind and issubclass(kind, ServingKind | PlacementKind)
     exact: Arguments = {"optimum": True} | ({} if has_queues else {"routing": "optimal"})
     return gym.make(spec.id if spec else env_id, **{**arguments, **exact})
 
 
-def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], Floats]:
-    """The solution, and its links' loads. This resets `env` to the instance."""
+def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], AnyEpisode, Floats]:
+    """The solution; and for a picture, an episode that follows it and its links' loads."""
     inner = SimulatedEnv.inside(env)
     env.reset(seed=seed)
+    episode: AnyEpisode
     if inner.config.serving:
-        from .queue_plans import plan_for_queues  # whoever needs none loads none of its kernels
+        from .queue_plans import plan_placement, plan_shares  # whoever needs none loads no kernel
 
         horizon = (env.spec and env.spec.max_episode_steps) or 300
-        figures, flows = plan_for_queues(inner.task_kind, seed, horizon)
+        plan = plan_placement if inner.config.placement else plan_shares
+        figures, flows, episode = plan(inner.config, seed, horizon)
     else:
-        figures, flows = _optimum(env, inner)
-    episode = inner._simulation.episode()
+        (figures, flows), episode = _optimum(env, inner), inner._simulation.episode()
     capacity = episode.world.network.capacity
     loads = flows.sum(0) / np.where(capacity > 0.0, capacity, np.inf)
     links = link_table(episode, loads)
@@ -54,7 +55,7 @@ def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], F
         "links": links,
         "forwarding": _forwarding(episode, flows),
     }
-    return solution, episode.as_served(loads)[1]
+    return solution, episode, episode.as_served(loads)[1]
 
 
 def _optimum(env: gym.Env[Any, Any], inner: SimulatedEnv) -> tuple[dict[str, Any], Floats]:

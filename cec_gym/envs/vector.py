@@ -103,8 +103,7 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
     def step(self, actions: object) -> tuple[Floats32, Floats, Flags, Flags, Info]:
         simulation = self._simulation
         numbers = as_numbers(actions, simulation.actions.shape)
-        if not np.abs(numbers).max() <= 1.0:
-            self._outside_box(numbers)
+        self._check(numbers)
         if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
             raise InputError("autoreset is disabled: reset the environments that have ended")
         simulation.actions[:] = numbers
@@ -144,6 +143,10 @@ class CECVectorEnv(VectorEnv[Floats32, Any, Any]):
     def close_extras(self, **options: object) -> None:
         for instance in self.instances:
             instance.close()
+
+    def _check(self, actions: Floats) -> None:
+        if not np.abs(actions).max() <= 1.0:
+            self._outside_box(actions)
 
     def _restart(self, chosen: Flags, seeds: Sequence[int | None] | None = None) -> None:
         if chosen.any():

@@ -3,7 +3,16 @@
 from .allocation import AllocationKind
 from .joint import JointKind
 from .kind import Layout, TaskKind
+from .placement import PlacementKind
 from .routing import RoutingKind
 from .serving import ServingKind
 
-__all__ = ["AllocationKind", "JointKind", "Layout", "RoutingKind", "ServingKind", "TaskKind"]
+__all__ = [
+    "AllocationKind",
+    "JointKind",
+    "Layout",
+    "PlacementKind",
+    "RoutingKind",
+    "ServingKind",
+    "TaskKind",
+]

@@ -37,6 +37,11 @@ class TaskKind:
         """From the arguments of `gym.make`, and those that were registered with the id."""
         return make_config(arguments, defaults)
 
+    @property
+    def router(self) -> str:
+        """Who routes, as a table says it."""
+        return "the agent" if self.agent_is_router else self.config.routing
+
     def action_space(self) -> Space[Any]:
         raise NotImplementedError
 

@@ -17,7 +17,7 @@ from .state import ServingRecord
 
 class ServingSimulation(Simulation[ServingRecord, ServingEpisode]):
     record_class, episode_class, step_time = ServingRecord, ServingEpisode, 20
-    info_keys = (
+    info_keys: tuple[str, ...] = (
         *("utility", "routing_rounds", "max_load", "events"),
         *("arrived", "on_time", "late", "dropped", "in_flight", "earned", "earnable"),
         *("accuracy", "missed", "latency_mean_ms", "latency_median_ms", "latency_p99_ms"),
@@ -54,6 +54,6 @@ class ServingSimulation(Simulation[ServingRecord, ServingEpisode]):
     def _bind(self, packed: PackedInstances) -> BoundKernel:
         return packed.bind(advance, self.records)
 
-    def _instance(self, index: int) -> Instance:
+    def _instance(self, index: int) -> tuple[object, ...]:
         episode = self.episode(index)
         return Instance(episode.world, episode.queues, *self._rows(index))

@@ -45,6 +45,7 @@ class Request:
     arrived_at: float
     rng_state: int  # of its own random stream, so that no other request shifts its draws
     entry: int  # the number of its entry link among those
+    route: int  # only a dispatcher plans one
     link: int
     version: int
     hops: int  # the links that it has joined, entry and compute included

@@ -69,6 +69,9 @@ class Trials:
         return low
 
     def played(self, config: Config, action: Floats, seed: int, count: int) -> ServingSimulation:
+        if config.placement:  # the fleet starts with the plan, and has nothing to load
+            start = dict(enumerate(action.astype(int).tolist()))
+            config = replace(config, placement=replace(config.placement, start=start))
         simulation, everyone = self._class(config, count), np.zeros(count, np.bool_)
         simulation.reset({n: seed + n for n in range(count)}, np.random.default_rng(0), 0)
         simulation.actions[:] = action

@@ -33,7 +33,7 @@ class Dashboard:
             self._bars, self._curve = add((0.69, 0.58, 0.29, 0.32)), add((0.69, 0.1, 0.29, 0.32))
             self._title = self.figure.text(0.02, 0.95, "", fontsize=11)
         loads = episode.as_served(episode.loads())[1]
-        self._drawing.update(loads, episode.queue_lengths(regrets[-1][0]))
+        self._drawing.update(loads, regrets[-1][0])
         self._title.set_text(headline(episode, info, regrets[-1][0]))
         self._draw_allocation(info, episode.ideal)
         self._draw_regret(regrets, info, episode.regret_name)

@@ -20,6 +20,7 @@ _LOAD_COLOURS = LinearSegmentedColormap.from_list(
 )
 _QUEUE_COLOUR = "#7a0177"
 _ARROW = [(0.0, 0.5), (-0.3, 1.0), (0.3, 1.0), (0.0, 0.5)]  # above a device, pointing at it
+_LOADING_MARK: dict[str, Any] = {"marker": "s", "facecolors": "none", "edgecolors": "black"}
 _ARROWED_LOAD = 0.03
 NAMED_DEVICES = 45
 _SPRING_DEVICES = 480  # beyond this networkx's layout is slow, and needs SciPy
@@ -45,7 +46,7 @@ def layout(
 
 
 class NetworkDrawing:
-    """Draws what is fixed once. `update` changes only loads and failures."""
+    """Draws what is fixed once. `update` changes loads, versions and failures."""
 
     def __init__(self, axes: Axes, colour_axes: Axes, episode: AnyEpisode) -> None:
         self.network = network = episode.world.network
@@ -88,19 +89,19 @@ class NetworkDrawing:
             zorder=4,
             **shading,
         )
-        hosted, versions = np.zeros(devices), []
-        for version, name in enumerate(version_names(config)):
-            hosts = network.tail[network.serves == version]
-            hosted[hosts] += 1  # a device's further versions are drawn inside its first
-            axes.scatter(
-                places[hosts, 0],
-                places[hosts, 1],
-                s=size / hosted[hosts] ** 1.5,
-                color=colour(version),
-                zorder=3,
-            )
+        self._episode, self._size = episode, size
+        self._versions = [
+            axes.scatter([], [], color=colour(version), zorder=3)
+            for version in range(config.versions)
+        ]
+        versions = [
+            Line2D([], [], ls="", marker="o", color=colour(version), label=literal(name))
+            for version, name in enumerate(version_names(config))
+        ]
+        self._loading = axes.scatter([], [], s=size * 5, zorder=3, **_LOADING_MARK)
+        if episode.loading(0) is not None:
             versions.append(
-                Line2D([], [], ls="", marker="o", color=colour(version), label=literal(name))
+                Line2D([], [], ls="", marker="s", mfc="none", mec="black", label="loading")
             )
         self._failed = axes.scatter([], [], s=size * 1.5, marker="x", color="black", zorder=4)
 
@@ -143,8 +144,17 @@ class NetworkDrawing:
         )
         colour_axes.tick_params(labelsize=8)
 
-    def update(self, load: Floats, queued: Integers | None = None) -> None:
-        network, shown = self.network, load[self._between]
+    def update(self, load: Floats, step: int | None = None) -> None:
+        """With `step`, it also shows the queues and who is loading."""
+        network, shown, episode = self.network, load[self._between], self._episode
+        hosted = np.zeros(network.source)
+        for version, dots in enumerate(self._versions):
+            hosts = episode.hosts(version)
+            hosted[hosts] += 1  # a device's further versions are drawn inside its first
+            dots.set_offsets(self._places[hosts])
+            dots.set_sizes(self._size / hosted[hosts] ** 1.5)
+        if step is not None and (loading := episode.loading(step)) is not None:
+            self._loading.set_offsets(self._places[loading])
         up = network.capacity[self._between] > 0.0
         self._lines.set_array(shown)
         self._lines.set_linewidth((up * (0.7 + 3.0 * np.sqrt(np.minimum(shown, 2.0)))).tolist())
@@ -158,7 +168,7 @@ class NetworkDrawing:
         self._arrows.set_array(load[self._entry])
         working = np.bincount(network.tail, network.capacity, network.source + 1)[:-1] > 0.0
         self._failed.set_offsets(self._places[~working])
-        if queued is not None:
+        if step is not None and (queued := episode.queue_lengths(step)) is not None:
             # What waits on an entry link counts at the device that it leads to.
             device = np.where(network.tail == network.source, network.head, network.tail)
             for text, count in zip(self._queue_labels, np.bincount(device, queued), strict=False):

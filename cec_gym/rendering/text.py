@@ -63,14 +63,14 @@ def link_name(row: LinkRow) -> str:
 
 
 def describe(episode: AnyEpisode, info: Info, step: int, regret_so_far: float) -> str:
-    network, config = episode.world.network, episode.config
+    config = episode.config
     lines = [headline(episode, info, step)]
     if "regret" in info:
         lines[0] += f"   {episode.regret_name.split()[0]} so far {regret_so_far:z.2f}"
     total = info["allocation"].sum() or 1.0
     for version, name in enumerate(version_names(config)):
         rate = info["allocation"][version]
-        hosts = [config.topology.devices[host] for host in network.tail[network.serves == version]]
+        hosts = [config.topology.devices[host] for host in episode.hosts(version)]
         listed = ", ".join(map(str, hosts[:6])) + (", ..." if len(hosts) > 6 else "")
         best = (
             f"{episode.ideal} {info['optimal_allocation'][version]:8.2f}  "
@@ -79,6 +79,9 @@ def describe(episode: AnyEpisode, info: Info, step: int, regret_so_far: float) -
         )
         bar = "unreachable" if info["unreachable"][version] else "#" * round(20 * rate / total)
         lines.append(printable(f"{name:<16}{bar:<20} {rate:8.2f}  {best}on {listed}"))
+    if (loading := episode.loading(step)) is not None:
+        names = ", ".join(str(config.topology.devices[device]) for device in loading)
+        lines.append(printable(f"loading: {names or 'none'}"))
     lines.append("busiest links:")
     lines += [
         f"  load {row['load']:5.2f}  {link_name(row)}"

@@ -190,14 +190,14 @@ def _open_traps(network: Network, forwarding: Forwarding, version: int, escape: 
     _accumulate_downstream(network, forwarding, version, ones, journey, int(4 * MAX_HOPS))
     opened = False
     for node in network.order[version, : network.reached[version]]:
-        if not journey[node] <= max(MAX_HOPS, 2.0 * hops[node]):
+        is_pinned = node == network.source and len(network.site_share) > 0
+        if not (is_pinned or journey[node] <= max(MAX_HOPS, 2.0 * hops[node])):
             opened, remaining = True, escape
             for link in range(network.first_out[node], network.first_out[node + 1]):
                 fraction[link] *= 1.0 - escape
                 if network.usable[version, link] and hops[network.head[link]] < hops[node]:
                     fraction[link] += remaining
                     remaining = 0.0
-    _pin_entries(network, fraction, version)
     return opened
 
 

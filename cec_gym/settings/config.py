@@ -19,6 +19,14 @@ from ..topologies.topology import Topology
 from .events import Event, parse_events
 from .models import Model, parse_models
 from .network import parse_capacity_range, parse_topology
+from .placement import (
+    NOT_FOR_PLACEMENT,
+    PLACEMENT_EVENTS,
+    Placement,
+    parse_placement,
+    placement_world,
+    with_versions_free,
+)
 from .profiles import Profile, parse_profile
 from .scenarios import read_scenario
 from .serving import (
@@ -69,6 +77,7 @@ DEFAULTS: dict[str, Any] = {
     "trace": None,
     "events": (),
     **dict.fromkeys(SERVING_DEFAULTS),
+    "loading_s": None,
 }
 
 
@@ -87,6 +96,7 @@ class Config:
     models: tuple[Model, ...] | None
     profile: Profile | None
     serving: Serving | None  # None in a fluid simulation
+    placement: Placement | None  # None unless the agent chooses the devices' versions
     noise: float
     feedback: str
     feedback_delay: int
@@ -123,21 +133,30 @@ def given_arguments(arguments: Arguments) -> dict[str, Any]:
 
 
 def make_config(
-    arguments: Arguments, defaults: Arguments | None = None, serving: bool = False
+    arguments: Arguments,
+    defaults: Arguments | None = None,
+    serving: bool = False,
+    placing: bool = False,
 ) -> Config:
     """`defaults` are those of a registered id, which give way to whatever the user sets."""
-    given = _applicable(given_arguments(arguments), serving)
-    world = _serving_world({**(defaults or {}), **given}) if serving else {}
+    given = _applicable(given_arguments(arguments), serving, placing)
+    world = _serving_world({**(defaults or {}), **given}, placing) if serving else {}
     values = {**DEFAULTS, **world, **(defaults or {}), **given}
     capacity_range = parse_capacity_range(values)
     topology = parse_topology(values, given, sum(capacity_range) / 2, serving)
+    as_given, topology = topology, with_versions_free(topology) if placing else topology
     utility = parse_utility(values["utility"])
     profile = _profile(values, given, topology, utility)
     models = profile.models if profile else _models(values, given, utility)
     versions = _versions(values, given, topology, utility, models)
     if serving and models:
         utility = tuple(Formula("linear", model.accuracy, 0.0) for model in models)
-    check_placement(topology, versions)
+    placement = None
+    if placing:
+        is_own = "profile" in given or not profile
+        placement = parse_placement(values["loading_s"], as_given, profile, versions, is_own)
+    else:
+        check_placement(topology, versions)
     total_rate = checks.positive("total_rate", values["total_rate"])
     trace, sites = None, parse_sites(topology)
     of_sites = sum(site.mean_rate for site in sites)
@@ -163,7 +182,7 @@ def make_config(
     routing = checks.choice("routing", values["routing"], ROUTERS)
     if ROUTERS[routing].looks_at_queues and not queues:
         raise InputError(f"the {routing} router needs queues: use CECServing-v0")
-    if queues and not ROUTERS[routing].looks_at_queues:
+    if queues and not (placing or ROUTERS[routing].looks_at_queues):
         warn_of_long_delays(queues, topology.link_delay_ms)
     feedbacks = ("telemetry", "total") if serving else ("total", "per_version")
     return Config(
@@ -179,6 +198,7 @@ def make_config(
         models=models,
         profile=profile,
         serving=queues,
+        placement=placement,
         noise=checks.number("noise", values["noise"]),
         feedback=checks.choice("feedback", values["feedback"], feedbacks),
         routing=routing,
@@ -219,7 +239,7 @@ def _cost(
     return cost
 
 
-def _applicable(given: dict[str, Any], serving: bool) -> dict[str, Any]:
+def _applicable(given: dict[str, Any], serving: bool, placing: bool) -> dict[str, Any]:
     """One scenario may serve both simulations, so what only the other takes is no error."""
     if serving and given.get("gradient"):
         raise InputError("single requests have no gradient; the fluid environments do")
@@ -232,14 +252,20 @@ def _applicable(given: dict[str, Any], serving: bool) -> dict[str, Any]:
             f"{name} is ignored: it applies to {other} only"
             + ", or with request_bits" * (name == "link_mbps")
         )
+    for name in filter(given.__contains__, NOT_FOR_PLACEMENT if placing else ["loading_s"]):
+        warn(
+            f"{name} is ignored: it {'does not apply' if placing else 'applies only'} to "
+            f"CECPlacement-v0"
+        )
+        unused.append(name)
     return {name: value for name, value in given.items() if name not in unused}
 
 
-def _serving_world(given: Arguments) -> dict[str, Any]:
-    """CECServing-v0's defaults, without those that the user's own arguments replace."""
-    world = SERVING_DEFAULTS | SERVING_WORLD
+def _serving_world(given: Arguments, placing: bool) -> dict[str, Any]:
+    """The defaults with queues, without those that the user's own arguments replace."""
+    world = SERVING_DEFAULTS | SERVING_WORLD | (placement_world(given) if placing else {})
     if "trace" not in given:
-        world["events"] = SERVING_EVENTS
+        world["events"] = PLACEMENT_EVENTS if placing else SERVING_EVENTS
     if {"trace", "total_rate"} & set(given):
         world["load"] = None
     if any(set(pair) <= set(given) for pair in _ALTERNATIVES):

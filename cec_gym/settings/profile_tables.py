@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,13 @@ BATCH = Role(
     _are_numbers,
     "ms time latency max",
 )
-_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH)
+LOADING = Role(
+    "loading_s",
+    "the time of loading",
+    "load(ing)?(time)?",
+    fits=lambda name, _: duration_unit_in(name),
+)
+_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING)
 OPTIONS = (
     *(role.option for role in _ROLES),
     "time_unit",
@@ -80,6 +86,12 @@ OPTIONS = (
     "where",
     "sheet",
 )
+
+
+class Measurements(NamedTuple):
+    accuracies: dict[str, float]  # by model, in the order of the rows
+    milliseconds: dict[tuple[str, str], list[float]]  # by hardware and model
+    loading_s: dict[tuple[str, str], float]  # likewise, if the table has them
 
 
 def names_a_profile_file(profile: object) -> bool:
@@ -94,10 +106,7 @@ def as_rows(profile: Any) -> Any:
     return profile.reset_index(in_index).to_dict("records")
 
 
-def read_measurements(
-    source: object, given: object
-) -> tuple[dict[str, float], dict[tuple[str, str], list[float]]]:
-    """Each model's accuracy, in the rows' order, and the milliseconds by hardware and model."""
+def read_measurements(source: object, given: object) -> Measurements:
     options = {
         k: v
         for k, v in checks.mapping("profile_options", given or {}, OPTIONS).items()
@@ -114,6 +123,11 @@ def read_measurements(
     hardware = _hardware(table, columns, options)
     times, used = _milliseconds(table, columns, options, list(zip(hardware, models, strict=True)))
     accuracy = _accuracies(table, columns, options, models)
+    loading = np.full(len(models), np.nan)
+    if (column := columns.choose(LOADING)) is not None:
+        loading = (
+            parse_numbers(table, column) * SECONDS[duration_unit_in(table.name(column)) or "s"]
+        )
     columns.note_unused()
     accuracies: dict[str, float] = {}
     rows: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -132,7 +146,12 @@ def read_measurements(
     for names in (list(accuracies), list(dict.fromkeys(hardware))):
         if len({name.casefold() for name in names}) < len(names):
             warn(f"{table.path}: some of {listed(names)} differ only in case, and stay distinct")
-    return accuracies, {pair: times[own].tolist() for pair, own in rows.items()}
+    loading_s = {
+        pair: checks.number(f"{table.path}: a loading time", np.nanmean(loading[own]), 0.0, 1e6)
+        for pair, own in rows.items()
+        if not np.isnan(loading[own]).all()
+    }
+    return Measurements(accuracies, {p: times[own].tolist() for p, own in rows.items()}, loading_s)
 
 
 def _table(source: object, options: Mapping[str, object]) -> Table:

@@ -33,6 +33,7 @@ class Profile:
     milliseconds: Floats  # [hardware, version]: means; NaN where the model does not run on it
     # The measured milliseconds, by hardware and model name, where there are several.
     samples: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    loading_s: Mapping[tuple[str, str], float] = field(default_factory=dict)  # where it is known
 
     def capacities(self) -> dict[str, Floats]:
         """Requests per second by version, for each hardware."""
@@ -63,7 +64,7 @@ def parse_profile(profile: object, options: object = None) -> Profile:
             warn("profile_options is ignored: it applies to tables only")
         times = PROFILES[checks.choice("profile", profile, PROFILES)]
         return Profile(FAMILIES["yolo11"], tuple(times), np.array(list(times.values())))
-    accuracies, samples = read_measurements(profile, options)
+    accuracies, samples, loading_s = read_measurements(profile, options)
     kinds = tuple(dict.fromkeys(hardware for hardware, _ in samples))
     table = [
         [np.mean(samples.get((kind, model), np.nan)) for model in accuracies] for kind in kinds
@@ -71,4 +72,4 @@ def parse_profile(profile: object, options: object = None) -> Profile:
     # The times say all that GFLOPs would.
     models = tuple(Model(name, accuracy, 1.0) for name, accuracy in accuracies.items())
     several = {pair: np.array(times) for pair, times in samples.items() if len(times) > 1}
-    return Profile(models, kinds, np.array(table), several)
+    return Profile(models, kinds, np.array(table), several, loading_s)

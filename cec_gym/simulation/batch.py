@@ -41,8 +41,9 @@ class Simulation(Generic[Record, OwnEpisode]):
     def __init__(self, config: Config, count: int = 1, threads: int = 1) -> None:
         self.config, self._count, self._threads = config, count, threads
         layout, delay = AllocationLayout(config.versions, config.feedback), config.feedback_delay
-        self.actions = np.zeros((count, config.versions))
-        self.observations = np.zeros((count, layout.size), np.float32)
+        action_size, observation_size = self.sizes(config)
+        self.actions = np.zeros((count, action_size))
+        self.observations = np.zeros((count, observation_size), np.float32)
         self.records = new_records(self.record_class, count)
         self.by_version = new_version_record(count, config.versions)
         self._episodes: dict[int, OwnEpisode] = {}
@@ -53,6 +54,11 @@ class Simulation(Generic[Record, OwnEpisode]):
         fields = np.asarray(self.records).dtype.names or ()
         self._reported = itemgetter(*map(fields.index, self._keys))
         self._attach()
+
+    @staticmethod
+    def sizes(config: Config) -> tuple[int, int]:
+        """Of an action and of an observation."""
+        return config.versions, AllocationLayout(config.versions, config.feedback).size
 
     def _attach(self) -> None:
         """Set up what points into our arrays, and so does not survive a copy."""

@@ -39,7 +39,7 @@ Record = TypeVar("Record", bound=StepRecord)
 class Stream(enum.IntEnum):
     """Each purpose draws from a stream of its own, so that none shifts another."""
 
-    INSTANCE, NOISE, EVENTS, LOAD, VERSION_NOISE, REQUESTS, DELAYS, MEAN_RATE = range(8)
+    INSTANCE, NOISE, EVENTS, LOAD, VERSION_NOISE, REQUESTS, DELAYS, MEAN_RATE, FLEET = range(9)
 
 
 class Episode(Generic[Record]):
@@ -116,6 +116,18 @@ class Episode(Generic[Record]):
     def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
         """The links' capacities and loads, where versions may share a processor."""
         return self.world.network.capacity, loads
+
+    def hosts(self, version: int) -> Integers:
+        network = self.world.network
+        return np.asarray(network.tail[network.serves == version], np.int64)
+
+    def loading(self, step: int) -> Integers | None:
+        """The devices that are loading a model after that many steps, where they can."""
+        return None
+
+    def device_settings(self) -> list[dict[str, object]]:
+        """By device, its node's attributes that the network does not tell. None removes one."""
+        return []
 
     def queue_lengths(self, step: int) -> Integers | None:
         """The requests at each link after that many steps, where there are queues."""

@@ -38,7 +38,10 @@ def result():
 
 def test_statistics_agree_with_scipy():
     regret = np.random.default_rng(0).lognormal(size=(150, 20))
-    row, means = statistics.summarise(outcome(regret), outcome(2 * regret), Methodology()), regret.mean(1)
+    row, means = (
+        statistics.summarise(outcome(regret), outcome(2 * regret), Methodology()),
+        regret.mean(1),
+    )
     assert row["iqm_regret"] == pytest.approx(stats.trim_mean(means, 0.25))
     interval = stats.bootstrap([means], np.mean, method="percentile", rng=1).confidence_interval
     assert (row["mean_regret_low"], row["mean_regret_high"]) == pytest.approx(interval, rel=0.01)

@@ -12,6 +12,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 
@@ -20,6 +21,8 @@ from cec_gym.errors import warn
 from cec_gym.files.writing import write_atomically
 
 from ...environments import wrappers_of
+from ...tasks.placement import SHARED_POLICY
+from ..device_policy import DevicePolicy
 from ..importing.training_setup import changes_observations_or_actions
 from ..policies.mlp_policy import NAME as MLP_NAME
 from ..policies.mlp_policy import mlp_arrays
@@ -28,13 +31,21 @@ from ..shared_policy import SharedPolicy
 from . import runs
 
 
+def policy_for(run: runs.Run) -> tuple[str | type[ActorCriticPolicy], dict[str, Any]]:
+    """And the arguments that it needs."""
+    if run.algorithm not in ("ppo", "a2c") or run.features is None:
+        return "MlpLstmPolicy" if run.algorithm == "recurrent-ppo" else "MlpPolicy", {}
+    if run.features["name"] == SHARED_POLICY:
+        return DevicePolicy, {}
+    return SharedPolicy, {"directions": run.features["directions"]}
+
+
 def new_model(run: runs.Run, hyperparameters: Mapping[str, Any], envs: VecEnv) -> BaseAlgorithm:
     options = copy.deepcopy(dict(hyperparameters))  # SAC writes in its policy_kwargs
     rate = options["learning_rate"]
     options["learning_rate"] = LinearSchedule(rate, rate / 20, 1.0)
-    policy: object = "MlpLstmPolicy" if run.algorithm == "recurrent-ppo" else "MlpPolicy"
-    if run.algorithm in ("ppo", "a2c") and run.features is not None:
-        policy, options["policy_kwargs"] = SharedPolicy, {"directions": run.features["directions"]}
+    policy, arguments = policy_for(run)
+    options |= {"policy_kwargs": arguments} if arguments else {}
     if options.get("action_noise") is not None:
         zeros = np.zeros(envs.action_space.shape or ())
         options["action_noise"] = NormalActionNoise(zeros, zeros + options["action_noise"])
@@ -93,7 +104,7 @@ def save_model(model: BaseAlgorithm, run: runs.Run, folder: Path) -> None:
     model.save(buffer)
     write_atomically(folder / runs.MODEL, buffer.getvalue())
     if (
-        type(model.policy) is SharedPolicy
+        (type(model.policy) is SharedPolicy or type(model.policy) is DevicePolicy)
         and run.features
         and not (normaliser and normaliser.norm_obs)
     ):

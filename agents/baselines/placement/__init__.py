@@ -1,0 +1,1 @@
+"""Rules that choose which version each device holds."""

@@ -1,0 +1,1 @@
+"""The simulation in which the agent chooses which version each device holds."""
