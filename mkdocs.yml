@@ -31,6 +31,6 @@ nav:
   - index.md
   - tutorial.md
   - results.md
-  - Environments: [environments.md, serving.md, fluid-and-queues.md, your-own-network.md]
+  - Environments: [environments.md, serving.md, placement.md, fluid-and-queues.md, your-own-network.md, your-own-site.md]
   - Agents: [agents.md, learning.md, your-library.md, your-own-agent.md, research.md, live.md]
   - Reference: [api.md, all-results.md, paper.md, performance.md, upgrading.md, architecture.md]

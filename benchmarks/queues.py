@@ -49,7 +49,16 @@ def ours(steps: int, **arguments: Any) -> float:
     """Seconds per request under `headroom`, whose split moves at every step. Resets are included,
     and the agent is not."""
     env = gym.make("CECServing-v0", link_delay_ms=1e3 * DELAY, **WORLD | arguments)
-    agent = cec_agents.make("headroom", env)
+    return _per_request(env, "headroom", steps)
+
+
+def placing(steps: int, nodes: int) -> float:
+    """The same in CECPlacement-v0, under `look-ahead`."""
+    return _per_request(gym.make("CECPlacement-v0", instance=0, nodes=nodes), "look-ahead", steps)
+
+
+def _per_request(env: gym.Env[Any, Any], name: str, steps: int) -> float:
+    agent = cec_agents.make(name, env)
     began = time.perf_counter()
     observation, info = env.reset(seed=0)
     spent = time.perf_counter() - began
@@ -145,6 +154,9 @@ def main() -> None:
     }
     for name, larger in enlargements.items():
         side_by_side(f"a request, beside {name}", default, partial(ours, 60, **larger), 7)
+    fleet = partial(placing, 300, 12)
+    side_by_side("a request, beside one in CECPlacement-v0", default, fleet, 7)
+    side_by_side("that, beside ten times the devices", fleet, partial(placing, 100, 120), 7)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import placement
+
 from cec_agents import Comparison
 from cec_agents.commands.options import progress_bar
 from cec_agents.reports import tables
@@ -26,6 +28,7 @@ ROOT = Path(__file__).resolve().parent.parent
 FLUID_IDS = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0")
 FLUID_MAIN = "apg thompson bayes-probe ppo gs-oma omad uniform"
 FLUID_MORE = "spsa gs-oma-decay omd-rt best-fixed"
+PLACEMENT_RULES = "ppo look-ahead milp threshold static"
 # For each id: the agents of its short table, and the further ones of its full table.
 AGENTS = {
     **dict.fromkeys(FLUID_IDS, (FLUID_MAIN, FLUID_MORE)),
@@ -33,6 +36,7 @@ AGENTS = {
         "marginal headroom ppo backoff gs-oma omad thompson apg uniform",
         "spsa gs-oma-decay bayes-probe best-fixed fastest most-accurate oracle",
     ),
+    "CECPlacement-v0": (PLACEMENT_RULES + " clairvoyant", ""),
     "CECRouting-v0": ("sgp omd-rt uniform", ""),
     "CECJoint-v0": ("thompson+sgp thompson+omd-rt omad uniform", ""),
 }
@@ -107,6 +111,17 @@ def other_settings(episodes: int, cells: Path) -> str:
     return markdown(lines)
 
 
+def other_fleets(episodes: int, cells: Path) -> str:
+    lines = [["`CECPlacement-v0` with", *PLACEMENT_RULES.split()]]
+    for name, arguments in placement.SETTINGS.items():
+        rows = run(Task.of("CECPlacement-v0", arguments), PLACEMENT_RULES, episodes, cells)[1]
+        lines.append([name, *(tables.with_interval(row, "iqm_regret") for row in rows.values())])
+    task = Task.of("CECPlacement-v0", {"loading_s": 0})
+    (told,) = run(task, "clairvoyant", episodes, cells)[1].values()
+    gap = tables.with_interval(told, "iqm_regret")
+    return f"{markdown(lines)}\nWith no loading times at all, `clairvoyant` has {gap}.\n"
+
+
 def fill_in(page: Path, made: Mapping[str, str]) -> None:
     marked = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
     text = marked.sub(lambda m: f"{m[1]}\n{made[m[2]]}\n{m[3]}", page.read_text("utf-8"))
@@ -124,11 +139,13 @@ def main() -> None:
         comparison, rows = run(Task.of(env_id, {}), f"{first} {more}", flags.episodes, cells)
         shown = [rows[name] for name in first.split()]
         save_figure(regret_figure(ranked(comparison, shown)), docs / "figures" / f"{env_id}.png")
-        made[env_id] = table(comparison, shown, "agent sees IQM ratio wins missed")
+        made[env_id] = table(comparison, shown, "agent sees IQM ratio wins missed changes")
         every = "agent IQM mean ratio wins accuracy missed p99 final"
         made[f"all of {env_id}"] = table(comparison, list(rows.values()), every)
         results[env_id] = rows
     made |= {"headline": headline(results), "other settings": other_settings(flags.episodes, cells)}
+    made["other fleets"] = other_fleets(max(flags.episodes // 4, 1), cells)
+    placement.draw_burst(docs / "figures" / "burst.png")
     for page in (flags.into / "README.md", docs / "results.md", docs / "all-results.md"):
         fill_in(page, made)
 

@@ -23,6 +23,8 @@ CASES = [
     ("CEC-v0", {"feedback_delay": 2, "cost": lambda flow, capacity: flow**2 / capacity}),
     ("CECServing-v0", {"events": [{"kind": "device_failure", "rate": 0.5, "duration": 2}]}),
     ("CECServing-v0", {"routing": "omd-rt", "load": 2, "events": [{"kind": "rewire", "step": 2}]}),
+    ("CECDynamic-v0", {"devices": {0: {"rate": [9, 20]}, 4: {"rate": 30}}}),
+    ("CECPlacement-v0", {"events": [{"kind": "rewire", "step": 2}]}),
 ]
 
 
@@ -52,7 +54,7 @@ def test_equals_single_environments_across_episode_ends(env_id, arguments, mode)
     assert_same(native.reset(seed=4), looped.reset(seed=4))
     native.action_space.seed(0)
     for _ in range(25):
-        actions = native.action_space.sample() / 10
+        actions = native.action_space.sample() / (1 if "Placement" in env_id else 10)
         result = native.step(actions)
         assert_same(result, looped.step(actions))
         if mode == AutoresetMode.DISABLED and result[3].any():
