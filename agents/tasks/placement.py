@@ -41,4 +41,4 @@ class PlacementMethodology(ServingMethodology, kind=PlacementKind):
         )
 
     def training_steps(self, usual: int) -> int:
-        return min(usual, 500_000)
+        return min(usual, 450_000)
