@@ -1,10 +1,11 @@
 """An environment id with its arguments: what a command runs on, and what a run folder records."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
@@ -26,9 +27,10 @@ from cec_gym.settings.config import DEFAULTS, Arguments, given_arguments
 from cec_gym.settings.scenarios import with_paths_from, with_site_traces
 from cec_gym.settings.serving import SERVING_DEFAULTS
 from cec_gym.settings.traces import trace_options
+from cec_gym.simulation.batch import Info
 from cec_gym.support import checks
 
-from ..environments import Env, VectorEnv, horizon_of, kind_of
+from ..environments import Env, VectorEnv, Wrapper, horizon_of, kind_of
 from .methodology import METRICS, Methodology, methodology_of
 from .user_modules import import_users
 
@@ -107,6 +109,7 @@ class Task:
         spec = _registered(self.env_id)
         if spec.vector_entry_point is None or spec.additional_wrappers:
             options = {"vectorization_mode": "sync", "vector_kwargs": options}
+            options["wrappers"] = [_WithoutRequests]
         return gym.make_vec(spec.id, count, **options, **{**self.arguments, **more})
 
     def kind(self) -> TaskKind:
@@ -153,8 +156,20 @@ class Task:
         for name, value in values:
             if name.startswith("trace."):
                 arguments["trace"] = trace_options(arguments.get("trace", {}))
+            if name.startswith("devices.") and "devices" not in arguments:  # the id may have some
+                arguments["devices"] = self._devices_of_id()
             arguments = with_value(arguments, name.split("."), value)
         return replace(self, arguments=Task.of(self.env_id, arguments).arguments)
+
+    def _devices_of_id(self) -> object:
+        """Our own ids have none, and need not be made to tell."""
+        spec = _registered(self.env_id)
+        if str(spec.entry_point).startswith("cec_gym.") and not {"scenario", "devices"} & {
+            *spec.kwargs
+        }:
+            return None
+        with warnings.catch_warnings(action="ignore"):
+            return self.kind().config.arguments["devices"]
 
     def on_part(self, part: str) -> "Task":
         """On the "train" or "test" part of its traces, unless the user chose a part or offset."""
@@ -172,6 +187,19 @@ class Task:
     def to_json(self) -> dict[str, Any]:
         stored = {"env_id": self.env_id, "name": self.name, "arguments": plain(self.arguments)}
         return stored | ({} if self.metric == "regret" else {"metric": self.metric})
+
+
+class _WithoutRequests(Wrapper):
+    """Gymnasium's vector environments cannot stack records, whose number varies."""
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, {key: info[key] for key in info if key != "requests"}
+
+    def step(self, action: object) -> tuple[Any, SupportsFloat, bool, bool, Info]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        info = {key: info[key] for key in info if key != "requests"}
+        return observation, reward, terminated, truncated, info
 
 
 def _registered(env_id: str) -> EnvSpec:

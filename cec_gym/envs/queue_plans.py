@@ -37,13 +37,13 @@ def plan_shares(config: Config, seed: int, horizon: int) -> Plan:
         "optimal_allocation": (test.rate * shares).tolist(),
         "routing": trials.config.routing,
     }
-    return figures | _tested(trials, shares), *_mean_flows(trials, shares, seed)
+    return figures | _tested(trials, shares), *_mean_flows(trials, shares)
 
 
 def plan_placement(config: Config, seed: int, horizon: int) -> Plan:
     trials = Trials(PlacementSimulation, config, seed, horizon)
     best, given = best_placement(trials), placement_as_given(trials)
-    flows, episode = _mean_flows(trials, best, seed)
+    flows, episode = _mean_flows(trials, best)
     hosts = np.unique(episode.world.network.tail[episode.world.network.serves >= 0]).tolist()
 
     def by_name(placement: Floats) -> dict[str, int]:
@@ -74,8 +74,8 @@ def _tested(trials: Trials, action: Floats) -> dict[str, object]:
     }
 
 
-def _mean_flows(trials: Trials, action: Floats, seed: int) -> tuple[Floats, ServingEpisode]:
-    """Counted over one episode in which the network stays as it is."""
+def _mean_flows(trials: Trials, action: Floats) -> tuple[Floats, ServingEpisode]:
+    """Counted over the test's episodes, on a network that stays as it is."""
     config = trials.config
     assert config.serving
     counting = replace(
@@ -83,5 +83,6 @@ def _mean_flows(trials: Trials, action: Floats, seed: int) -> tuple[Floats, Serv
         events=tuple(event for event in config.events if event.kind in LOAD_KINDS),
         serving=replace(config.serving, record_requests=True),
     )
-    episode = trials.played(counting, action, seed, 1).episode()
-    return episode.queues.sent / (trials.steps * config.serving.step_seconds), episode
+    simulation = trials.tested(counting, action)
+    sent = np.mean([simulation.episode(n).queues.sent for n in range(len(simulation.records))], 0)
+    return sent / (trials.steps * config.serving.step_seconds), simulation.episode()

@@ -1,5 +1,6 @@
 """The optimum of one instance, or for queues a plan: allocation, loads and forwarding tables."""
 
+import warnings
 from collections import defaultdict
 from typing import Any
 
@@ -24,9 +25,13 @@ def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
     kind = kind_class_of(spec) if spec else None
     if kind and kind.agent_is_router:
         raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
-    has_queues = kind and issubclass(kind, ServingKind | PlacementKind)
-    exact: Arguments = {"optimum": True} | ({} if has_queues else {"routing": "optimal"})
-    return gym.make(spec.id if spec else env_id, **{**arguments, **exact})
+    env_id = spec.id if spec else env_id
+    exact: dict[str, Any] = {**arguments, "optimum": True}
+    if kind is None:  # only making it tells
+        with warnings.catch_warnings(action="ignore"):
+            kind = SimulatedEnv.inside(gym.make(env_id, **exact)).kind_class
+    has_queues = issubclass(kind, ServingKind | PlacementKind)
+    return gym.make(env_id, **exact | ({} if has_queues else {"routing": "optimal"}))
 
 
 def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], AnyEpisode, Floats]:

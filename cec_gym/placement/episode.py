@@ -53,7 +53,7 @@ class PlacementEpisode(ServingEpisode):
         capacity, settings = self.as_served(network.capacity)[0], list[dict[str, object]]()
         for device, version in enumerate(self.fleet.devices["version"].tolist()):
             settings.append({} if version == NONE else {"version": version})
-            if names and self.hardware[device] >= 0:
+            if version != NONE and names and device not in self.config.topology.compute:
                 settings[-1] |= {"hardware": names[self.hardware[device]], "capacity": None}
             elif version != NONE:
                 settings[-1]["capacity"] = float(capacity[self.fleet.compute_link[device, version]])

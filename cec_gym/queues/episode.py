@@ -60,6 +60,15 @@ class ServingEpisode(Episode[ServingRecord]):
         shared = np.bincount(server, loads / sharers).astype(float)
         return self.world.network.capacity * sharers, shared[server]
 
+    def device_settings(self) -> list[dict[str, object]]:
+        """Naming the hardware of a shared processor keeps it one when the graph is read again."""
+        network, profile = self.world.network, self.config.profile
+        shared = set(network.tail[self.queues.links["sharers"] > 1].tolist())
+        return [
+            {"hardware": profile.hardware[kind]} if profile and device in shared else {}
+            for device, kind in enumerate(self.hardware.tolist())
+        ]
+
     def requests(self, record: ServingRecord) -> Values:
         """Those that were settled in the latest step."""
         log = np.asarray(self.queues.log)[: record.reported]

@@ -48,13 +48,13 @@ class Trials:
         self._episodes = int(np.clip(round(_REQUESTS / (each_step * self.steps)), 1, 4))
 
     def search(self, action: Floats) -> Trial:
-        return self._tried(self.config, action, _SEARCH_SEEDS, self._episodes)
+        return self._figures(self._played(self.config, action, _SEARCH_SEEDS, self._episodes))
 
     def test(self, action: Floats, factor: float = 1.0) -> Trial:
         """With all rates multiplied by `factor`."""
         events = (*self.config.events, Event("load_change", step=0, factor=factor))
         config = replace(self.config, events=events) if factor != 1.0 else self.config
-        return self._tried(config, action, self._seed, 3 * self._episodes)
+        return self._figures(self.tested(config, action))
 
     def margin(self, action: Floats) -> float:
         """The factor on all rates up to which it runs, to about 1%. It is 0 if it never does."""
@@ -68,7 +68,11 @@ class Trials:
             factor = 2.0 * low if high == np.inf else (low * high) ** 0.5 or high / 4.0
         return low
 
-    def played(self, config: Config, action: Floats, seed: int, count: int) -> ServingSimulation:
+    def tested(self, config: Config, action: Floats) -> ServingSimulation:
+        """At the end of the test's episodes."""
+        return self._played(config, action, self._seed, 3 * self._episodes)
+
+    def _played(self, config: Config, action: Floats, seed: int, count: int) -> ServingSimulation:
         if config.placement:  # the fleet starts with the plan, and has nothing to load
             start = dict(enumerate(action.astype(int).tolist()))
             config = replace(config, placement=replace(config.placement, start=start))
@@ -79,13 +83,13 @@ class Trials:
             simulation.step_all(skip=everyone)
         return simulation
 
-    def _tried(self, config: Config, action: Floats, seed: int, count: int) -> Trial:
-        records = self.played(config, action, seed, count).records
+    def _figures(self, simulation: ServingSimulation) -> Trial:
+        records = simulation.records
         arrived = float(records["arrived"].sum())
         settled = max(arrived - records["in_flight"].sum(), 1.0)
         return Trial(
             earned=float(records["earned"].sum() / settled),
             bound=float(records["earnable"].sum() / max(arrived, 1.0)),
             missed=float((records["late"] + records["dropped"]).sum() / settled),
-            rate=arrived / (count * self.steps * self._seconds),
+            rate=arrived / (len(records) * self.steps * self._seconds),
         )

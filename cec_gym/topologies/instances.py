@@ -37,7 +37,7 @@ def draw_network(
     hardware: Mapping[str, Floats] | None,
     sites: Sequence[int],
 ) -> tuple[Network, Integers]:
-    """The network, and each device's place in `hardware`, or −1 if its capacity is not from there.
+    """The network, and each device's place in `hardware`, or −1 if it has none.
 
     `speedups` multiplies the compute capacity of each version. `hardware` gives each kind's
     requests per second by version, in place of drawn capacities; NaN where it cannot run one."""
@@ -69,6 +69,8 @@ def draw_network(
         measured = ~np.isin(hosts, list(topology.compute))
         own, rates = hosts[measured], np.array(list(hardware.values()))
         kinds[own] = _draw_hardware(topology, own, served[measured], hardware, rng)[own]
+        for device, name in topology.hardware.items():  # also if it has a capacity of its own
+            kinds[device] = list(hardware).index(name)
         # A fluid device splits its time evenly among its versions.
         compute[measured] = rates[kinds[own], served[measured]] / np.bincount(own)[own]
     network = build_network(

@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,6 +37,11 @@ def is_amount(value: object) -> bool:
     if isinstance(value, str):
         return is_number(value.strip()) or megabits_in(value) is not None
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_rate(value: object) -> bool:
+    """A number or a trace, whose file has a suffix."""
+    return not isinstance(value, str) or is_number(value) or bool(re.search(r"\.[a-zA-Z]+$", value))
 
 
 def might_be_a_capacity(name: str, values: Sequence[object], others_are_drawn: bool) -> bool:
@@ -125,7 +131,13 @@ DEVICE_ROLES = (
         doubt=_resembles("ingress entry gateway"),
     ),
     Role("ingress_delay_ms", "the delay of a device's entry link", "ingressdelay"),
-    Role("rate", "the requests that start at a device", "(request|arrival)?rate"),
+    Role(
+        "rate",
+        "the requests that start at a device",
+        "(request|arrival)?rate requests",
+        fits=lambda name, values: not megabits_in(name) and all(map(_is_rate, values)),
+        doubt=_resembles("rate rps fps arrivals demand"),
+    ),
     Role("version", "a device's versions", "version", doubt=_resembles("version")),
     Role("hardware", "a device's hardware", "hardware", doubt=_resembles("hardware")),
 )

@@ -159,3 +159,10 @@ def test_a_table_of_places_becomes_a_connected_network(tmp_path):
     far = [delay for u, v, delay in graph.edges(data="delay_ms") if u < 105 <= v]
     assert far == [pytest.approx(0.5 + 111.2 * 0.0075, rel=1e-3)]
     assert graph.nodes[107]["rate"] == pytest.approx(7)
+
+
+def test_a_rate_that_is_no_number_and_no_file_is_left_alone():
+    graph = nx.cycle_graph(6)
+    graph.nodes[0]["rate"] = "10G"
+    with pytest.warns(CECWarning, match="'rate' could be"):
+        assert not gym.make("CEC-v0", topology=graph).unwrapped.config.sites

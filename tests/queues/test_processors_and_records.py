@@ -182,3 +182,18 @@ def test_a_plan_leaves_out_a_cloud_that_is_too_far():
     with pytest.warns(cec_gym.CECWarning, match="does not weigh delays"):
         plan = cec_gym.solve("CECServing-v0", scenario=CAMPUS, deadline_ms=70)
     assert plan["optimal_allocation"][3] == 0
+
+
+def test_a_shared_processor_stays_one_in_the_graph():
+    graph = one_box([[4], [20]], 0.1).unwrapped.graph
+    profile = one_box([[4], [20]], 0.1).unwrapped.config.arguments["profile"]
+    env = gym.make(
+        "CECServing-v0",
+        topology=graph,
+        profile=profile,
+        record_requests=True,
+        jitter=0,
+        step_seconds=100,
+    )
+    env.reset(seed=0)
+    assert np.median(requests(env, [1, 0], 5)["latency_ms"]) == pytest.approx(4)

@@ -9,6 +9,7 @@ import pytest
 from conftest import ROOT
 
 import cec_agents
+from cec_agents.tasks.task import Task
 from cec_gym import CECWarning, InputError
 
 CAMPUS = ROOT / "examples" / "campus.yaml"
@@ -114,3 +115,17 @@ def test_inspect_reads_a_scenario_for_its_own_environment(cec):
     shown = cec("inspect", CAMPUS).out
     assert "for CECServing-v0" in shown and "is ignored" not in shown and "gate-camera" in shown
     assert "deadline_ms is ignored" in cec("inspect", CAMPUS, "--env", "CEC-v0").out
+
+
+def test_an_id_with_its_own_scenario_keeps_it_in_sweeps_training_and_plans(cec):
+    campus = {"scenario": CAMPUS, "record_requests": True}
+    gym.register(
+        "Site-v0", lambda **own: gym.make("CECServing-v0", **campus | own), max_episode_steps=9
+    )
+    task = Task.of("Site-v0", {}).with_values([("devices.gate-camera.rate", 10)])
+    assert task.kind().config.total_rate == 80
+    envs = task.make_vec(2, gym.vector.AutoresetMode.DISABLED)
+    envs.reset(seed=0)
+    assert envs.step(np.zeros((2, 4)))[4]["arrived"].min() > 40
+    plan = cec("solve", "--env", "Site-v0", "--set", "routing=sgp", "--json").out
+    assert json.loads(plan)["routing"] == "sgp"
