@@ -19,6 +19,7 @@ from .learning.wrappers.features import FeatureWrapper, VectorFeatureWrapper
 from .learning.wrappers.regret import FixedSeeds, RegretReward, VectorRegretReward
 from .live.controller import Controller
 from .live.envoy import Envoy
+from .profiling.timing import profile
 from .resolving import make, pair
 from .studies.comparison import Comparison, compare
 from .studies.sweeps import Sweep, sweep
@@ -50,6 +51,7 @@ __all__ = [
     "compare",
     "make",
     "pair",
+    "profile",
     "sweep",
     "to_sb3",
     "training_script",

@@ -16,12 +16,34 @@ import cec_gym
 from cec_gym.files.writing import printable
 from cec_gym.support import checks
 
-from .commands import benchmark, compare, inspect, reproduce, solve, sweep, train, tune, watch
+from .commands import (
+    benchmark,
+    compare,
+    inspect,
+    profile,
+    reproduce,
+    solve,
+    sweep,
+    train,
+    tune,
+    watch,
+)
 from .studies.training_run import TrainingRun
 
 _COMMANDS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (compare, sweep, train, solve, inspect, watch, tune, benchmark, reproduce)
+    for module in (
+        compare,
+        sweep,
+        train,
+        solve,
+        inspect,
+        profile,
+        watch,
+        tune,
+        benchmark,
+        reproduce,
+    )
 }
 
 
@@ -50,7 +72,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         flags = [
             f"--{name.replace('_', '-')}"
             for name in vars(options)
-            if name not in ("command", "agent", "agents")
+            if name not in ("command", "agent", "agents", "models")
         ]
         checks.choice("argument", unknown[0], flags)
     for name in ("out", "resume", "plot"):  # the shell leaves the ~ of --out=~/x alone

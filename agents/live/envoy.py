@@ -1,7 +1,9 @@
 """A controller's eyes and hands on an Envoy proxy, through its admin interface."""
 
+import contextlib
 import http.client
 import json
+import re
 import time
 import urllib.parse
 from collections.abc import Callable, Mapping
@@ -17,16 +19,13 @@ from cec_gym.support.arrays import Floats
 from cec_gym.support.limits import MAX_VERSIONS
 
 from .controller import Controller
+from .envoy_counts import QUERY, Counts, read_counts
 from .measurements import per_version
 
 TOTAL_WEIGHT = 10_000
-_STATS = "/stats?" + urllib.parse.urlencode(
-    {
-        "format": "json",
-        "histogram_buckets": "detailed",  # the histogram's own bins, so any deadline will do
-        "filter": r"^server\.uptime$|^cluster\..*\.upstream_rq_[a-z2_]+$",
-    }
-)
+# Before this version Envoy draws a number under the configured weights' sum, whatever they now are.
+_ADDS_UP_WEIGHTS = (1, 32)
+_FEWEST_WEIGHTS = 100
 _TIMEOUT_SECONDS = 5.0
 _QUICK_SECONDS = 0.05  # for a decision; the first loads the agent's kernels
 _SLACK = 3  # requests that two of Envoy's counts may differ by, as it does not read them at once
@@ -39,17 +38,6 @@ class Reading(NamedTuple):
     missed: float  # the fraction of them that failed or were late
     rates: Floats  # that were applied, for each version
     telemetry: dict[str, Floats] | None
-
-
-class _Counts(NamedTuple):
-    """For each cluster. All but the last are totals since Envoy started."""
-
-    answered: Floats  # with any status, by the cluster or by Envoy for it
-    closed: Floats  # left the cluster, answered or abandoned by the client
-    succeeded: Floats
-    timed: Floats  # in the latency histogram, which lags by up to a flush
-    late: Floats
-    in_flight: Floats
 
 
 class Envoy:
@@ -85,9 +73,9 @@ class Envoy:
         if capacities is not None:
             listed = per_version("capacities", capacities, len(clusters))
             self._capacities = np.array([checks.positive("a capacity", c) for c in listed])
-        self._clock = clock
+        self._clock, self._said = clock, set[str]()
         self._split: Floats | None = None  # the latest that was set
-        self._start: tuple[float, float, _Counts] | None = None  # time, Envoy's uptime, counts
+        self._start: tuple[float, float, Counts] | None = None  # time, Envoy's uptime, counts
 
     def steer(self, controller: Controller, total_rate: float | None = None) -> Reading | None:
         """Tell the controller of the period that ends now, and apply its answer.
@@ -116,20 +104,33 @@ class Envoy:
         passed = np.cumsum([0.0, *per_version("rates", rates, len(self._names))])
         if not passed[-1]:
             raise InputError("the rates are all 0, and Envoy needs a cluster to send requests to")
-        weights = np.diff(np.round(TOTAL_WEIGHT * passed / passed[-1])).astype(int)
+        total = self._total_weight()
+        weights = np.diff(np.round(total * passed / passed[-1])).astype(int)
         values = {f"{self._prefix}.{n}": w for n, w in zip(self._names, weights, strict=True)}
         self._request("POST", f"/runtime_modify?{urllib.parse.urlencode(values)}")
-        self._split = weights / TOTAL_WEIGHT
+        self._split = weights / total
 
     def measure(self) -> Reading | None:
         """The period since the latest reading. None at the first call, after Envoy restarts, and
         if no request ended. Raises `CECError` if metrics are missing or stale."""
         now, uptime, counts = snapshot = self._snapshot()
         began, earlier_uptime, earlier = self._start or (now, np.inf, counts)
-        change = _Counts(*np.subtract(counts, earlier))
+        change = Counts(*np.subtract(counts, earlier))
         if uptime < earlier_uptime or change.answered.min() < 0.0:
             self._start = snapshot
             return None
+        if counts.closed.sum() > _SLACK and not counts.with_status.any():
+            raise CECError(
+                "Envoy counts no answers by their status: its router must not have dynamic_stats "
+                "set to false, and a stats_matcher must keep the clusters' upstream_rq_*"
+            )
+        if np.any(
+            (counts.http2_connections > 0) & (change.answered > 0) & (counts.grpc_calls == 0)
+        ):
+            self._say_once(
+                "a cluster speaks HTTP/2. If that is gRPC, its failures begin with a 200 and are "
+                "read as successes, until Envoy has the filter envoy.filters.http.grpc_stats"
+            )
         timed, succeeded = (
             np.append(part, part.sum()) for part in (change.timed, change.succeeded)
         )
@@ -141,13 +142,20 @@ class Envoy:
             return None
         return self._reading(change, ended, counts.in_flight, now - began)
 
-    def _snapshot(self) -> tuple[float, float, _Counts]:
+    def _snapshot(self) -> tuple[float, float, Counts]:
         uptime, counts = self._read_counts()
         return self._clock(), uptime, counts
 
-    def _reading(self, change: _Counts, ended: Floats, backlog: Floats, seconds: float) -> Reading:
+    def _reading(self, change: Counts, ended: Floats, backlog: Floats, seconds: float) -> Reading:
         # The answers that are not yet in the histogram are taken to be like those that are.
-        late = change.late * np.maximum(change.succeeded / np.maximum(change.timed, 1.0), 1.0)
+        if change.slow_errors.sum() >= 1.0:
+            self._say_once(
+                "a cluster has both errors and late answers, and Envoy cannot tell whether they "
+                "are the same requests. Errors other than 503 are taken to be the late ones"
+            )
+        late = (change.late - change.slow_errors) * np.maximum(
+            change.succeeded / np.maximum(change.timed, 1.0), 1.0
+        )
         on_time = np.clip(change.succeeded - late, 0.0, ended)
         arrived = np.maximum(ended + change.in_flight, 0.0)
         telemetry, throughput = None, change.succeeded / seconds
@@ -180,33 +188,37 @@ class Envoy:
         )
         return arrived
 
-    def _read_counts(self) -> tuple[float, _Counts]:
-        body = self._request("GET", _STATS)
-        try:
-            stats = json.loads(body)["stats"]
-            values = {stat["name"]: float(stat["value"]) for stat in stats if "name" in stat}
-            details = [stat["histograms"]["details"] for stat in stats if "histograms" in stat]
-            bins = {histogram["name"]: histogram["totals"] for d in details for histogram in d}
-            rows = [self._cluster(f"cluster.{n}.upstream_rq_", values, bins) for n in self._names]
-        except (ValueError, LookupError, TypeError) as error:
-            raise CECError(f"Envoy's metrics are missing or unreadable: {error!r}") from None
-        return values.get("server.uptime", 0.0), _Counts(*np.array(rows).T)
+    def _read_counts(self) -> tuple[float, Counts]:
+        return read_counts(self._request("GET", QUERY), self._names, self._deadline_ms)
 
-    def _cluster(self, prefix: str, values: dict[str, float], bins: dict[str, Any]) -> list[float]:
-        """A row of `_Counts`. The statistics by status appear with the first such answer."""
-        active, timed, late = values[f"{prefix}active"], 0.0, 0.0
-        for held in bins.get(f"{prefix}time", ()):
-            past_deadline = held["lower_bound"] + held["width"] - self._deadline_ms
-            timed += held["count"]
-            late += held["count"] * min(max(past_deadline / (held["width"] or 1.0), 0.0), 1.0)
-        return [
-            values.get(f"{prefix}completed", 0.0),
-            values[f"{prefix}total"] - active,
-            values.get(f"{prefix}2xx", 0.0),
-            timed,
-            late,
-            active + values.get(f"{prefix}pending_active", 0.0),
-        ]
+    def _total_weight(self) -> int:
+        """Asked each time, as Envoy may have been replaced. A wrong sum can crash an old one."""
+        version = re.search(
+            rb'"version":\s*"[^"/]*/(\d+)\.(\d+)', self._request("GET", "/server_info")
+        )
+        if not version or (int(version[1]), int(version[2])) >= _ADDS_UP_WEIGHTS:
+            return TOTAL_WEIGHT
+        sums: set[int] = set()
+
+        def note_route(item: dict[str, Any]) -> dict[str, Any]:
+            if item.get("runtime_key_prefix") == self._prefix:
+                sums.add(sum(cluster.get("weight", 0) for cluster in item.get("clusters", ())))
+            return item
+
+        with contextlib.suppress(ValueError):
+            json.loads(self._request("GET", "/config_dump"), object_hook=note_route)
+        if len(sums) != 1 or min(sums) < _FEWEST_WEIGHTS:
+            raise CECError(
+                f"an Envoy before 1.32 can only split the sum of its configured weights, here "
+                f"{sorted(sums) or 'unknown'}: make those of {self._prefix!r} add up to "
+                f"{TOTAL_WEIGHT}"
+            )
+        return min(sums)
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warn(message)
 
     def _request(self, method: str, path: str) -> bytes:
         # Not urllib, which would go through a proxy that the environment names.

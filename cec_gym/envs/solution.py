@@ -30,8 +30,9 @@ def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
     if kind is None:  # only making it tells
         with warnings.catch_warnings(action="ignore"):
             kind = SimulatedEnv.inside(gym.make(env_id, **exact)).kind_class
-    has_queues = issubclass(kind, ServingKind | PlacementKind)
-    return gym.make(env_id, **exact | ({} if has_queues else {"routing": "optimal"}))
+    if not issubclass(kind, ServingKind | PlacementKind):
+        exact["routing"] = "optimal"
+    return gym.make(env_id, **exact)
 
 
 def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], AnyEpisode, Floats]:

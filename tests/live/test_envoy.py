@@ -50,7 +50,7 @@ def test_a_worker_is_killed_and_the_controller_restarts(tmp_path, monkeypatch):
 
         def flushed():
             counts = proxy._read_counts()[1]
-            return (counts.timed >= counts.succeeded).all() and not counts.in_flight.any()
+            return (counts.timed >= counts.began_well).all() and not counts.in_flight.any()
 
         eventually(flushed)
         return proxy.steer(controller), [outcome.model for outcome in outcomes]
@@ -73,7 +73,7 @@ def test_a_worker_is_killed_and_the_controller_restarts(tmp_path, monkeypatch):
 
         controller.save(tmp_path / "state.json")
         restarted, proxy = Controller.load(tmp_path / "state.json"), connect()
-        for _ in range(5):
+        for _ in range(8):
             reading, served = period(proxy, restarted)
             controller.tell(reading.utility, reading.rates, reading.telemetry)
             assert controller.ask(100) == pytest.approx(restarted.ask(100))
@@ -118,7 +118,7 @@ def admin():
         def do_GET(self):
             self.send_response(200)
             self.end_headers()
-            self.wfile.write(server.body.encode())
+            self.wfile.write(server.pages.get(self.path, server.body).encode())
 
         def do_POST(self):
             server.splits.append(dict(urllib.parse.parse_qsl(self.path.partition("?")[2])))
@@ -129,6 +129,7 @@ def admin():
             pass
 
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.pages = {}
         server.splits, server.status, server.body = [], 200, stats()
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         clock = iter(range(0, 1000, 2)).__next__
@@ -207,6 +208,20 @@ def test_a_split_that_envoy_does_not_follow_is_not_credited(admin):
     admin.body = stats(fast=500)
     with pytest.warns(CECWarning, match="runtime_key_prefix"):
         assert admin.proxy.measure().rates.tolist() == [250, 250]
+
+
+def test_an_old_envoy_gets_weights_with_the_sum_that_it_was_configured_with(admin):
+    def configure(*weights):
+        route = {"runtime_key_prefix": "split", "clusters": [{"weight": w} for w in weights]}
+        admin.pages["/config_dump"] = json.dumps({"configs": [{"weighted_clusters": route}]})
+
+    admin.pages["/server_info"] = json.dumps({"version": "16a0/1.30.1/Clean/RELEASE/BoringSSL"})
+    configure(1, 1)
+    with pytest.raises(CECError, match="add up to 10000"):
+        admin.proxy.set_split([1, 3])
+    configure(150, 50)
+    admin.proxy.set_split([1, 3])
+    assert admin.splits == [{"split.a": "50", "split.b.1": "150"}]
 
 
 def test_refusals(admin):

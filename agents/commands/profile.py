@@ -1,0 +1,123 @@
+"""Time ONNX models on this machine, and write a profile that every environment reads."""
+
+import argparse
+import csv
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from cec_gym import InputError
+from cec_gym.files.text import read_text
+from cec_gym.files.writing import csv_text, write_atomically
+from cec_gym.settings.profiles import parse_profile
+from cec_gym.support import checks
+from cec_gym.support.limits import MAX_SCENARIO_BYTES
+
+from ..profiling.onnx_models import CPU, load_model
+from ..profiling.timing import Row, check_request, processor_name, timed_rows
+from ..reports.tables import figure, terminal
+from . import options as shared
+
+_COLUMNS = ["model", "hardware", "milliseconds", "accuracy", "loading_s"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("models", nargs="+", metavar="MODEL.onnx", help="each is named after its file")
+    add("--accuracy", nargs="+", type=float, metavar="PERCENT", help="one for each model")
+    add(
+        "--shape",
+        action="append",
+        default=[],
+        metavar="[INPUT=]1x3x224x224",
+        help="for an input whose sizes the model leaves open; without a name, for all such",
+    )
+    add("--provider", default=CPU, help=f"of ONNX Runtime (default: {CPU})")
+    add("--threads", type=int, default=1, metavar="N", help="for one request (default: 1)")
+    add("--samples", type=int, default=200, metavar="N", help="of each model (default: 200)")
+    add("--hardware", metavar="NAME", help="default: the processor's name")
+    add(
+        "--out", default="profile.csv", metavar="FILE", help="it is added to (default: profile.csv)"
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    paths, out = [Path(model).expanduser() for model in options.models], Path(options.out)
+    names, threads = _names(paths), checks.integer("--threads", options.threads, 1, 1024)
+    shared.check_writable(out)
+    earlier, shapes = _earlier_rows(out), dict(map(_shape, options.shape))
+    loaded = {
+        n: load_model(p, shapes, options.provider, threads)
+        for n, p in zip(names, paths, strict=True)
+    }
+    for name in filter(None, shapes):
+        checks.choice("input", name, [own for model in loaded.values() for own in model.inputs])
+    accuracy = check_request(names, _accuracies(names, options.accuracy, earlier), options.samples)
+    hardware = options.hardware or _hardware(options.provider, threads)
+    with shared.progress_bar() as on_progress:
+        calls = {name: model.call for name, model in loaded.items()}
+        rows = timed_rows(calls, accuracy, options.samples, hardware, on_progress)
+    rows = [row | {"loading_s": round(loaded[str(row["model"])].loading_s, 4)} for row in rows]
+    kept = [row for row in earlier if row["hardware"] != hardware or row["model"] not in names]
+    write_atomically(out, csv_text([*kept, *rows]))
+    table = [["model", "mean ms", "median ms", "p99 ms", "loading s"]]
+    for name in names:
+        times = np.array([row["milliseconds"] for row in rows if row["model"] == name], float)
+        figures = times.mean(), *np.percentile(times, [50, 99]), loaded[name].loading_s
+        table.append([name, *map(figure, figures)])
+    replaced = ", in place of their earlier times" * (len(kept) < len(earlier))
+    print(terminal(f"On {hardware}", table), f"They are in {out}{replaced}", sep="\n\n")
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """Exports are often all called model.onnx, and are then told apart by their folders."""
+    for names in ([path.stem for path in paths], [path.absolute().parent.name for path in paths]):
+        if len(set(names)) == len(paths):
+            return names
+    raise InputError("two models have the same name; rename one")
+
+
+def _shape(text: str) -> tuple[str, list[int]]:
+    name, _, sizes = text.rpartition("=")
+    if not re.fullmatch(r"[1-9]\d{0,8}([x,][1-9]\d{0,8})*", sizes):
+        raise InputError(f"--shape takes sizes such as 1x3x224x224, got {text!r}")
+    return name, [int(size) for size in re.split("[x,]", sizes)]
+
+
+def _earlier_rows(path: Path) -> list[Row]:
+    if not path.exists():
+        return []
+    rows = csv.DictReader(io.StringIO(read_text(path, MAX_SCENARIO_BYTES)))
+    if not {*_COLUMNS[:4]} <= {*(rows.fieldnames or ())} <= {*_COLUMNS}:
+        raise InputError(f"{path} is not a file that `cec profile` wrote; choose another --out")
+    parse_profile(path)
+    return list(map(dict, rows))
+
+
+def _accuracies(
+    names: list[str], given: list[float] | None, earlier: list[Row]
+) -> dict[str, float]:
+    """Those in the file serve for a model that it has already."""
+    known = {str(row["model"]): float(str(row["accuracy"])) for row in earlier}
+    if given is None and set(names) <= set(known):
+        return {name: known[name] for name in names}
+    if len(given or ()) != len(names):
+        raise InputError(
+            "give each model's accuracy in percent, in the same order, as in --accuracy "
+            + " ".join(str(70 + 5 * place) for place in range(len(names)))
+        )
+    accuracy = dict(zip(names, given or (), strict=True))
+    for name in names:
+        if known.get(name, accuracy[name]) != accuracy[name]:
+            raise InputError(
+                f"{name} has the accuracy {known[name]:g} in the file, not {accuracy[name]:g}"
+            )
+    return accuracy
+
+
+def _hardware(provider: str, threads: int) -> str:
+    """Another provider or number of threads is, to the simulation, other hardware."""
+    details = [provider.removesuffix("ExecutionProvider")] * (provider != CPU)
+    return " ".join([processor_name(), *details, *[f"{threads} threads"] * (threads > 1)])

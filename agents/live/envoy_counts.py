@@ -1,0 +1,108 @@
+"""From Envoy's statistics to what became of each cluster's requests."""
+
+import json
+import re
+import urllib.parse
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cec_gym import CECError
+from cec_gym.support.arrays import Floats
+
+QUERY = "/stats?" + urllib.parse.urlencode(
+    {
+        "format": "json",
+        "histogram_buckets": "detailed",  # the histogram's own bins, so any deadline will do
+        "filter": r"^server\.uptime$|\.downstream_rq_tx_reset$"
+        r"|^cluster\..*\.(upstream_(rq|cx)_\w+|membership_total|grpc\.(.*\.)?(total|failure))$",
+    }
+)
+
+
+class Counts(NamedTuple):
+    """For each cluster. All but the last are totals since Envoy started."""
+
+    answered: Floats  # with any status, by the cluster or by Envoy for it
+    with_status: Floats  # of those, the ones whose class of status Envoy counts
+    closed: Floats  # left the cluster, answered or abandoned by the client
+    began_well: Floats  # with a status of 2xx
+    server_errors: Floats  # 5xx but for 503, which a server gives at once when it is full
+    resets: Floats  # by the cluster, before or during its answer
+    cut_off: Floats  # answers that Envoy broke off, of all clusters together
+    grpc_calls: Floats
+    grpc_failures: Floats
+    http2_connections: Floats
+    timed: Floats  # in the histogram of whole answers, which lags by up to a flush
+    late: Floats
+    in_flight: Floats
+
+    @property
+    def succeeded(self) -> Floats:
+        """Of a period. Envoy says only how many answers were cut off in all, so they are shared
+        out by the clusters' resets."""
+        cut_off = np.minimum(self.cut_off * self.resets / max(self.resets.sum(), 1.0), self.resets)
+        # A gRPC call that Envoy itself refuses or times out fails without a 200.
+        failures = np.maximum(self.grpc_failures - (self.answered - self.began_well), 0.0)
+        return np.maximum(self.began_well - cut_off - failures, 0.0)
+
+    @property
+    def slow_errors(self) -> Floats:
+        """Of a period: the errors that may be among the late answers. Envoy times both alike."""
+        errors = self.server_errors + self.grpc_failures
+        return np.clip(np.minimum(errors, self.timed - self.succeeded), 0.0, self.late)
+
+
+def read_counts(body: bytes, names: Sequence[str], deadline_ms: float) -> tuple[float, Counts]:
+    """And Envoy's uptime."""
+    try:
+        stats = json.loads(body)["stats"]
+        values = {stat["name"]: float(stat["value"]) for stat in stats if "name" in stat}
+        details = [stat["histograms"]["details"] for stat in stats if "histograms" in stat]
+        bins = {histogram["name"]: histogram["totals"] for d in details for histogram in d}
+        rows = []
+        for name in names:
+            prefix = f"cluster.{re.sub(':/{0,2}', '_', name)}."  # as Envoy spells it in statistics
+            own = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+            if "membership_total" not in own and "upstream_rq_total" not in own:
+                raise LookupError(f"{prefix}upstream_rq_total")
+            timed = _timed(bins.get(f"{prefix}upstream_rq_time", ()), deadline_ms)
+            rows.append(_row(own, _sum(values, r"http\..*_tx_reset"), *timed))
+    except (ValueError, LookupError, TypeError) as error:
+        raise CECError(f"Envoy's metrics are missing or unreadable: {error!r}") from None
+    return values.get("server.uptime", 0.0), Counts(*np.array(rows).T)
+
+
+def _row(own: Mapping[str, float], cut_off: float, timed: float, late: float) -> list[float]:
+    """A statistic by status appears with the first such answer, and a deferred one with the first
+    request."""
+    active = _sum(own, "upstream_rq_active")
+    return [
+        _sum(own, "upstream_rq_completed"),
+        _sum(own, r"upstream_rq_\dxx"),
+        _sum(own, "upstream_rq_total") - active,
+        _sum(own, "upstream_rq_2xx"),
+        _sum(own, "upstream_rq_5xx") - _sum(own, "upstream_rq_503"),
+        _sum(own, "upstream_rq_rx_reset|upstream_cx_destroy_remote_with_active_rq"),
+        cut_off,
+        _sum(own, r"grpc\.(.*\.)?total"),
+        _sum(own, r"grpc\.(.*\.)?failure"),
+        _sum(own, "upstream_cx_http2_total"),
+        timed,
+        late,
+        active + _sum(own, "upstream_rq_pending_active"),
+    ]
+
+
+def _timed(bins: Sequence[Mapping[str, float]], deadline_ms: float) -> tuple[float, float]:
+    """How many answers a histogram holds, and how many of them were late."""
+    late = 0.0
+    for held in bins:
+        past_deadline = held["lower_bound"] + held["width"] - deadline_ms
+        late += held["count"] * min(max(past_deadline / (held["width"] or 1.0), 0.0), 1.0)
+    return sum(held["count"] for held in bins), late
+
+
+def _sum(values: Mapping[str, float], pattern: str) -> float:
+    return sum(value for name, value in values.items() if re.fullmatch(pattern, name))

@@ -1,0 +1,1 @@
+"""Timing a user's models on this machine, for the `profile` argument."""
