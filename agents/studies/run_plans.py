@@ -13,7 +13,7 @@ from cec_gym.support import checks
 
 from ..environments import kind_of
 from ..evaluation.seeds import first_training_seed
-from ..learning.policies import adaptive_network
+from ..learning.policies import recurrent_network
 from ..learning.training import runs
 from ..learning.training.hyperparameters import DEFAULT_STEPS, with_defaults
 from ..learning.training.training_env import TrainingEnv
@@ -58,7 +58,7 @@ def plan_run(
         steps=usual_steps if steps is None else checks.integer("steps", steps),
         reward="gradient" if algorithm == "apg" else reward or "regret",
         tasks=[task.to_json() for task in tasks],
-        features=None if raw else {"name": own or adaptive_network.NAME},
+        features=None if raw else {"name": own or recurrent_network.NAME},
         command=command,
         hyperparameters=with_defaults(
             algorithm, parameters, methodology.hyperparameters(algorithm)

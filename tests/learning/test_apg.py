@@ -24,7 +24,7 @@ def test_each_id_gets_its_own_weights_and_all_else_the_general_ones():
         cec_agents.make("apg", gym.make("CEC-v0"), weights="genral")
     for path in shipped_weights().values():
         assert path.stat().st_size < 10**6
-        assert read_weights(path)[2].startswith("cec train --algo apg")
+        assert read_weights(path)[1].startswith("cec train --algo apg")
 
 
 def test_it_acts_without_torch():
@@ -42,7 +42,7 @@ def test_it_holds_its_optimum_far_beyond_an_episode(weights):
 
 def test_numpy_and_torch_compute_the_same_network():
     torch = pytest.importorskip("torch")
-    weights = read_weights(shipped_weights()["general"])[1]
+    weights = read_weights(shipped_weights()["general"])[0]
     tensors = {name: torch.from_numpy(values) for name, values in weights.items()}
     envs = gym.make_vec("CECDynamic-v0", 2)
     seen = envs.reset(seed=0)[0]
@@ -82,3 +82,17 @@ def test_a_short_run_learns_and_can_be_started_from(cec):
         for folder in ("run", "copy")
     )
     assert copy["apg (this run)"] == run["apg (this run)"] < 0.5 * run["uniform"]
+
+
+def test_training_on_drawn_settings_meets_many_and_learns(cec, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    from cec_agents.learning.training import apg
+
+    drawn, draw = [], apg.drawn_setting
+    monkeypatch.setattr(apg, "drawn_setting", lambda rng: drawn.append(draw(rng)) or drawn[-1])
+    words = ["train", "--algo", "apg", "--max-episode-steps", 40, "--param", "evaluations=0"]
+    short = ["--param", "last_window=16", "--param", "n_envs=8", "--param", "drawn_settings=true"]
+    cec(*words, *short, "--steps", 12_000, "--episodes", 12, "--out", "run")
+    rows = json.loads(Path("run/comparison.json").read_text())["agents"]
+    assert len({task.arguments.get("versions") for task in drawn}) > 6
+    assert rows[0]["iqm_regret"] < 0.8 * rows[-1]["iqm_regret"]  # the even split's

@@ -11,8 +11,8 @@ from cec_gym.support.arrays import Floats32, Values
 
 from ...baselines.placement.fleet_rule import FleetAgent
 from ...environments import Env
-from .gru import Array
 from .policy_files import read_policy
+from .recurrent_network import Array
 
 # Saved policies depend on every number in this file: a change needs a new name.
 _HOLDING = 5.5  # added to the logit of the version that a device holds

@@ -8,17 +8,21 @@ from ...agent import BuiltIn
 from ...environments import Env, kind_of
 from ...tasks.placement import SHARED_POLICY
 from ...tasks.task import Task
-from . import mlp_policy
+from . import mlp_policy, recurrent_network
 from .array_policy import ArrayPolicy
 from .fleet_policy import FleetPolicy
 from .policy_files import SHIPPED, read_policy
-from .recurrent_policy import NETWORKS, RecurrentPolicy
+from .recurrent_policy import RecurrentPolicy
 
 
 def agent_from_policy(path: Path, env: Env) -> BuiltIn:
     network = read_policy(path)[0]["features"]
-    classes = {**dict.fromkeys(NETWORKS, RecurrentPolicy), mlp_policy.NAME: mlp_policy.MlpPolicy}
-    agent: BuiltIn = (classes | {SHARED_POLICY: FleetPolicy}).get(network, ArrayPolicy)(env, path)
+    classes = {
+        recurrent_network.NAME: RecurrentPolicy,
+        mlp_policy.NAME: mlp_policy.MlpPolicy,
+        SHARED_POLICY: FleetPolicy,
+    }
+    agent: BuiltIn = classes.get(network, ArrayPolicy)(env, path)
     return agent
 
 

@@ -1,4 +1,4 @@
-"""The network of `apg`'s earlier weights: one GRU for each version, all with the same weights.
+"""The network that `--algo apg` trains: one GRU for each version, all with the same weights.
 
 It is written once for `xp`, which is NumPy to act and torch to train. It knows nothing of
 utilities or networks: its inputs are differences of what it has observed, and the time.
@@ -10,17 +10,18 @@ and sizes the probe. It also guesses how the utility will change, and is then sh
 import math
 from collections.abc import Mapping
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cec_gym.simulation.observation import Observation
 from cec_gym.support.arrays import Floats, Floats32, Integers
 
-from .gru import MESSAGE, Array, drawn_weights, gru_outputs
+Array = Any  # of NumPy or torch: [env, version], unless a comment says otherwise
 
 # Saved policies depend on every number in this file: a change needs a new name.
 NAME = "differences-1"
+_MESSAGE = 8  # numbers that each version sends to all, which get their mean
 _OBSERVED, _CONTEXT = 9, 11
 _SMALLEST_SHARE = 0.01  # in even shares; added before a logarithm
 _LARGEST_LOGIT = 6.0
@@ -37,6 +38,9 @@ class Outputs(NamedTuple):
     free: Array
     slope: Array  # its guess of the utility's change per change of its log share
     rate_slope: Array  # and per change of the log total rate; the versions' mean counts
+
+
+_OUTPUTS = len(Outputs._fields)
 
 
 class State(NamedTuple):
@@ -69,7 +73,20 @@ class Context(NamedTuple):
 
 
 def new_weights(hidden: int, rng: np.random.Generator) -> dict[str, Floats32]:
-    return drawn_weights(_OBSERVED + _CONTEXT, hidden, len(Outputs._fields), rng)
+    def uniform(outputs: int, inputs: int) -> Floats:
+        return rng.uniform(-1.0, 1.0, (outputs, inputs)) / math.sqrt(inputs)
+
+    weights = {
+        "input": uniform(3 * hidden, _OBSERVED + _CONTEXT + _MESSAGE),
+        "recurrent": uniform(3 * hidden, hidden),
+        "bias": np.zeros(3 * hidden),
+        "output": uniform(_OUTPUTS + _MESSAGE, hidden),
+        "output_bias": np.zeros(_OUTPUTS + _MESSAGE),
+    }
+    weights["output"][:_OUTPUTS] = 0.0  # untrained, it only probes around the even split
+    # The update gate: some units remember for hundreds of steps from the start.
+    weights["bias"][hidden : 2 * hidden] = np.linspace(-1.0, 5.0, hidden)
+    return {name: values.astype(np.float32) for name, values in weights.items()}
 
 
 def start(seen: Observation, hidden: int) -> tuple[State, Clock]:
@@ -81,7 +98,7 @@ def start(seen: Observation, hidden: int) -> tuple[State, Clock]:
 
     state = State(
         hidden=zeros(versions, hidden),
-        message=zeros(1, MESSAGE),
+        message=zeros(1, _MESSAGE),
         centre=zeros(versions),
         slope=zeros(versions),
         rate_slope=zeros(1),
@@ -132,7 +149,7 @@ def step(
     context: Context,
 ) -> tuple[Array, State]:
     """The shares to play, and the next state. Factors bring each input to a size of about 1."""
-    count, versions = shares.shape
+    count, versions, hidden = state.hidden.shape
     utility = utility[:, None]
 
     moved = xp.log(versions * shares + _SMALLEST_SHARE) - state.mean_log_share
@@ -147,9 +164,15 @@ def step(
         xp.arcsinh(xp.stack(own, 2)),
         xp.broadcast_to(xp.arcsinh(xp.stack(shared, 2)), (count, versions, len(shared))),
         context.inputs,
+        xp.broadcast_to(state.message, (count, versions, _MESSAGE)),
     )
-    last, units, message = gru_outputs(xp, weights, parts, state.hidden, state.message)
-    outputs = Outputs(*last)
+
+    rows = xp.concatenate(parts, 2).reshape(count * versions, -1)
+    units = _gru(xp, weights, rows, state.hidden.reshape(len(rows), hidden))
+    units = units.reshape(count, versions, hidden)
+
+    last = units @ weights["output"].T + weights["output_bias"]
+    outputs = Outputs(*xp.moveaxis(last[..., :_OUTPUTS], 2, 0))
     centre = state.centre + context.move_size * outputs.move
     centre = (centre - centre.mean(1)[:, None]).clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)
     pattern = context.paired + outputs.sweep * context.sweeping
@@ -157,7 +180,7 @@ def step(
     odds = xp.exp(logits.clip(-20.0, 20.0))
     return odds / odds.sum(1)[:, None], State(
         hidden=units,
-        message=message,
+        message=last[..., _OUTPUTS:].mean(1)[:, None],
         centre=centre,
         slope=10.0 * outputs.slope,
         rate_slope=30.0 * outputs.rate_slope.mean(1)[:, None],
@@ -165,3 +188,15 @@ def step(
         mean_utility=0.5 * (state.mean_utility + utility),
         error_size=error_size,
     )
+
+
+def _gru(xp: ModuleType, weights: Mapping[str, Array], inputs: Array, hidden: Array) -> Array:
+    if xp is not np:  # torch's own trains nearly twice as fast
+        return xp.gru_cell(inputs, hidden, weights["input"], weights["recurrent"], weights["bias"])
+    size = hidden.shape[1]
+    from_input = inputs @ weights["input"].T + weights["bias"]
+    from_hidden = hidden @ weights["recurrent"].T
+    gates = 0.5 + 0.5 * np.tanh(0.5 * (from_input + from_hidden))  # a sigmoid that cannot overflow
+    reset, keep = gates[:, :size], gates[:, size : 2 * size]
+    candidate = np.tanh(from_input[:, 2 * size :] + reset * from_hidden[:, 2 * size :])
+    return candidate + keep * (hidden - candidate)

@@ -3,7 +3,6 @@
 import functools
 import os
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
@@ -12,16 +11,15 @@ from cec_gym.envs.registration import ALLOCATION_IDS
 from cec_gym.kinds import TaskKind
 from cec_gym.simulation.observation import Observation
 from cec_gym.support import checks
-from cec_gym.support.arrays import Floats32, Values
+from cec_gym.support.arrays import Floats32
 
 from ...agent import Allocator
 from ...environments import Env, kind_of
 from ...tasks.origins import Provenance, differences
 from ...tasks.task import Task
-from . import adaptive_network, recurrent_network
+from . import recurrent_network as network
 from .policy_files import SHIPPED, read_policy
 
-NETWORKS: dict[str, ModuleType] = {n.NAME: n for n in (recurrent_network, adaptive_network)}
 # These leave the world as it is, as far as the network can tell.
 _IMMATERIAL = {"feedback_delay"}
 # What the general weights trained on, besides other numbers of versions and a trace.
@@ -37,11 +35,16 @@ class RecurrentPolicy(Allocator):
     """`weights` is an id, "general" or a policy file. By default it is the id whose world `env`
     is, and otherwise "general". `command` is the command that trained them."""
 
-    state: tuple[Values, ...]
-    clock: tuple[Values, ...]
+    state: network.State
+    clock: network.Clock
     _action: Floats32
     name = "apg"
     _learns_from = "its last split"
+    memory = (
+        "fresh",
+        *(f"state.{name}" for name in network.State._fields),
+        *(f"clock.{name}" for name in network.Clock._fields),
+    )
 
     def __init__(self, env: Env, weights: str | Path | None = None) -> None:
         super().__init__(env)
@@ -54,13 +57,7 @@ class RecurrentPolicy(Allocator):
         elif not self.fitted:
             self._provenance = Provenance(sources=_GENERAL, name="a range of fluid environments")
         self.settings = {"weights": str(weights)}
-        path = shipped_weights().get(weights, Path(weights))
-        self._network, self._weights, self.command = read_weights(path)
-        self.memory = (
-            "fresh",
-            *(f"state.{name}" for name in self._network.State._fields),
-            *(f"clock.{name}" for name in self._network.Clock._fields),
-        )
+        self._weights, self.command = read_weights(shipped_weights().get(weights, Path(weights)))
         self._delay, self._held = kind_of(env).config.feedback_delay, 0
         self._start(self._layout.unpack(np.zeros((1, self._layout.size), np.float32)))
         self.fresh = True
@@ -76,8 +73,8 @@ class RecurrentPolicy(Allocator):
         if self._held:  # it learnt on prompt feedback, so it waits for each action's measurement
             self._held -= 1
             return self._action.copy()
-        context, self.clock = self._network.tick(self.clock, seen.next_rate, self.versions)
-        shares, self.state = self._network.step(
+        context, self.clock = network.tick(self.clock, seen.next_rate, self.versions)
+        shares, self.state = network.step(
             np, self._weights, self.state, seen.shares, seen.utility, context
         )
         self._action, self._held = np.asarray(shares[0], np.float32), self._delay
@@ -85,7 +82,7 @@ class RecurrentPolicy(Allocator):
 
     def _start(self, seen: Observation) -> None:
         hidden = self._weights["recurrent"].shape[1]
-        self.state, self.clock = self._network.start(seen, hidden)
+        self.state, self.clock = network.start(seen, hidden)
 
 
 @functools.cache
@@ -94,16 +91,16 @@ def shipped_weights() -> dict[str, Path]:
     return {path.stem: path for path in sorted(SHIPPED.glob("apg/*.npz"))}
 
 
-def read_weights(path: Path) -> tuple[ModuleType, dict[str, Floats32], str]:
-    """The network, its weights, and the command that trained them."""
+def read_weights(path: Path) -> tuple[dict[str, Floats32], str]:
+    """The network's weights, and the command that trained them."""
     about, weights = read_policy(path)
-    if (network := NETWORKS.get(about["features"])) is None:
+    if about["features"] != network.NAME:
         raise InputError(f"{path} is not a policy that --algo apg trained")
     hidden = len(weights.get("recurrent", ())) // 3
     expected = network.new_weights(max(hidden, 1), np.random.default_rng(0))
     if any(np.shape(weights.get(name, ())) != values.shape for name, values in expected.items()):
         raise InputError(f"{path} is damaged: its arrays do not form a policy")
-    return network, weights, about["command"]
+    return weights, about["command"]
 
 
 def _world_of(kind: TaskKind) -> str:

@@ -6,7 +6,6 @@ network observes next. That second path is how it learns that probing pays.
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from cec_gym.simulation.observation import Observation
 from cec_gym.support.arrays import Flags, Floats, Floats32
 
 from ...environments import VectorEnv, allocation_kind
+from ..policies import recurrent_network as network
 from .differentiable import DifferentiableEnv
 from .drawn_settings import drawn_setting
 
@@ -29,8 +29,7 @@ _SMALLEST_REGRET = 0.003  # below which a gain no longer counts for more
 class Learner:
     """All that a checkpoint holds."""
 
-    def __init__(self, network: ModuleType, weights: dict[str, Floats32]) -> None:
-        self.network = network
+    def __init__(self, weights: dict[str, Floats32]) -> None:
         self.weights = {name: torch.tensor(w, requires_grad=True) for name, w in weights.items()}
         gru = [self.weights[name] for name in ("input", "recurrent")]
         others = [self.weights[name] for name in ("bias", "output", "output_bias")]
@@ -76,8 +75,8 @@ def train(
         compile: fuse the network with `torch.compile`, which needs a C++ compiler.
         drawn_settings: train on a new setting in each episode, in place of `scenarios`.
     """
-    step = learner.network.step
-    step = torch.compile(step, dynamic=None if drawn_settings else False) if compile else step
+    dynamic = None if drawn_settings else False  # the number of versions then varies
+    step = torch.compile(network.step, dynamic=dynamic) if compile else network.step
     lengths = windows, long_windows
     if drawn_settings:
         turns = _drawn_turns(learner, scenarios[0].num_envs, seed, *lengths)
@@ -146,7 +145,7 @@ class _Rollout:
     """One scenario's running episodes, and the network's state in each."""
 
     def __init__(self, envs: DifferentiableEnv, seed: int, learner: Learner) -> None:
-        self.envs, self._weights, self._network = envs, learner.weights, learner.network
+        self.envs, self._weights = envs, learner.weights
         self._regret = np.zeros(envs.num_envs)  # so far
         self._layout = allocation_kind(envs.envs, "apg").layout
         self._observations = envs.reset(seed=seed)[0]
@@ -157,7 +156,7 @@ class _Rollout:
         if chosen.any():
             self._observations = self.envs.reset(options={"reset_mask": chosen})[0]
         self._observations = self._observations.detach()
-        self._state = self._network.State._make(part.detach().clone() for part in self._state)
+        self._state = network.State._make(part.detach().clone() for part in self._state)
         state, clock = self._start()
         for old, new in zip((*self._state, *self._clock), (*state, *clock), strict=True):
             old[chosen] = new[chosen]
@@ -171,16 +170,17 @@ class _Rollout:
         for _ in range(window):
             tensors: Any = self._observations  # the layout only takes views
             seen: Any = self._layout.unpack(tensors)
-            context, self._clock = self._network.tick(
+            context, self._clock = network.tick(
                 self._clock, self._seen().next_rate, self._layout.versions
             )
-            context = self._network.Context._make(map(torch.from_numpy, context))
+            context = network.Context._make(map(torch.from_numpy, context))
             measured = seen.shares.contiguous(), seen.utility.contiguous()
             shares, self._state = step(torch, self._weights, self._state, *measured, context)
-            shares.register_hook(_capped)
             self._observations, reward, _, _, info = self.envs.step(shares)
             rewards.append(reward)
-            self._regret += info.get("regret", 0.0)
+            if "regret" in info:
+                shares.register_hook(_capped)
+                self._regret += info["regret"]
             gradient = info["utility_gradient"]
             mean = (shares.detach().numpy() * gradient).sum(1, keepdims=True)
             steepness += np.square(info["allocation"] * (gradient - mean)).sum(1) / window
@@ -192,7 +192,7 @@ class _Rollout:
     def _seen(self) -> Observation:
         return self._layout.unpack(self._observations.detach().numpy())
 
-    def _start(self) -> tuple[Any, Any]:
+    def _start(self) -> tuple[network.State, network.Clock]:
         hidden = self._weights["recurrent"].shape[1]
-        state, clock = self._network.start(self._seen(), hidden)
-        return self._network.State._make(map(torch.from_numpy, state)), clock
+        state, clock = network.start(self._seen(), hidden)
+        return network.State._make(map(torch.from_numpy, state)), clock

@@ -10,9 +10,9 @@ import torch
 from cec_gym import InputError
 from cec_gym.files.writing import write_atomically
 
-from ..policies import adaptive_network, recurrent_network
+from ..policies import recurrent_network as network
 from ..policies.policy_files import write_policy
-from ..policies.recurrent_policy import NETWORKS, read_weights, shipped_weights
+from ..policies.recurrent_policy import read_weights, shipped_weights
 from . import runs
 from .apg import Learner
 
@@ -22,24 +22,18 @@ def new_learner(run: runs.Run) -> Learner:
     init = run.hyperparameters["init"]
     if init is None:
         rng = np.random.default_rng(run.seed)
-        return Learner(
-            adaptive_network, adaptive_network.new_weights(run.hyperparameters["hidden"], rng)
-        )
+        return Learner(network.new_weights(run.hyperparameters["hidden"], rng))
     path = shipped_weights().get(init) or Path(init).expanduser()
-    network, weights, _ = read_weights(path / runs.POLICY if path.is_dir() else path)
+    weights = read_weights(path / runs.POLICY if path.is_dir() else path)[0]
     run.hyperparameters["hidden"] = weights["recurrent"].shape[1]
-    run.features = {"name": network.NAME}
-    return Learner(network, weights)
+    return Learner(weights)
 
 
 def saved_learner(folder: Path) -> Learner:
     path = folder / runs.CHECKPOINT
     try:
         stored = torch.load(path, weights_only=True)
-        network = NETWORKS[stored.get("network", recurrent_network.NAME)]
-        learner = Learner(
-            network, {name: values.numpy() for name, values in stored["weights"].items()}
-        )
+        learner = Learner({name: values.numpy() for name, values in stored["weights"].items()})
         for optimiser, state in zip(learner.optimisers, stored["optimisers"], strict=True):
             optimiser.load_state_dict(state)
         learner.num_timesteps, learner.updates = stored["steps"], stored["updates"]
@@ -50,7 +44,6 @@ def saved_learner(folder: Path) -> Learner:
 
 def save_learner(learner: Learner, run: runs.Run, folder: Path) -> None:
     stored = {
-        "network": learner.network.NAME,
         "weights": {name: values.detach() for name, values in learner.weights.items()},
         "optimisers": [optimiser.state_dict() for optimiser in learner.optimisers],
         "steps": learner.num_timesteps,
@@ -59,4 +52,4 @@ def save_learner(learner: Learner, run: runs.Run, folder: Path) -> None:
     buffer = io.BytesIO()
     torch.save(stored, buffer)
     write_atomically(folder / runs.CHECKPOINT, buffer.getvalue())
-    write_policy(folder / runs.POLICY, learner.arrays(), learner.network.NAME, run.command)
+    write_policy(folder / runs.POLICY, learner.arrays(), network.NAME, run.command)

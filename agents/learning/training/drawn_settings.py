@@ -1,4 +1,4 @@
-"""The range of fluid settings that `apg`'s default weights train on."""
+"""The range of fluid settings that `apg` trains on with `--param drawn_settings=true`."""
 
 import math
 
