@@ -1,6 +1,6 @@
 """CECServing-v0 beside Envoy and HTTP workers, on the same arrivals: the tables in docs/live.md.
 
-python benchmarks/real_stack.py
+python benchmarks/real_stack.py [--only real-models]
 """
 
 import argparse
@@ -16,15 +16,15 @@ from cec_agents.live.envoy import TOTAL_WEIGHT
 from cec_agents.live.scales import TUNED_UTILITY
 from cec_gym.queues.arrivals import arrivals_of_step
 from cec_gym.simulation.observation import TELEMETRY
+from cec_gym.support.arrays import Floats
 
 sys.path.append(str(Path(__file__).parent.parent / "examples" / "envoy_stack"))
 from load_generator import Outcome, Request, run_load
-from stack import DEADLINE_MS, Site, Stack
+from sites import RealSite, Site
+from stack import Stack
+from text_models import ACCURACY, FOLDER
 
-CAPACITY = np.array(Site().capacities())
-VERSIONS = len(CAPACITY)
 SMALL_SITE = Site(devices=2)  # so that two cores can overload it
-SPLITS = {"even": np.full(VERSIONS, 1 / VERSIONS), "by capacity": CAPACITY / CAPACITY.sum()}
 
 
 class Case(NamedTuple):
@@ -34,47 +34,61 @@ class Case(NamedTuple):
     site: Site
     seed: int = 0
 
+    def split(self) -> Floats | None:
+        capacity = np.array(self.site.capacities())
+        weights = {"even": capacity**0, "by capacity": capacity}.get(self.agent)
+        return None if weights is None else np.asarray(weights / weights.sum())
+
 
 class Figures(NamedTuple):
-    missed: float  # of the requests that were settled before the end
-    median_ms: float  # the median of the steps' medians
-    earned: float  # for each settled request
+    """Of the requests that were settled before the end. Latencies are of the completed."""
+
+    missed: float
+    median_ms: float
+    p99_ms: float
+    earned: float
 
 
 class Fixed:
-    def __init__(self, shares: Any) -> None:
+    def __init__(self, shares: Floats) -> None:
         self._shares = shares
 
-    def act(self, observation: Any) -> Any:
+    def act(self, observation: object) -> Floats:
         return self._shares
 
 
 def controller_for(case: Case) -> Controller:
     """Both sides are driven through one, and it passes the utility on as it is."""
-    agent = Fixed(SPLITS[case.agent]) if case.agent in SPLITS else case.agent
-    return Controller(agent, VERSIONS, TUNED_UTILITY, seed=case.seed, telemetry=True)
+    agent = case.agent if (split := case.split()) is None else Fixed(split)
+    versions = len(case.site.versions())
+    return Controller(agent, versions, TUNED_UTILITY, seed=case.seed, telemetry=True)
 
 
-def simulate(case: Case) -> tuple[Figures, list[float], list[Any]]:
+def simulate(case: Case) -> tuple[Figures, list[float], list[tuple[Floats, Floats]]]:
     """Also each step's total rate, and its arrivals."""
-    env = case.site.simulation(load=case.load, **({"events": []} if case.agent in SPLITS else {}))
-    controller, observation = controller_for(case), env.reset(seed=case.seed)[0]
-    rates, arrivals, medians, earned, info = [], [], [], 0.0, {"on_time": 0}
+    split = case.split()
+    env: Any = case.site.simulation(load=case.load, **({} if split is None else {"events": []}))
+    controller, (observation, info) = controller_for(case), env.reset(seed=case.seed)
+    episode, rates, arrivals = env.unwrapped._simulation.episode(), [], []
     for step in range(case.steps):
-        rates.append(float(observation[VERSIONS + 1]))
-        arrivals.append(arrivals_of_step(env.unwrapped._simulation.episode(), step))
-        asked, on_time = controller.ask(rates[-1]), info["on_time"]
-        observation, utility, _, _, info = env.step(SPLITS.get(case.agent, asked / asked.sum()))
-        measured = observation[VERSIONS + 2 :].reshape(-1, VERSIONS)
-        controller.tell(utility, asked, dict(zip(TELEMETRY, measured, strict=True)))
-        medians.append(info["latency_median_ms"])
-        earned += info["accuracy"] * (info["on_time"] - on_time)
+        rates.append(float(env.unwrapped.unpack(observation).next_rate))
+        arrivals.append(arrivals_of_step(episode, step))
+        asked = controller.ask(rates[-1])
+        observation, utility, _, _, info = env.step(asked / asked.sum() if split is None else split)
+        seen = env.unwrapped.unpack(observation)._asdict()
+        controller.tell(utility, asked, {name: seen[name] for name in TELEMETRY})
     settled = info["arrived"] - info["in_flight"]
-    figures = Figures(1 - info["on_time"] / settled, float(np.median(medians)), earned / settled)
-    return figures, rates, arrivals
+    median, p99 = map(episode.latency_quantile_ms, (0.5, 0.99))
+    return (
+        Figures(1 - info["on_time"] / settled, median, p99, info["earned"] / settled),
+        rates,
+        arrivals,
+    )
 
 
-def run_real(case: Case, rates: list[float], arrivals: list[Any], slowdown: float) -> Figures:
+def run_real(
+    case: Case, rates: list[float], arrivals: list[tuple[Floats, Floats]], slowdown: float
+) -> Figures:
     requests = [
         Request(time * slowdown, int(draw * TOTAL_WEIGHT))
         for times, draws in arrivals
@@ -82,46 +96,54 @@ def run_real(case: Case, rates: list[float], arrivals: list[Any], slowdown: floa
     ]
     controller = controller_for(case)
     with Stack(case.site, slowdown) as stack:
-        proxy = stack.connect()
-        first = controller.ask(rates[0])
-        proxy.set_split(SPLITS.get(case.agent, first))
+        proxy, first = stack.connect(), controller.ask(rates[0])
+        proxy.set_split(first if (split := case.split()) is None else split)
         proxy.measure()
 
         def steer(step: int) -> None:  # as in the simulation, the coming rate is announced
             proxy.steer(controller, rates[min(step + 1, case.steps - 1)])
 
         outcomes = run_load(stack.url, requests, slowdown, case.steps, steer)
-    return real_figures(outcomes, case.steps, slowdown)
+    return real_figures(case, outcomes, slowdown)
 
 
-def real_figures(outcomes: list[Outcome], steps: int, slowdown: float) -> Figures:
+def real_figures(case: Case, outcomes: list[Outcome], slowdown: float) -> Figures:
     """As the client saw it, in the site's time."""
     due, latency = (np.array([(o.due, o.latency) for o in outcomes]) / slowdown).T
-    accuracies = {name: accuracy for name, (accuracy, _) in Site().versions().items()}
+    accuracies = {name: accuracy for name, (accuracy, _) in case.site.versions().items()}
     accuracy = np.array([accuracies.get(outcome.model, 0.0) for outcome in outcomes])
-    served, deadline = accuracy > 0.0, DEADLINE_MS / 1e3
-    settled = due + np.minimum(latency, deadline) < steps
-    on_time, ended_in = served & (latency <= deadline), np.floor(due + latency)
-    medians = [np.median(latency[served & (ended_in == step)]) for step in range(steps)]
-    earned = np.mean((accuracy * on_time)[settled])
-    return Figures(1 - on_time[settled].mean(), 1e3 * float(np.median(medians)), float(earned))
+    served, deadline = accuracy > 0.0, case.site.deadline_ms / 1e3
+    settled = due + np.minimum(latency, deadline) < case.steps
+    on_time = served & (latency <= deadline)
+    median, p99 = 1e3 * np.percentile(latency[served & (due + latency < case.steps)], [50, 99])
+    return Figures(1 - on_time[settled].mean(), median, p99, np.mean((accuracy * on_time)[settled]))
 
 
 def both_sides(case: Case, slowdown: float) -> str:
+    """The prediction is made before the run."""
     simulated, rates, arrivals = simulate(case)
     real = run_real(case, rates, arrivals, slowdown)
-    return (
-        f"| {case.agent} | {case.load} | {simulated.missed:.1%} | {real.missed:.1%} "
-        f"| {simulated.median_ms:.1f} | {real.median_ms:.1f} "
-        f"| {simulated.earned:.1f} | {real.earned:.1f} |"
-    )
+    forms = zip(simulated, real, (".1%", ".1f", ".0f", ".1f"), strict=True)
+    cells = (f"{ours:{form}}; {theirs:{form}}" for ours, theirs, form in forms)
+    return f"| {case.agent} | {case.load} | {case.seed} | {' | '.join(cells)} |"
+
+
+def real_models(steps: int) -> None:
+    """One stack at a time, as each needs a core. The models are profiled before each case."""
+    splits = [("by capacity", load, 0) for load in (0.3, 0.6, 0.85, 1.2)]
+    agents = [(agent, 0.5, seed) for agent in ("gs-oma", "headroom") for seed in range(3)]
+    for agent, load, seed in [*splits, *agents]:
+        site = RealSite.measured([*ACCURACY], FOLDER, samples=30)
+        times = ", ".join(f"{ms:.1f}" for _, ms in site.versions().values())
+        print(both_sides(Case(agent, load, steps, site, seed), 1.0), times, "|", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("splits", "agents"))
+    parser.add_argument("--only", choices=("splits", "agents", "real-models"))
     parser.add_argument("--slowdown", type=float, default=10.0)
-    parser.add_argument("--together", type=int, default=3, help="stacks that run at a time")
+    parser.add_argument("--together", type=int, default=3, help="replaying stacks at a time")
+    parser.add_argument("--steps", type=int, default=40, help="of each case with real models")
     flags = parser.parse_args()
     cases = {
         "splits": [
@@ -130,9 +152,10 @@ def main() -> None:
         ],
         "agents": [Case(agent, 0.3, 75, Site()) for agent in ("gs-oma", "headroom", "ppo")],
     }
-    print(
-        "| Split | Load | Missed | real | Median, ms | real | Earned | real |" + "\n|" + "---|" * 8
-    )
+    print("Simulated; real: | Split | Load | Seed | Missed | Median, ms | p99, ms | Earned |")
+    if flags.only == "real-models":
+        real_models(flags.steps)
+        return
     with multiprocessing.get_context("spawn").Pool(flags.together) as pool:
         for part in [flags.only] if flags.only else cases:
             rows = pool.starmap(both_sides, [(case, flags.slowdown) for case in cases[part]], 1)

@@ -14,7 +14,7 @@ with open("pyproject.toml", "rb") as file:
 extras = project["optional-dependencies"]
 for_users = [extras[name] for name in extras if name not in ("docs", "test", "lint")]
 for requirement in sum(for_users, project["dependencies"]):
-    if not requirement.startswith("torch"):
+    if not requirement.startswith(("torch", "cec-gym")):
         print(requirement.replace(">=", "=="))
 PYTHON
 grep '^torch==' constraints.txt >> "$venv/oldest.txt"

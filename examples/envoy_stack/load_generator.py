@@ -2,12 +2,14 @@
 
 import asyncio
 import contextlib
+import random
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from text_models import TEXTS
+
 from cec_gym.errors import require
 
-_PAYLOAD = bytes(1024)
 _TIMEOUT_SECONDS = 65
 
 
@@ -46,9 +48,9 @@ async def _run(
     async def send(request: Request) -> None:
         model, headers = "", {} if request.draw is None else {"x-draw": str(request.draw)}
         with contextlib.suppress(aiohttp.ClientError, TimeoutError):
-            async with session.post(url, data=_PAYLOAD, headers=headers) as response:
-                answer = await response.text()
-                model = answer if response.status == 200 else ""
+            async with session.post(url, data=random.choice(TEXTS), headers=headers) as response:
+                await response.read()
+                model = response.headers.get("x-model", "")
         outcomes.append(Outcome(request.due, clock() - start - request.due, model))
 
     async def send_all() -> None:

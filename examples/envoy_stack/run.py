@@ -1,6 +1,7 @@
 """A controller in charge of a real proxy and real HTTP workers. This starts and stops them all.
 
 The workers replay YOLO11's times on a Jetson Orin Nano, slowed so that a small machine keeps up.
+With --real they run sentence encoders from Hugging Face, which are first exported and profiled.
 """
 
 import argparse
@@ -10,7 +11,9 @@ from pathlib import Path
 
 import numpy as np
 from load_generator import Request, run_load
-from stack import Site, Stack
+from sites import RealSite, Site
+from stack import Stack
+from text_models import ACCURACY, FOLDER
 
 from cec_agents import Controller
 from cec_gym import CECError
@@ -25,9 +28,17 @@ def parse_flags() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--agent", default="headroom", help="a name, a run folder or module:Class")
+    add(
+        "--real",
+        nargs="*",
+        choices=ACCURACY,
+        metavar="MODEL",
+        help=f"all, or some of {[*ACCURACY]}",
+    )
+    add("--models-in", type=Path, default=FOLDER, metavar="DIR", help="keeps the exported models")
     add("--periods", type=int, default=12, help="each is a second on the site")
     add("--load", type=float, default=0.3, help="the part of all the workers' capacity")
-    add("--slowdown", type=float, default=5.0, help="times as long as on the site")
+    add("--slowdown", type=float, default=5.0, help="times as long; not with --real")
     add("--min-share", type=float, default=0.01, help="a floor under every version")
     add("--state", type=Path, help="save the controller here, and go on from it if it exists")
     return parser.parse_args()
@@ -42,7 +53,11 @@ def poisson_requests(rate: float, seconds: float) -> list[Request]:
 def main(flags: argparse.Namespace) -> None:
     site, slowdown = Site(), checks.number("--slowdown", flags.slowdown, 0.1, 100)
     periods = checks.integer("--periods", flags.periods, 1, 10_000)
-    rate = checks.number("--load", flags.load, 1e-3, 2) * sum(site.capacities())
+    load = checks.number("--load", flags.load, 1e-3, 2)
+    if flags.real is not None:
+        site, slowdown = RealSite.measured(flags.real or [*ACCURACY], flags.models_in), 1.0
+        print(*(f"{name} takes {ms:.1f} ms" for name, (_, ms) in site.versions().items()), sep="\n")
+    rate = load * site.most_requests()
     requests = poisson_requests(rate / slowdown, periods * slowdown)
     if flags.state and flags.state.exists():
         controller = Controller.load(flags.state, flags.agent)
@@ -54,7 +69,7 @@ def main(flags: argparse.Namespace) -> None:
     def after_period(number: int) -> None:
         reading = proxy.steer(controller)
         if reading and reading.rates.any():
-            split = " ".join(f"{share:8.0%}" for share in reading.rates / reading.rates.sum())
+            split = " ".join(f"{share:10.0%}" for share in reading.rates / reading.rates.sum())
             print(f"{number:6} {split} {reading.missed:7.1%} {reading.utility:8.1f}", flush=True)
         if flags.state:
             controller.save(flags.state)
@@ -64,7 +79,12 @@ def main(flags: argparse.Namespace) -> None:
         proxy.set_split(controller.ask(rate))
         proxy.measure()  # the first period starts here
         print(f"Envoy's admin interface is at http://{stack.admin}")
-        print("period", *(f"{name:>8}" for name in site.versions()), " missed  utility", flush=True)
+        print(
+            "period",
+            *(f"{name.removeprefix('all-').removesuffix('-v2'):>10}" for name in site.versions()),
+            " missed  utility",
+            flush=True,
+        )
         outcomes = run_load(stack.url, requests, slowdown, periods, after_period)
     print(f"{sum(bool(sent.model) for sent in outcomes)} of {len(outcomes)} requests answered")
 

@@ -1,4 +1,4 @@
-"""Envoy and a worker process for each model version, on loopback, for the length of a `with`."""
+"""Envoy and a site's worker processes, on loopback, for the length of a `with`."""
 
 import contextlib
 import http.client
@@ -7,50 +7,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-import networkx as nx
 import yaml
+from sites import Site
 
 import cec_agents
+from cec_agents.live.envoy import Reading
 from cec_gym import CECError
 from cec_gym.errors import require
-from cec_gym.settings.profiles import parse_profile
 
 HERE = Path(__file__).parent
-DEADLINE_MS, BUFFER = 150.0, 64  # as in CECServing-v0
 _START_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class Site:
-    """Each of YOLO11's versions on `devices` Jetsons of one kind, all next to the proxy."""
-
-    hardware: str = "orin-nano"
-    devices: int = 5
-
-    def versions(self) -> dict[str, tuple[float, float]]:
-        """Each version's accuracy, and its measured milliseconds."""
-        profile = parse_profile("jetson")
-        times = profile.milliseconds[profile.hardware.index(self.hardware)].tolist()
-        return {m.name: (m.accuracy, ms) for m, ms in zip(profile.models, times, strict=True)}
-
-    def capacities(self) -> list[float]:
-        return [1e3 * self.devices / ms for _, ms in self.versions().values()]
-
-    def simulation(self, **arguments: Any) -> Any:
-        """CECServing-v0 on the same site. Its links, like loopback, take no time to speak of."""
-        graph: Any = nx.Graph()
-        graph.add_node("proxy", version="relay", ingress=1e7)
-        for version, name in enumerate(self.versions()):
-            for device in range(self.devices):
-                graph.add_node(f"{name} {device}", version=version, hardware=self.hardware)
-                graph.add_edge("proxy", f"{name} {device}", capacity=1e7)
-        site = {"topology": graph, "profile": "jetson", "link_delay_ms": 0}
-        return gym.make("CECServing-v0", routing="shortest-path", **site | arguments)
 
 
 class Proxy:
@@ -93,6 +62,15 @@ class Proxy:
             return connection.getresponse().read()
 
 
+class _ToOneProcessor(cec_agents.Envoy):
+    """Every version is as busy as the processor that they share."""
+
+    def measure(self) -> Reading | None:
+        if (reading := super().measure()) and reading.telemetry:
+            reading.telemetry["busy"][:] = min(reading.telemetry["busy"].sum(), 1.0)
+        return reading
+
+
 class Stack:
     """Everything takes `slowdown` times as long as on the site, the deadline too."""
 
@@ -106,9 +84,8 @@ class Stack:
         for module in ("envoy", "aiohttp"):
             require(module, "envoy")
         with self._cleanup:  # the processes are stopped unless all start
-            for name, (_, milliseconds) in self.site.versions().items():
-                words = name, milliseconds * self.slowdown, self.site.devices, BUFFER
-                self.workers[name] = _start(self._cleanup, "worker.py", *words)
+            for names, words in self.site.workers(self.slowdown):
+                self.workers |= dict.fromkeys(names, _start(self._cleanup, "worker.py", *words))
             ports = {name: _ports_of(worker) for name, worker in self.workers.items()}
             proxy = self._cleanup.enter_context(Proxy(proxy_config(ports)))
             self.proxy, self.admin = proxy.process, proxy.admin
@@ -121,11 +98,11 @@ class Stack:
 
     def connect(self) -> cec_agents.Envoy:
         """Rates are counted in the site's seconds, as the agents know them."""
-        return cec_agents.Envoy(
+        return (_ToOneProcessor if self.site.has_one_processor else cec_agents.Envoy)(
             self.admin,
             clusters={name: accuracy for name, (accuracy, _) in self.site.versions().items()},
             runtime_key_prefix="split",
-            deadline_ms=DEADLINE_MS * self.slowdown,
+            deadline_ms=self.site.deadline_ms * self.slowdown,
             capacities=self.site.capacities(),
             clock=lambda: time.monotonic() / self.slowdown,
         )

@@ -1,62 +1,82 @@
-"""The HTTP worker of one model version: a port for each device, which serves a request at a time.
+"""An HTTP worker. It replays one model's time on several devices, or runs real models on one.
 
-It prints its ports, and ends when its standard input closes, so it never outlives its parent.
+It prints a line of ports for each model, and ends when its standard input closes, so it never
+outlives its parent.
 """
 
 import argparse
 import asyncio
+import json
 import os
 import random
 import socket
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
 from aiohttp import web
 
 JITTER = 0.03 * 3**0.5  # uniform, with a standard deviation of 3%
+Model = Callable[[str], object]
 
 
 class Device:
     """A first-come-first-served queue with a finite buffer."""
 
-    def __init__(self, model: str, seconds: float, buffer: int) -> None:
-        self._model, self._seconds, self._free_places = model, seconds, buffer
-        self._accelerator = ThreadPoolExecutor(1)
+    def __init__(self, buffer: int) -> None:
+        self._free_places, self._processor = buffer, ThreadPoolExecutor(1)
 
-    def infer(self, image: bytes) -> str:
-        """Replays a measured time. A real model goes here; this one answers with its name."""
-        time.sleep(self._seconds * random.uniform(1 - JITTER, 1 + JITTER))
-        return self._model
+    async def listen(self, name: str, model: Model) -> int:
+        """Returns the port on which it serves that model."""
+        listener = socket.create_server(("127.0.0.1", 0))
+        server = web.Server(partial(self._handle, name, model), access_log=None)
+        await asyncio.get_running_loop().create_server(server, sock=listener)
+        return int(listener.getsockname()[1])
 
-    async def handle(self, request: web.BaseRequest) -> web.Response:
-        image = await request.read()
+    async def _handle(self, name: str, model: Model, request: web.BaseRequest) -> web.Response:
+        text = await request.text()
         if not self._free_places:
             return web.Response(status=503)
         self._free_places -= 1
         try:
-            result = await asyncio.wrap_future(self._accelerator.submit(self.infer, image))
+            answer = await asyncio.wrap_future(self._processor.submit(model, text))
         finally:
             self._free_places += 1
-        return web.Response(text=result)
+        return web.Response(text=json.dumps(answer), headers={"x-model": name})
 
 
-async def serve(model: str, milliseconds: float, devices: int, buffer: int) -> None:
-    loop, ports = asyncio.get_running_loop(), []
-    for _ in range(devices):
-        listener = socket.create_server(("127.0.0.1", 0))
-        server = web.Server(Device(model, milliseconds / 1e3, buffer).handle, access_log=None)
-        await loop.create_server(server, sock=listener)
-        ports.append(listener.getsockname()[1])
-    print(*ports, flush=True)
+def replay(milliseconds: float, text: str) -> None:
+    time.sleep(milliseconds / 1e3 * random.uniform(1 - JITTER, 1 + JITTER))
+
+
+async def serve(flags: argparse.Namespace) -> None:
+    if flags.replay:
+        name, milliseconds, devices = flags.replay
+        model = partial(replay, float(milliseconds))
+        ports = [await Device(flags.buffer).listen(name, model) for _ in range(int(devices))]
+        print(*ports, flush=True)
+    else:
+        from text_models import Encoder
+
+        device = Device(flags.buffer)
+        for folder in flags.onnx:
+            encoder = Encoder(folder)
+            encoder()  # the first call is slow
+            print(await device.listen(folder.name, encoder), flush=True)
     await asyncio.to_thread(sys.stdin.read)
     os._exit(0)  # without working off the queues
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model")
-    parser.add_argument("milliseconds", type=float)
-    parser.add_argument("devices", type=int)
     parser.add_argument("buffer", type=int)
-    asyncio.run(serve(**vars(parser.parse_args())))
+    parser.add_argument("--replay", nargs=3, metavar=("MODEL", "MILLISECONDS", "DEVICES"))
+    parser.add_argument("--onnx", nargs="+", type=Path, metavar="FOLDER")
+    parser.add_argument("--core", type=int)
+    given = parser.parse_args()
+    if given.core is not None:
+        os.sched_setaffinity(0, [given.core])
+    asyncio.run(serve(given))

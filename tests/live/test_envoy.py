@@ -10,6 +10,7 @@ import threading
 import time
 import urllib.parse
 
+import numpy as np
 import pytest
 from conftest import ROOT
 
@@ -33,7 +34,7 @@ def test_a_worker_is_killed_and_the_controller_restarts(tmp_path, monkeypatch):
     import load_generator
     import stack as example
 
-    monkeypatch.setattr(example, "DEADLINE_MS", 60_000)  # so that a slow machine misses none
+    site = example.Site(devices=2, deadline_ms=60_000)  # so that a slow machine misses none
     seconds = [0.0]
 
     def connect():
@@ -55,7 +56,7 @@ def test_a_worker_is_killed_and_the_controller_restarts(tmp_path, monkeypatch):
         eventually(flushed)
         return proxy.steer(controller), [outcome.model for outcome in outcomes]
 
-    with example.Stack(example.Site(devices=2), slowdown=0.2) as stack:
+    with example.Stack(site, slowdown=0.2) as stack:
         controller, proxy = Controller("headroom", versions=5, min_share=0.02), connect()
         proxy.set_split([0.1, 0.2, 0.3, 0.4, 0.0])
         reading, served = period(proxy, controller)
@@ -108,6 +109,26 @@ def test_the_example_leaves_no_process_behind(ending, tmp_path):
             assert "requests answered" in run.stdout.read()
             assert Controller.load(tmp_path / "state.json").ask(5).sum() == pytest.approx(5)
     eventually(lambda: not ours())
+
+
+def test_the_smallest_real_model_behind_envoy(tmp_path, monkeypatch):
+    for module in ("envoy", "onnxruntime", "transformers"):
+        pytest.importorskip(module)
+    words = "--real", "all-MiniLM-L6-v2", "--models-in", tmp_path, "--periods", "2", "--load", "0.2"
+    run = subprocess.run(
+        [sys.executable, EXAMPLE / "run.py", *words], capture_output=True, text=True
+    )
+    if "cannot download" in run.stderr:
+        pytest.skip("Hugging Face cannot be reached, and the model is not in its cache")
+    answered, _, sent, *_ = run.stdout.splitlines()[-1].split()
+    assert run.returncode == 0 and answered == sent, run.stderr
+
+    monkeypatch.syspath_prepend(EXAMPLE)
+    from text_models import Encoder
+
+    encoder = Encoder(tmp_path / "all-MiniLM-L6-v2")
+    van, lorry, soup = map(encoder, ["A van is at the gate", "A truck waits outside", "Hot soup"])
+    assert np.dot(van, lorry) > np.dot(van, soup) + 0.2
 
 
 @pytest.fixture
