@@ -27,20 +27,20 @@ SHORTCUTS = ("no-counting", "packing", "lanes", "quick-compile")
 Variables = dict[str, str]  # of a process's environment
 
 
-def acting(name: str) -> Callable[[], float]:
+def acting(name: str, env_id: str = "CEC-v0", episodes: int = 5) -> Callable[[], float]:
     import cec_agents
 
-    env = gym.make("CEC-v0")
+    env = gym.make(env_id)
     agent = cec_agents.make(name, env)
 
     def measure() -> float:
         began = time.perf_counter()
-        for seed in range(5):
+        for seed in range(episodes):
             observation = env.reset(seed=seed)[0]
             agent.reset(seed=seed)
             for _ in range(STEPS):
                 observation = env.step(agent.act(observation))[0]
-        return (time.perf_counter() - began) / (5 * STEPS)
+        return (time.perf_counter() - began) / (episodes * STEPS)
 
     return measure
 
@@ -62,6 +62,7 @@ WORK: dict[str, Callable[[], Callable[[], float]]] = {
     "64 environments": stepping_many,
     "thompson and its step": partial(acting, "thompson"),
     "ppo and its step": partial(acting, "ppo"),
+    "CECServing-v0 at the even split": partial(acting, "uniform", "CECServing-v0", 2),
 }
 
 

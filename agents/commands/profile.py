@@ -3,6 +3,7 @@
 import argparse
 import csv
 import io
+import os
 import re
 from pathlib import Path
 
@@ -44,16 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    paths, out = [Path(model).expanduser() for model in options.models], Path(options.out)
+    paths, out = [Path(os.path.expanduser(model)) for model in options.models], Path(options.out)
     names, threads = _names(paths), checks.integer("--threads", options.threads, 1, 1024)
     shared.check_writable(out)
     earlier, shapes = _earlier_rows(out), dict(map(_shape, options.shape))
+    checks.choice("type of --out", out.suffix.lower(), [".csv"])
     loaded = {
         n: load_model(p, shapes, options.provider, threads)
         for n, p in zip(names, paths, strict=True)
     }
+    used = [pair for model in loaded.values() for pair in model.shapes.items()]
     for name in filter(None, shapes):
-        checks.choice("input", name, [own for model in loaded.values() for own in model.inputs])
+        checks.choice("input", name, dict(used))
+    if "" in shapes and shapes[""] not in [shape for _, shape in used]:
+        raise InputError(f"--shape applies to no input, as the models fix theirs: {dict(used)}")
     accuracy = check_request(names, _accuracies(names, options.accuracy, earlier), options.samples)
     hardware = options.hardware or _hardware(options.provider, threads)
     with shared.progress_bar() as on_progress:
@@ -61,7 +66,10 @@ def run(options: argparse.Namespace) -> None:
         rows = timed_rows(calls, accuracy, options.samples, hardware, on_progress)
     rows = [row | {"loading_s": round(loaded[str(row["model"])].loading_s, 4)} for row in rows]
     kept = [row for row in earlier if row["hardware"] != hardware or row["model"] not in names]
-    write_atomically(out, csv_text([*kept, *rows]))
+    order = list(dict.fromkeys(row["model"] for row in [*earlier, *rows]))  # numbers the versions
+    write_atomically(
+        out, csv_text(sorted([*kept, *rows], key=lambda row: order.index(row["model"])))
+    )
     table = [["model", "mean ms", "median ms", "p99 ms", "loading s"]]
     for name in names:
         times = np.array([row["milliseconds"] for row in rows if row["model"] == name], float)
@@ -73,10 +81,10 @@ def run(options: argparse.Namespace) -> None:
 
 def _names(paths: list[Path]) -> list[str]:
     """Exports are often all called model.onnx, and are then told apart by their folders."""
-    for names in ([path.stem for path in paths], [path.absolute().parent.name for path in paths]):
-        if len(set(names)) == len(paths):
-            return names
-    raise InputError("two models have the same name; rename one")
+    names = [path.absolute().parent.name if path.stem == "model" else path.stem for path in paths]
+    if len(set(names)) < len(names):
+        raise InputError("two models have the same name; rename one")
+    return names
 
 
 def _shape(text: str) -> tuple[str, list[int]]:

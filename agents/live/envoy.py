@@ -107,7 +107,10 @@ class Envoy:
         total = self._total_weight()
         weights = np.diff(np.round(total * passed / passed[-1])).astype(int)
         values = {f"{self._prefix}.{n}": w for n, w in zip(self._names, weights, strict=True)}
-        self._request("POST", f"/runtime_modify?{urllib.parse.urlencode(values)}")
+        self._request(
+            "POST",
+            f"/runtime_modify?{urllib.parse.urlencode(values, quote_via=urllib.parse.quote)}",
+        )
         self._split = weights / total
 
     def measure(self) -> Reading | None:
@@ -122,7 +125,7 @@ class Envoy:
         if counts.closed.sum() > _SLACK and not counts.with_status.any():
             raise CECError(
                 "Envoy counts no answers by their status: its router must not have dynamic_stats "
-                "set to false, and a stats_matcher must keep the clusters' upstream_rq_*"
+                "set to false, and a stats_matcher must keep the clusters' statistics"
             )
         if np.any(
             (counts.http2_connections > 0) & (change.answered > 0) & (counts.grpc_calls == 0)
@@ -148,10 +151,11 @@ class Envoy:
 
     def _reading(self, change: Counts, ended: Floats, backlog: Floats, seconds: float) -> Reading:
         # The answers that are not yet in the histogram are taken to be like those that are.
-        if change.slow_errors.sum() >= 1.0:
+        if np.minimum(change.timed_errors, change.late).sum() >= 1.0:
             self._say_once(
                 "a cluster has both errors and late answers, and Envoy cannot tell whether they "
-                "are the same requests. Errors other than 503 are taken to be the late ones"
+                "are the same requests. Errors are taken to be the late ones, except 503, 429 and "
+                "gRPC's"
             )
         late = (change.late - change.slow_errors) * np.maximum(
             change.succeeded / np.maximum(change.timed, 1.0), 1.0
@@ -193,9 +197,11 @@ class Envoy:
 
     def _total_weight(self) -> int:
         """Asked each time, as Envoy may have been replaced. A wrong sum can crash an old one."""
-        version = re.search(
-            rb'"version":\s*"[^"/]*/(\d+)\.(\d+)', self._request("GET", "/server_info")
-        )
+        version = None
+        with contextlib.suppress(CECError):  # an admin interface may allow only some paths
+            version = re.search(
+                rb'"version":\s*"[^"/]*/(\d+)\.(\d+)', self._request("GET", "/server_info")
+            )
         if not version or (int(version[1]), int(version[2])) >= _ADDS_UP_WEIGHTS:
             return TOTAL_WEIGHT
         sums: set[int] = set()

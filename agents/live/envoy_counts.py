@@ -15,7 +15,7 @@ QUERY = "/stats?" + urllib.parse.urlencode(
     {
         "format": "json",
         "histogram_buckets": "detailed",  # the histogram's own bins, so any deadline will do
-        "filter": r"^server\.uptime$|\.downstream_rq_tx_reset$"
+        "filter": r"^server\.uptime$"
         r"|^cluster\..*\.(upstream_(rq|cx)_\w+|membership_total|grpc\.(.*\.)?(total|failure))$",
     }
 )
@@ -28,9 +28,8 @@ class Counts(NamedTuple):
     with_status: Floats  # of those, the ones whose class of status Envoy counts
     closed: Floats  # left the cluster, answered or abandoned by the client
     began_well: Floats  # with a status of 2xx
-    server_errors: Floats  # 5xx but for 503, which a server gives at once when it is full
-    resets: Floats  # by the cluster, before or during its answer
-    cut_off: Floats  # answers that Envoy broke off, of all clusters together
+    refused: Floats  # with 503 or 429, which a server gives at once when it is full
+    broken_off: Floats  # by either side, before or during the answer
     grpc_calls: Floats
     grpc_failures: Floats
     http2_connections: Floats
@@ -40,18 +39,23 @@ class Counts(NamedTuple):
 
     @property
     def succeeded(self) -> Floats:
-        """Of a period. Envoy says only how many answers were cut off in all, so they are shared
-        out by the clusters' resets."""
-        cut_off = np.minimum(self.cut_off * self.resets / max(self.resets.sum(), 1.0), self.resets)
+        """Of a period. An answer that begins well and is broken off is never timed."""
+        other_ends = np.maximum(self.answered, self.closed) - self.began_well
+        cut_off = np.maximum(self.began_well - self.timed, self.broken_off - other_ends)
+        cut_off = np.clip(cut_off, 0.0, self.broken_off)
         # A gRPC call that Envoy itself refuses or times out fails without a 200.
         failures = np.maximum(self.grpc_failures - (self.answered - self.began_well), 0.0)
         return np.maximum(self.began_well - cut_off - failures, 0.0)
 
     @property
+    def timed_errors(self) -> Floats:
+        """Of a period. Envoy times errors and successes alike."""
+        return np.maximum(np.minimum(self.with_status, self.timed) - self.succeeded, 0.0)
+
+    @property
     def slow_errors(self) -> Floats:
-        """Of a period: the errors that may be among the late answers. Envoy times both alike."""
-        errors = self.server_errors + self.grpc_failures
-        return np.clip(np.minimum(errors, self.timed - self.succeeded), 0.0, self.late)
+        """Of a period: the errors that are taken to be among the late answers."""
+        return np.clip(self.timed_errors - self.refused - self.grpc_failures, 0.0, self.late)
 
 
 def read_counts(body: bytes, names: Sequence[str], deadline_ms: float) -> tuple[float, Counts]:
@@ -68,13 +72,13 @@ def read_counts(body: bytes, names: Sequence[str], deadline_ms: float) -> tuple[
             if "membership_total" not in own and "upstream_rq_total" not in own:
                 raise LookupError(f"{prefix}upstream_rq_total")
             timed = _timed(bins.get(f"{prefix}upstream_rq_time", ()), deadline_ms)
-            rows.append(_row(own, _sum(values, r"http\..*_tx_reset"), *timed))
+            rows.append(_row(own, *timed))
     except (ValueError, LookupError, TypeError) as error:
         raise CECError(f"Envoy's metrics are missing or unreadable: {error!r}") from None
     return values.get("server.uptime", 0.0), Counts(*np.array(rows).T)
 
 
-def _row(own: Mapping[str, float], cut_off: float, timed: float, late: float) -> list[float]:
+def _row(own: Mapping[str, float], timed: float, late: float) -> list[float]:
     """A statistic by status appears with the first such answer, and a deferred one with the first
     request."""
     active = _sum(own, "upstream_rq_active")
@@ -83,9 +87,9 @@ def _row(own: Mapping[str, float], cut_off: float, timed: float, late: float) ->
         _sum(own, r"upstream_rq_\dxx"),
         _sum(own, "upstream_rq_total") - active,
         _sum(own, "upstream_rq_2xx"),
-        _sum(own, "upstream_rq_5xx") - _sum(own, "upstream_rq_503"),
-        _sum(own, "upstream_rq_rx_reset|upstream_cx_destroy_remote_with_active_rq"),
-        cut_off,
+        _sum(own, "upstream_rq_(503|429)"),
+        # HTTP/2 resets a stream, and HTTP/1 a connection.
+        max(_sum(own, "upstream_rq_[rt]x_reset"), _sum(own, "upstream_cx_destroy_with_active_rq")),
         _sum(own, r"grpc\.(.*\.)?total"),
         _sum(own, r"grpc\.(.*\.)?failure"),
         _sum(own, "upstream_cx_http2_total"),

@@ -1,5 +1,6 @@
 """An ONNX model as a function of no arguments, through ONNX Runtime."""
 
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -22,7 +23,7 @@ _TYPES = {"float": "float32", "double": "float64"}  # where NumPy's name differs
 class Loaded(NamedTuple):
     call: Callable[[], object]
     loading_s: float
-    inputs: list[str]
+    shapes: dict[str, list[int]]  # by input
 
 
 def load_model(path: Path, shapes: Shapes, provider: str, threads: int) -> Loaded:
@@ -44,25 +45,28 @@ def load_model(path: Path, shapes: Shapes, provider: str, threads: int) -> Loade
         one.name: _input(path, one.name, one.shape, one.type, shapes)
         for one in session.get_inputs()
     }
+    used = {name: list(values.shape) for name, values in feed.items()}
     try:
         session.run(None, feed)
     except Exception as error:
-        used = {name: values.shape for name, values in feed.items()}
         raise InputError(f"{path} does not run on inputs of the shapes {used}: {error}") from None
-    return Loaded(lambda: session.run(None, feed), loading_s, list(feed))
+    return Loaded(lambda: session.run(None, feed), loading_s, used)
 
 
 def _input(path: Path, name: str, declared: Sequence[object], kind: str, shapes: Shapes) -> Values:
     """Random numbers, or ones for whole numbers, which are valid as tokens and as a mask."""
-    is_open = [not isinstance(size, int) for size in declared]
-    if (shape := shapes.get(name, shapes.get("") if any(is_open) else None)) is None:
-        if any(is_open[1:]):
-            example = "x".join(str(size) if isinstance(size, int) else "N" for size in declared[1:])
+    sizes = [size if isinstance(size, int) else None for size in declared]
+    is_open = None in sizes or not sizes  # a missing rank looks like a scalar
+    if (shape := shapes.get(name, shapes.get("") if is_open else None)) is None:
+        if len(sizes) > 1 and re.match("(?i)none|n$|b$|bs$|batch|unk", str(declared[0])):
+            sizes[0] = 1
+        if None in sizes or not sizes:
             raise InputError(
-                f"the shape of {name!r} in {path} is not known: it is {listed(declared)}. Give it, "
-                f"as in --shape {name}=1x{example}"
+                f"the shape of {name!r} in {path} is not known: it is "
+                f"{listed(declared) or 'open'}. Give it, as in --shape "
+                f"{name}={'x'.join(str(size or 'N') for size in sizes) or '1xN'}"
             )
-        shape = [size if isinstance(size, int) else 1 for size in declared]
+        shape = [size or 0 for size in sizes]
     if len(shape) > 1 and shape[0] != 1:
         warn(f"{path}: {name!r} has {shape[0]} rows, and one run of them counts as one request")
     element = kind.removeprefix("tensor(").removesuffix(")")

@@ -1,6 +1,7 @@
 """Timing functions, and the rows of a profile that result."""
 
 import contextlib
+import inspect
 import platform
 import re
 import time
@@ -42,7 +43,9 @@ def check_request(names: list[str], accuracy: object, samples: object) -> dict[s
     """Before any slow work. Returns the accuracies."""
     checks.integer("samples", samples, 1, MOST_SAMPLES)
     given = checks.mapping("accuracy", accuracy, names, required=names)
-    return {name: checks.positive(f"the accuracy of {name}", given[name]) for name in names}
+    return {
+        name: checks.number(f"the accuracy of {name}", given[name], 1e-9, 100) for name in names
+    }
 
 
 def timed_rows(
@@ -56,6 +59,8 @@ def timed_rows(
         isinstance(functions, Mapping) and functions and all(map(callable, functions.values()))
     ):
         raise InputError("give a mapping from each model's name to a function of no arguments")
+    if any(map(inspect.iscoroutinefunction, functions.values())):
+        raise InputError("an async function returns before its work is done; give one that waits")
     accuracy = check_request(list(functions), accuracy, samples)
     times = {
         name: _milliseconds(name, call, samples, on_progress) for name, call in functions.items()

@@ -30,8 +30,9 @@ class Upstream(http.server.BaseHTTPRequestHandler):
         self.send_response(int(self.path[-3:]) if self.path[-3:].isdigit() else 200)
         self.send_header("Content-Length", "4")
         self.end_headers()
-        self.close_connection = self.path == "/cut"
+        self.close_connection = self.path.startswith(("/cut", "/stall"))
         self.wfile.write(b"ok" if self.close_connection else b"okay")
+        time.sleep(4 * (self.path == "/stall"))
 
     def log_message(self, *_):
         pass
@@ -68,7 +69,7 @@ def started(tmp_path, monkeypatch):
 
 def get(port, *paths):
     def one(path):
-        connection = http.client.HTTPConnection("127.0.0.1", port)
+        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=3)
         with (
             contextlib.closing(connection),
             contextlib.suppress(http.client.HTTPException, OSError),
@@ -87,28 +88,34 @@ def reading(proxy):
     return proxy.measure()
 
 
-@pytest.mark.parametrize("failure", ["/late-500", "/cut", "/hang-up", "/503", "/late"])
+@pytest.mark.parametrize(
+    "failure", ["/late-500", "/late-408", "/cut", "/cut-500", "/stall", "/hang-up", "/503", "/late"]
+)
 def test_each_failure_counts_once(failure, upstream, started):
     proxy, port = started(upstream)
     get(port, *["/"] * 14, *[failure] * 6)
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert reading(proxy).missed == pytest.approx(0.3)
-    assert bool(caught) == (failure == "/late-500")
+    assert bool(caught) == failure.startswith("/late-")
 
 
 def test_quick_refusals_and_late_answers_add_up(upstream, started):
     proxy, port = started(upstream)
     get(port, *["/"] * 10, *["/503"] * 6, *["/late"] * 4)
-    assert reading(proxy).missed == pytest.approx(0.5)
+    with pytest.warns(CECWarning, match="cannot tell"):
+        assert reading(proxy).missed == pytest.approx(0.5)
 
 
 def test_a_name_with_a_port_and_deferred_statistics(upstream, started):
     def defer(config, manager):
         config["deferred_stat_options"] = {"enable_deferred_creation_stats": True}
 
-    proxy, port = started(upstream, ("small:8000", "large:8000"), defer)
+    proxy, port = started(upstream, ("small:8000", "large one"), defer)
     get(port, *["/"] * 20)
     assert (seen := reading(proxy)).missed == 0 and seen.rates[0] > 0 == seen.rates[1]
+    proxy.set_split([0, 1])
+    get(port, *["/"] * 20)
+    assert proxy._read_counts()[1].answered.tolist() == [20, 20]
 
 
 def test_without_dynamic_statistics_nothing_is_read(upstream, started):

@@ -70,6 +70,9 @@ def save_model(name, shape, size=8):
 def test_the_command_writes_a_profile_and_adds_another_machines(cec):
     models = save_model("small.onnx", ["batch", 4]), save_model("large.onnx", [1, 4], 512)
     cec("profile", *models, "--accuracy", 70, 76, "--samples", 20, "--hardware", "pi")
+    order = [model.name for model in parse_profile("profile.csv").models]
+    cec("profile", f"{order[0]}.onnx", "--samples", 20, "--hardware", "pi")
+    assert [model.name for model in parse_profile("profile.csv").models] == order
     for _ in range(2):  # the second replaces the first
         cec("profile", models[0], "--samples", 9, "--threads", 2)
     profile = parse_profile("profile.csv")
@@ -88,6 +91,9 @@ def test_the_command_writes_a_profile_and_adds_another_machines(cec):
         ("text.onnx --accuracy 70", "as in --shape x=1xNx4"),
         ("text.onnx --accuracy 70 --shape 1x9x5", "does not run on inputs"),
         ("text.onnx --accuracy 70 --shape 1x9x4 --shape z=1", "unknown input 'z'"),
+        ("rankless.onnx --accuracy 70", "is not known: it is open"),
+        ("fixed.onnx --accuracy 70 --shape 1x640", "applies to no input"),
+        ("fixed.onnx --accuracy 700", "accuracy of fixed"),
         ("text.onnx --shape x=1x9x4", "as in --accuracy 70"),
         ("text.onnx --accuracy 70 --provider Abacus", "unknown provider"),
         ("text.onnx --accuracy 70 --out notes.txt", "choose another --out"),
@@ -95,6 +101,7 @@ def test_the_command_writes_a_profile_and_adds_another_machines(cec):
 )
 def test_refusals_lose_nothing(words, cause, cec):
     save_model("text.onnx", ["batch", "tokens", 4])
+    save_model("rankless.onnx", None), save_model("fixed.onnx", [1, 4])
     Path("notes.txt").write_text("my notes")
     assert cause in cec("profile", *words.split(), status=2).err
     assert Path("notes.txt").read_text() == "my notes" and not Path("profile.csv").exists()

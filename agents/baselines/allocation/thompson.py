@@ -75,7 +75,7 @@ class Thompson(Allocator):
         loads = rate / first_rate, next_rate / first_rate
         _learn_and_choose(
             self.belief,
-            np.ascontiguousarray(seen.shares),
+            seen.shares,
             float(seen.utility),
             loads,
             self._rules(),
