@@ -68,7 +68,7 @@ def run(options: argparse.Namespace) -> None:
         + printable(f", for {reading.notes['environment'][0]}")
     ]
     if whole or reading.kind == "topology":
-        parts += inspection.topology_text(config.topology, rows)
+        parts += inspection.topology_text(config.topology, rows, config.placement)
     if config.sites:
         parts.append(inspection.sites_text(config, rows))
     if config.trace:

@@ -85,8 +85,7 @@ def _print(solution: dict[str, Any], links: int) -> None:
             entry["device"] or "source",
             names[entry["version"]],
             figure(entry["rate"]),
-            ", ".join(f"{share:.1%} to {head}" for head, share in entry["to"].items())
-            or "serves it",
+            _what_it_does(entry["to"], entry["serves"]),
         ]
         for entry in solution["forwarding"]
     ]
@@ -100,6 +99,12 @@ def _print(solution: dict[str, Any], links: int) -> None:
         ),
         sep="\n\n",
     )
+
+
+def _what_it_does(shares: dict[str, float], serves: bool) -> str:
+    hops = [f"{share:.1%} to {head}" for head, share in shares.items()]
+    own = f"serves {1 - sum(shares.values()):.1%}" if hops else "serves it"
+    return ", ".join([own, *hops] if serves else hops)
 
 
 def _test_of(plan: dict[str, Any]) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cec_gym.settings.config import Config
+from cec_gym.settings.placement import Placement
 from cec_gym.settings.profiles import Profile
 from cec_gym.settings.traces import Trace
 from cec_gym.topologies.topology import Topology
@@ -21,11 +22,12 @@ def _table(title: str, cells: Cells, rows: int) -> str:
     )
 
 
-def topology_text(topology: Topology, rows: int) -> list[str]:
+def topology_text(topology: Topology, rows: int, placement: Placement | None = None) -> list[str]:
     names = [str(device) for device in topology.devices]
     if topology.wiring is not None:
         return [f"{len(names):,} devices, whose links are drawn at each reset"]
     devices = [["device", "versions", "compute", "entry"]]
+    start, unset = (placement.start, "any") if placement else ({}, "drawn")
     for index, name in enumerate(names):
         hosted, entry = topology.hosted.get(index), topology.ingress.get(index)
         compute = ", ".join(map(_amount, topology.compute.get(index, ())))
@@ -39,7 +41,9 @@ def topology_text(topology: Topology, rows: int) -> list[str]:
         devices.append(
             [
                 name,
-                "drawn" if hosted is None else ", ".join(map(str, hosted)) or "relay",
+                str(start.get(index, unset))
+                if hosted is None
+                else ", ".join(map(str, hosted)) or "relay",
                 "-" if hosted == () else compute or topology.hardware.get(index, "drawn"),
                 otherwise if entry is None else _amount(entry),
             ]

@@ -96,7 +96,10 @@ def _warn_of_overload(links: list[LinkRow], config: Config) -> None:
 
 
 def _forwarding(episode: AnyEpisode, by_link: Floats) -> list[dict[str, object]]:
-    """One entry for each device and version with traffic. The source has no `device`."""
+    """One entry for each device and version with traffic. The source has no `device`.
+
+    A device that `serves` does so with whatever it does not send on.
+    """
     network, names = episode.world.network, [*map(str, episode.config.topology.devices), None]
     sent: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
     for version, link in np.argwhere(by_link).tolist():
@@ -108,7 +111,7 @@ def _forwarding(episode: AnyEpisode, by_link: Floats) -> list[dict[str, object]]
         sent.items(), key=lambda item: (item[0][0] < network.source, item[0])
     ):
         rate, serves = sum(flows.values()), network.source + 1 in flows
-        hops = {} if serves else {names[head]: flows[head] / rate for head in sorted(flows)}
+        hops = {names[head]: flows[head] / rate for head in sorted(flows) if head <= network.source}
         entries.append(
             {"device": names[node], "version": version, "rate": rate, "serves": serves, "to": hops}
         )

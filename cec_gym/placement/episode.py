@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..model.network import Network
 from ..queues.episode import ServingEpisode
 from ..queues.state import ServingRecord
@@ -69,13 +70,27 @@ class PlacementEpisode(ServingEpisode):
         ):
             runs = np.ones(config.versions, np.bool_)
             if profile and device not in topology.compute:
-                name = hardware.setdefault(device, profile.hardware[kind])
+                name = hardware[device] = self._hardware_of(device, int(kind))
                 runs = ~np.isnan(profile.milliseconds[profile.hardware.index(name)])
             hosted.setdefault(device, tuple(np.flatnonzero(runs).tolist()))
         drawn = rng.choice(count, max(round(count / _DEVICES_FOR_A_SITE), 1), replace=False)
         sites = [site.device for site in config.sites] or list(topology.ingress) or drawn.tolist()
         self._site_weights = rng.uniform(0.5, 1.5, len(sites))
         return replace(topology, hosted=hosted, hardware=hardware), sorted(sites)
+
+    def _hardware_of(self, device: int, drawn: int) -> str:
+        """The user's, or else the first from the drawn one on that runs the user's version."""
+        config, profile = self.config, self.config.profile
+        assert profile and config.placement
+        named, version = config.topology.hardware.get(device), config.placement.start.get(device)
+        for name in [named] if named else [*profile.hardware[drawn:], *profile.hardware[:drawn]]:
+            times = profile.milliseconds[profile.hardware.index(name)]
+            if version is None or not np.isnan(times[version]):
+                return name
+        raise InputError(
+            f"the profile has no time for version {version} on the hardware of device "
+            f"{config.topology.devices[device]!r}. Give the device another version, or none"
+        )
 
     def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
         config, compute, count = self.config, network.serves >= 0, network.source

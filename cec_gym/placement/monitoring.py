@@ -7,6 +7,7 @@ from ..queues.meters import busy_seconds
 from ..queues.state import ON_TIME, Queues
 from ..support.arrays import Floats32
 from ..support.jit import inner_kernel
+from .dispatch import PART_OF_DEADLINE
 from .fleet import NONE, ROUTES, Fleet, PlacementRecord
 from .observation import DEVICE_COLUMNS, LARGEST_SEEN, METERS, QUICK, SECONDS_UNIT, SLOW
 
@@ -48,18 +49,24 @@ def observe(network: Network, queues: Queues, fleet: Fleet, end: float, seen: Fl
     seen[:] = 0.0
     for column in range(METERS):
         totals[column] = fleet.meters[sites, column]
+    for version in range(versions):
+        seconds, able = 0.0, 0
+        for number in range(devices):
+            if fleet.compute_link[number, version] != NONE:
+                seconds, able = seconds + fleet.loading_s[number, version], able + 1
+        totals[METERS + versions + version] = seconds / (SECONDS_UNIT * max(able, 1))
     for number in range(devices):
         device, row = fleet.devices[number], seen[number * size : (number + 1) * size]
         rest = row[2 * versions :]
+        time_to_serve = 0.0
+        for site in range(sites):
+            left = PART_OF_DEADLINE * service.deadline - fleet.idle_seconds[ROUTES * site, number]
+            time_to_serve = max(time_to_serve, left)
         for version in range(versions):
             link = fleet.compute_link[number, version]
-            if link != NONE:
-                row[versions + version] = (
-                    network.capacity[link] * queues.links[link].sharers / fleet.unit
-                )
-            totals[METERS + versions + version] += fleet.loading_s[number, version] / (
-                SECONDS_UNIT * devices
-            )
+            capacity = 0.0 if link == NONE else network.capacity[link] * queues.links[link].sharers
+            if capacity * time_to_serve > 1.0:  # else the dispatcher would send it nothing
+                row[versions + version] = capacity / fleet.unit
         if device.version != NONE:
             row[device.version] = 1.0
             rest[_LOADING] = max(device.ready_at - end, 0.0) / SECONDS_UNIT

@@ -21,7 +21,7 @@ class FleetObservation(NamedTuple):
 
     # [device, version]
     holds: Floats  # 1 for the version that it holds or is loading; all 0 at a relay
-    capacity: Floats  # 0 for a version that it cannot run, and while it is down
+    capacity: Floats  # 0 for a version that it cannot run in time for any site, as while it is down
     # [device]
     loading: Floats  # the time until it serves again
     busy: Floats
@@ -37,7 +37,7 @@ class FleetObservation(NamedTuple):
     rate: Floats  # [3], as at a site
     missed: Floats  # [2], likewise
     serving: Floats  # [version]: the capacity of the devices that hold it and have loaded it
-    loading_time: Floats  # [version]: the mean over the devices
+    loading_time: Floats  # [version]: the mean over the devices that can run it
 
 
 class FleetLayout:

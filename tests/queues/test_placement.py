@@ -269,3 +269,47 @@ def test_the_text_and_the_picture_show_who_is_loading():
     assert "loading: 2" in text.render() and picture.render().any()
     drawing = picture.unwrapped._viewer._dashboard._drawing
     assert [len(dots.get_offsets()) for dots in (*drawing._versions, drawing._loading)] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("rule", ["look-ahead", "threshold", "milp", "static"])
+def test_a_rule_leaves_a_model_that_cannot_meet_the_deadline(rule):
+    env = line(10, [0, 1], deadline_ms=22, link_delay_ms=0.1)
+    agent, (observation, info) = cec_agents.make(rule, env), env.reset(seed=0)
+    assert not env.unwrapped.unpack(observation).capacity[:, 1].any()
+    for _ in range(30):
+        observation, _, _, _, info = env.step(agent.act(observation))
+    assert info["placement"][1] == 0
+    assert info["missed"] == 0
+
+
+def _with_a_small_box(**device):
+    small = {"model": "small", "hardware": "tiny", "ms": 3, "accuracy": 60, "loading_ms": 500}
+    devices = {0: {"version": 0, "hardware": "tiny", "rate": 10}, 1: {"version": 1, **device}}
+    return gym.make(ID, topology=nx.path_graph(2), devices=devices, profile=[*PROFILE, small])
+
+
+def test_a_device_starts_with_the_users_version_or_is_refused():
+    env = _with_a_small_box()
+    assert all(env.reset(seed=seed)[1]["placement"][1] == 1 for seed in range(8))
+    with pytest.raises(InputError, match="no time for version 1 on the hardware of device"):
+        _with_a_small_box(hardware="tiny").reset(seed=0)
+
+
+def test_loading_times_are_those_of_the_devices_that_can_run_the_version():
+    env = _with_a_small_box(hardware="box")
+    seen = env.unwrapped.unpack(env.reset(seed=0)[0])
+    assert 5 * seen.loading_time == pytest.approx([1.0, 2.5])
+
+
+def test_a_host_that_also_relays_says_both():
+    solution = cec_gym.solve(ID, scenario=ROOT / "examples" / "campus.yaml", loading_s=2)
+    served = [
+        e["rate"] * (1 - sum(e["to"].values())) for e in solution["forwarding"] if e["serves"]
+    ]
+    assert sum(served) == pytest.approx(solution["total_rate"], rel=0.05)
+
+
+def test_inspect_shows_the_versions_that_devices_start_with(cec, tmp_path):
+    (tmp_path / "site.yaml").write_text("topology: fog\ndevices: {1: {version: 3}}\n")
+    lines = cec("inspect", str(tmp_path / "site.yaml"), "--env", ID).out.splitlines()
+    assert ["1", "3"] in [line.split()[:2] for line in lines]

@@ -61,8 +61,9 @@ class FleetPolicy(FleetAgent):
             self.logits(np.zeros(self._layout.size))
         except (KeyError, ValueError):
             raise InputError(
-                f"the policy {path.name} is damaged, or is not for {self._layout.versions} "
-                "versions. `cec train` makes one that is"
+                f"the policy {path.name} was trained for another number of versions than "
+                f"{self._layout.versions}, or is damaged. The shipped one is for five, and "
+                "`cec train` makes one for yours"
             ) from None
 
     def logits(self, observation: Values) -> Floats32:
