@@ -58,7 +58,7 @@ HEADLINE = {
     "ppo": "`ppo`, trained on the same features",
     "apg": "`apg`, trained with no model of the utility",
 }
-Rows = Mapping[str, Mapping[str, Any]]  # by the agent's name
+Rows = Mapping[str, dict[str, Any]]  # by the agent's name
 
 
 def run(task: Task, agents: str, episodes: int, cells: Path) -> tuple[Comparison, Rows]:
