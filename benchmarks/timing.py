@@ -36,7 +36,7 @@ def moves(kind: str, *shape: int) -> Any:
     rng = np.random.default_rng(0)
     if kind == "random":
         return rng.uniform(-1, 1, (*shape, 3)).astype(np.float32)
-    return ((1 + 0.03 * rng.standard_normal((*shape, 3))) / 3).astype(np.float32)
+    return rng.dirichlet([100] * 3, shape).astype(np.float32)  # moves of about 8%
 
 
 def per_step(env: Any, actions: Any, episodes: int) -> float:

@@ -8,12 +8,12 @@ from ..simulation.batch import Info
 from ..support.jit import BoundKernel, PackedInstances
 from .dynamics import Instance, advance
 from .episode import PlacementEpisode
-from .fleet import Fleet, PlacementRecord
+from .fleet import Fleet
 from .observation import FleetLayout
 
 
 class PlacementSimulation(ServingSimulation):
-    record_class, episode_class, step_time = PlacementRecord, PlacementEpisode, 60
+    episode_class, step_time = PlacementEpisode, 60
     info_keys = (*ServingSimulation.info_keys, "changes")
 
     @staticmethod

@@ -8,7 +8,7 @@ from ..model.network import Network
 from ..queues.dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from ..queues.meters import close_step, score, start_counting
 from ..queues.requests import STEP_OVER, next_request, open_step, send
-from ..queues.state import Queues
+from ..queues.state import Queues, ServingRecord
 from ..routing.optimal import SOLVED
 from ..simulation.record import SKIPPED, VersionRecord
 from ..simulation.world import BLOCK, Phase, World, count_step, update_sites
@@ -16,7 +16,7 @@ from ..support.arrays import Floats, Floats32, Records
 from ..support.jit import Packed, inner_kernel, instance_at, kernel
 from ..support.limits import MAX_REQUESTS_PER_STEP
 from .dispatch import dispatch, next_link
-from .fleet import NONE, Fleet, PlacementRecord
+from .fleet import NONE, Fleet
 from .monitoring import observe, read_meters
 
 
@@ -33,7 +33,7 @@ class Instance(NamedTuple):
 def advance(
     packed: Packed,
     layout: type[Instance],
-    records: Records[PlacementRecord],
+    records: Records[ServingRecord],
     first: int,
     stop: int,
     phases: int,
@@ -51,7 +51,7 @@ def advance(
 
 
 @inner_kernel
-def _step(instance: Instance, record: PlacementRecord, at_reset: int) -> int:
+def _step(instance: Instance, record: ServingRecord, at_reset: int) -> int:
     """Returns a status."""
     world, queues, fleet, by_version = (
         instance.world,
@@ -127,7 +127,7 @@ def _rank_devices(world: World, queues: Queues, fleet: Fleet) -> None:
 
 @inner_kernel
 def _run_until(
-    end: float, network: Network, queues: Queues, fleet: Fleet, record: PlacementRecord, rate: float
+    end: float, network: Network, queues: Queues, fleet: Fleet, record: ServingRecord, rate: float
 ) -> bool:
     """Returns False if it needs larger buffers, and can then be called again."""
     request, no_shares = queues.requests[0], network.site_share[:0]

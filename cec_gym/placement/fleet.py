@@ -5,16 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.network import Network
-from ..queues.state import ServingRecord
 from ..support.arrays import Floats, Integers, Records, new_records
 from .observation import METERS
 
 NONE = -1  # in place of a version or a link
 ROUTES = 2  # from each site to each device
-
-
-class PlacementRecord(ServingRecord):
-    changes: int  # of a device's version, since the reset
 
 
 class Device:

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..model.network import Network
 from ..queues.meters import busy_seconds
-from ..queues.state import ON_TIME, Queues
+from ..queues.state import ON_TIME, Queues, ServingRecord
 from ..support.arrays import Floats32
 from ..support.jit import inner_kernel
 from .dispatch import PART_OF_DEADLINE
-from .fleet import NONE, ROUTES, Fleet, PlacementRecord
+from .fleet import NONE, ROUTES, Fleet
 from .observation import DEVICE_COLUMNS, LARGEST_SEEN, METERS, QUICK, SECONDS_UNIT, SLOW
 
 # The columns of a device's row, after those by version.
@@ -19,7 +19,7 @@ _FARTHEST = 10.0
 
 @inner_kernel
 def read_meters(
-    network: Network, queues: Queues, fleet: Fleet, record: PlacementRecord, at_reset: int
+    network: Network, queues: Queues, fleet: Fleet, record: ServingRecord, at_reset: int
 ) -> None:
     """The rate is that of the settled requests, as no more is known of the others."""
     counts, total = fleet.counts, len(fleet.counts) - 1

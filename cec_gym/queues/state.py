@@ -38,6 +38,7 @@ class ServingRecord(StepRecord):
     latency_mean_ms: float
     latency_median_ms: float
     latency_p99_ms: float
+    changes: int  # of a device's version, since the reset; only a placement makes any
 
 
 class Request:

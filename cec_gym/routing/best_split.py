@@ -2,22 +2,23 @@
 
 Every site splits its requests by the same shares, which ties the commodities together. So an outer
 search moves the shares, and the exact router carries each trial. It takes Newton steps on the
-simplex, with second derivatives from differences. The Frank-Wolfe gap of the whole problem is the
-router's gap plus that of the shares, and certifies the answer.
+simplex. The Frank-Wolfe gap of the whole problem is the router's gap plus that of the shares, and
+certifies the answer.
 """
 
 import math
 
-from ..model.network import Network, served_share
+from ..model.network import Network, entering_share, served_share
 from ..model.utilities import TABULATED, Utilities, utility
 from ..support.arrays import Floats
 from ..support.jit import inner_kernel
+from .linear_solvers import GRADIENT, MOVE, solve_by_cholesky, solve_by_conjugate_gradients
+from .newton import choose_paths
 from .optimal import ROUTING_TOLERANCE, SOLVED, STALLED, least_marginal_cost, solve
-from .paths import Paths, Workspace, set_demand
+from .paths import Paths, Workspace, set_demand, shortest_paths
 
 _SHARES, _SLOPES, _TRIAL, _TRIAL_SLOPES, _MOVE, _MODEL_SLOPES, _HESSIAN = range(7)  # scratch rows
 _MAX_ITERATIONS, _SWEEPS = 1000, 100
-_DIFFERENCE = 1e-3  # relative to a share
 
 
 @inner_kernel
@@ -32,7 +33,7 @@ def best_split(
     """Improve `allocation` until it is optimal. Returns a status, the cost and the gap."""
     rows, versions = work.split_scratch, len(allocation)
     shares, slopes, trial, move = rows[_SHARES], rows[_SLOPES], rows[_TRIAL], rows[_MOVE]
-    total, last_gap, damping = 0.0, 0.0, 1e-6
+    total = 0.0
     for version in range(versions):
         shares[version] = (allocation[version] + 1e-300) * (network.reached[version] > 0)
         total += shares[version]
@@ -44,17 +45,9 @@ def best_split(
             allocation[version] = rate * shares[version] * served_share(network, version)
         if status != SOLVED or gap <= tolerance:
             return status, cost, gap
-        if gap > 0.25 * last_gap:  # otherwise the last Hessian still serves
-            status = _measure_hessian(network, utilities, paths, work, rate)
-            if status != SOLVED:
-                return status, cost, gap
-            for version in range(versions):  # as in Levenberg and Marquardt's method
-                rows[_HESSIAN + version, version] *= 1.0 + damping
+        _fill_hessian(network, utilities, paths, work, rate)
         _newton_move(network, rows)
-        last_gap, length, descent = gap, 1.0, _along(move, slopes)
-        if not descent < 0.0:  # errors have made the Hessian indefinite
-            damping = min(30.0 * damping, 1e3)
-            continue
+        length, descent = 1.0, _along(move, slopes)
         for _ in range(40):
             for version in range(versions):
                 trial[version] = max(shares[version] + length * move[version], 0.0)
@@ -65,7 +58,6 @@ def best_split(
             if status != SOLVED or rise <= 0.1 * abs(descent):
                 break
             length *= min(max(descent / (descent - rise), 0.2), 0.9)
-        damping = max(damping / 5.0, 1e-9) if length == 1.0 else min(5.0 * damping, 1e3)
         for version in range(versions):
             shares[version], slopes[version] = trial[version], rows[_TRIAL_SLOPES, version]
     return STALLED, cost, gap
@@ -101,26 +93,57 @@ def _evaluate(
 
 
 @inner_kernel
-def _measure_hessian(
+def _fill_hessian(
     network: Network, utilities: Utilities, paths: Paths, work: Workspace, rate: float
-) -> int:
-    """Returns a status."""
-    rows = work.split_scratch
-    shares, slopes, trial, hessian = rows[_SHARES], rows[_SLOPES], rows[_TRIAL], rows[_HESSIAN:]
+) -> None:
+    """From how the links' flows follow each share. Differences of slopes would be too noisy."""
+    shares, hessian = work.split_scratch[_SHARES], work.split_scratch[_HESSIAN:]
     for version in range(len(shares)):
-        change = _DIFFERENCE * (shares[version] if shares[version] > 0.0 else _DIFFERENCE)
-        for other in range(len(shares)):
-            trial[other] = shares[other] + change * (other == version)
-        status = _evaluate(network, utilities, paths, work, rate, trial, hessian[version])[0]
-        if status != SOLVED:
-            return status
-        for other in range(len(shares)):
-            hessian[version, other] = (hessian[version, other] - slopes[other]) / change
-    for version in range(len(shares)):  # of two estimates, the larger change gave the better one
-        for other in range(len(shares)):
-            if shares[other] >= shares[version]:
-                hessian[version, other] = hessian[other, version]
-    return SOLVED
+        added = work.added_flow[version]
+        _add_on_shortest_paths(network, work, version, rate, added)
+        _reroute(paths, work, added)
+        for other in range(version + 1):
+            bend = 0.0
+            for link in range(len(network.tail)):
+                bend += added[link] * work.curvature[link] * work.added_flow[other, link]
+            hessian[version, other] = hessian[other, version] = bend
+        most = rate * served_share(network, version)
+        curvature = utility(utilities, version, most * shares[version])[2]
+        hessian[version, version] -= most**2 * curvature
+
+
+@inner_kernel
+def _add_on_shortest_paths(
+    network: Network, work: Workspace, version: int, rate: float, added: Floats
+) -> None:
+    added[:] = 0.0
+    shortest_paths(network, work, version, math.inf)
+    for site in range(len(network.site_share)):
+        amount = rate * entering_share(network, version, site)
+        link = int(network.first_out[network.source]) + site
+        while amount > 0.0:
+            added[link] += amount
+            if network.head[link] > network.source:
+                break
+            link = int(work.next_link[network.head[link]])
+
+
+@inner_kernel
+def _reroute(paths: Paths, work: Workspace, added: Floats) -> None:
+    """Add the Newton step by which the paths in use make room for the added flow."""
+    free = work.free[0, : choose_paths(paths, work)]
+    gradient, move = work.path_scratch[GRADIENT], work.path_scratch[MOVE]
+    for path in free:
+        gradient[path] = 0.0
+        for link in paths.links[paths.start[path] : paths.start[path + 1]]:
+            gradient[path] += work.curvature[link] * added[link]
+    if len(free) <= len(work.hessian):
+        solve_by_cholesky(paths, work, free)
+    else:
+        solve_by_conjugate_gradients(paths, work, free, 1e-4, 2 * len(free))
+    for path in free:
+        for link in paths.links[paths.start[path] : paths.start[path + 1]]:
+            added[link] += move[path]
 
 
 @inner_kernel

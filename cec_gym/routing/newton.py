@@ -28,7 +28,7 @@ def newton_step(paths: Paths, work: Workspace, patience: int, dense_size: int) -
     and solves again. `patience` bounds the work spent on a large problem.
     """
     gradient, move = work.path_scratch[GRADIENT], work.path_scratch[MOVE]
-    moving = work.free[0, : _choose_paths(paths, work)]
+    moving = work.free[0, : choose_paths(paths, work)]
     free = work.free[1, : len(moving)]
     for index in range(len(moving)):
         free[index] = moving[index]
@@ -64,7 +64,7 @@ def newton_step(paths: Paths, work: Workspace, patience: int, dense_size: int) -
 
 
 @inner_kernel
-def _choose_paths(paths: Paths, work: Workspace) -> int:
+def choose_paths(paths: Paths, work: Workspace) -> int:
     """List the paths that are in use or should be, and set their gradient and damping."""
     scratch, count = work.path_scratch, 0
     for path in range(paths.size[0]):

@@ -62,6 +62,7 @@ class Workspace(NamedTuple):
     next_link: Indices
     cheapest_known: Floats  # by entry link
     split_scratch: Floats  # [row, version], for `best_split`
+    added_flow: Floats  # [version, link]: the flow's derivative by a share, for `best_split`
 
 
 def empty_paths(network: Network, joint: bool, tolerance: float, sites: int, room: int) -> Paths:
@@ -117,6 +118,7 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
         next_link=np.zeros(nodes, np.uint32),
         cheapest_known=np.zeros(nodes),
         split_scratch=np.zeros((6 + versions if sites else 0, versions)),
+        added_flow=np.zeros((versions if sites else 0, links)),
     )
 
 

@@ -220,7 +220,8 @@ def count_column(columns: Columns, grid: Grid) -> int | None:
         len(spacing) > 3 and np.mean(np.abs(spacing - grid.interval) < 0.3 * grid.interval) > 0.8
     )
     telling = {*_RATE_WORDS, *_LIKELY_RATES, "requests", "reqs", "count", "batch", "load", "value"}
-    candidates = [columns.names[column] for column in numeric or (free if sampled else [])]
+    with_digits = [c for c in free if any(map(str.isdigit, "".join(columns.values[c][:20])))]
+    candidates = [columns.names[column] for column in numeric or (with_digits if sampled else [])]
     candidates = [name for name in candidates if not _SIZE_WORDS & set(words(name))]
     doubted = [name for name in candidates if steady or telling & set(words(name))]
     role = COUNT._replace(doubt=lambda name, _: name in doubted)

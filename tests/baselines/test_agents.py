@@ -109,7 +109,8 @@ def test_omad_on_optimal_routing_warns():
         cec_agents.OMAD(gym.make("CEC-v0"))
 
 
-NEED_SETTINGS = ("oracle", "headroom", "marginal", "backoff")
+PLACEMENT_RULES = ("static", "threshold", "milp", "look-ahead", "clairvoyant")
+NEED_SETTINGS = ("oracle", "headroom", "marginal", "backoff", *PLACEMENT_RULES)
 
 
 @pytest.mark.parametrize("name", [name for name in AGENTS if name not in NEED_SETTINGS])
@@ -121,6 +122,12 @@ def test_agents_need_only_the_spaces_and_repeat_with_a_seed(name):
     agent = cec_agents.make(name, spaces_only)
     first, second = ([info["regret"] for info in episode(env, agent, 30)] for _ in range(2))
     assert first == second
+
+
+@pytest.mark.parametrize("name", PLACEMENT_RULES)
+def test_a_placement_rule_names_its_environment(name):
+    with pytest.raises(InputError, match="CECPlacement-v0"):
+        cec_agents.make(name, gym.make("CEC-v0"))
 
 
 @pytest.mark.filterwarnings("error")

@@ -36,7 +36,10 @@ class FleetAgent(BuiltIn):
 
     def __init__(self, env: Env) -> None:
         if not isinstance(kind := kind_of(env), PlacementKind):
-            raise InputError(f"{self.name} places models, so it cannot act in the {kind.name} task")
+            raise InputError(
+                f"{self.name} places models in CECPlacement-v0, so it cannot act in the "
+                f"{kind.name} task"
+            )
         super().__init__(env)
 
     def unpack(self, observation: ArrayLike) -> FleetObservation:
