@@ -28,7 +28,7 @@ def main(run: cec_agents.TrainingRun) -> None:
     from stable_baselines3.common.vec_env import VecNormalize
 
     if run.algorithm == "ppo":
-        # Its reward comes from the regret. In the fluid ids it observes running statistics.
+        # Its reward comes from the regret. Without queues it observes running statistics.
         envs = cec_agents.to_sb3(run.envs)
         if run.normalize:  # as in CECServing-v0, where it observes plain telemetry
             envs = VecNormalize(envs, gamma=run.hyperparameters["gamma"])

@@ -88,7 +88,7 @@ def wrappers_of(env: object) -> list[Wrapper | gym.vector.VectorWrapper]:
 def horizon_of(env: Env, otherwise: int | None = None) -> int:
     limits = [w._max_episode_steps for w in wrappers_of(env) if isinstance(w, TimeLimit)]
     if not limits and otherwise is None:
-        raise InputError("this id's episodes never end: give max_episode_steps")
+        raise InputError("this environment's episodes never end: give max_episode_steps")
     return min(limits or [otherwise or 0])
 
 

@@ -79,8 +79,8 @@ class AgentSpec:
         left_out = wrappers_of(env)[len(wrappers_of(plain)) - 1 :]
         if task.metric == "reward" and any(map(may_change_reward, left_out)):
             raise InputError(
-                f"{self.label} acts inside this id's wrappers that change a space, so it would not "
-                "get their reward. Put the wrapper of the reward inside those"
+                f"{self.label} acts inside this environment's wrappers that change a space, so it "
+                "would not get their reward. Put the wrapper of the reward inside those"
             )
         return plain
 

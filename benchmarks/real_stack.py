@@ -6,6 +6,7 @@ python benchmarks/real_stack.py [--only real-models]
 import argparse
 import multiprocessing
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,18 +78,27 @@ def simulate(case: Case) -> tuple[Figures, list[float], list[tuple[Floats, Float
         observation, utility, _, _, info = env.step(asked / asked.sum() if split is None else split)
         seen = env.unwrapped.unpack(observation)._asdict()
         controller.tell(utility, asked, {name: seen[name] for name in TELEMETRY})
+    return simulated_figures(env, info), rates, arrivals
+
+
+def simulate_again(case: Case, rates: list[float], splits: list[Floats], site: Site) -> Figures:
+    """With hindsight: the same arrivals, under the real run's splits and service times."""
+    env: Any = site.simulation(trace={"rates": rates, "offset": 0})
+    env.reset(seed=case.seed)
+    infos = [env.step(split / split.sum())[4] for split in splits[: case.steps]]
+    return simulated_figures(env, infos[-1])
+
+
+def simulated_figures(env: Any, info: dict[str, float]) -> Figures:
     settled = info["arrived"] - info["in_flight"]
-    median, p99 = map(episode.latency_quantile_ms, (0.5, 0.99))
-    return (
-        Figures(1 - info["on_time"] / settled, median, p99, info["earned"] / settled),
-        rates,
-        arrivals,
-    )
+    median, p99 = map(env.unwrapped._simulation.episode().latency_quantile_ms, (0.5, 0.99))
+    return Figures(1 - info["on_time"] / settled, median, p99, info["earned"] / settled)
 
 
 def run_real(
     case: Case, rates: list[float], arrivals: list[tuple[Floats, Floats]], slowdown: float
-) -> Figures:
+) -> tuple[list[Outcome], list[Floats]]:
+    """Also the split of each step."""
     requests = [
         Request(time * slowdown, int(draw * TOTAL_WEIGHT))
         for times, draws in arrivals
@@ -97,14 +107,15 @@ def run_real(
     controller = controller_for(case)
     with Stack(case.site, slowdown) as stack:
         proxy, first = stack.connect(), controller.ask(rates[0])
-        proxy.set_split(first if (split := case.split()) is None else split)
+        splits = [first if (split := case.split()) is None else split]
+        proxy.set_split(splits[0])
         proxy.measure()
 
         def steer(step: int) -> None:  # as in the simulation, the coming rate is announced
-            proxy.steer(controller, rates[min(step + 1, case.steps - 1)])
+            coming = rates[min(step + 1, case.steps - 1)]
+            splits.append(controller.ask(coming) if proxy.steer(controller, coming) else splits[-1])
 
-        outcomes = run_load(stack.url, requests, slowdown, case.steps, steer)
-    return real_figures(case, outcomes, slowdown)
+        return run_load(stack.url, requests, slowdown, case.steps, steer), splits
 
 
 def real_figures(case: Case, outcomes: list[Outcome], slowdown: float) -> Figures:
@@ -119,23 +130,41 @@ def real_figures(case: Case, outcomes: list[Outcome], slowdown: float) -> Figure
     return Figures(1 - on_time[settled].mean(), median, p99, np.mean((accuracy * on_time)[settled]))
 
 
-def both_sides(case: Case, slowdown: float) -> str:
-    """The prediction is made before the run."""
-    simulated, rates, arrivals = simulate(case)
-    real = run_real(case, rates, arrivals, slowdown)
-    forms = zip(simulated, real, (".1%", ".1f", ".0f", ".1f"), strict=True)
-    cells = (f"{ours:{form}}; {theirs:{form}}" for ours, theirs, form in forms)
+def row(case: Case, *sides: Figures) -> str:
+    forms = zip(zip(*sides, strict=True), (".1%", ".1f", ".0f", ".1f"), strict=True)
+    cells = ("; ".join(f"{figure:{form}}" for figure in figures) for figures, form in forms)
     return f"| {case.agent} | {case.load} | {case.seed} | {' | '.join(cells)} |"
 
 
-def real_models(steps: int) -> None:
-    """One stack at a time, as each needs a core. The models are profiled before each case."""
-    splits = [("by capacity", load, 0) for load in (0.3, 0.6, 0.85, 1.2)]
-    agents = [(agent, 0.5, seed) for agent in ("gs-oma", "headroom") for seed in range(3)]
-    for agent, load, seed in [*splits, *agents]:
-        site = RealSite.measured([*ACCURACY], FOLDER, samples=30)
-        times = ", ".join(f"{ms:.1f}" for _, ms in site.versions().values())
-        print(both_sides(Case(agent, load, steps, site, seed), 1.0), times, "|", flush=True)
+def both_sides(case: Case, slowdown: float) -> str:
+    """The prediction is made before the run."""
+    predicted, rates, arrivals = simulate(case)
+    outcomes = run_real(case, rates, arrivals, slowdown)[0]
+    return row(case, predicted, real_figures(case, outcomes, slowdown))
+
+
+def as_it_ran(site: RealSite, served: list[Outcome]) -> RealSite:
+    """With the run's service times as its profile, for the models that were used."""
+    rows: list[dict[str, object]] = []
+    for name in site.versions():
+        before = [row for row in site.rows if row["model"] == name]
+        times = [outcome.service_ms for outcome in served if outcome.model == name]
+        rows += [before[0] | {"milliseconds": ms} for ms in times] or before
+    return replace(site, rows=tuple(rows))
+
+
+def with_real_models(agent: str, load: float, seed: int, steps: int) -> str:
+    """Profile, predict and run. A third figure has hindsight, and the last column is how much
+    longer the models took in the run than in the profile."""
+    site = RealSite.measured([*ACCURACY], FOLDER, samples=30)
+    case = Case(agent, load, steps, site, seed)
+    predicted, rates, arrivals = simulate(case)
+    outcomes, splits = run_real(case, rates, arrivals, 1.0)
+    served = [outcome for outcome in outcomes if outcome.model]
+    again = simulate_again(case, rates, splits, as_it_ran(site, served))
+    profiled = {name: ms for name, (_, ms) in site.versions().items()}
+    slower = sum(o.service_ms for o in served) / sum(profiled[o.model] for o in served) - 1
+    return f"{row(case, predicted, real_figures(case, outcomes, 1.0), again)} {slower:+.0%} |"
 
 
 def main() -> None:
@@ -154,7 +183,10 @@ def main() -> None:
     }
     print("Simulated; real: | Split | Load | Seed | Missed | Median, ms | p99, ms | Earned |")
     if flags.only == "real-models":
-        real_models(flags.steps)
+        fixed = [("by capacity", load, 0) for load in (0.3, 0.6, 0.85, 1.2)]
+        agents = [(agent, 0.5, seed) for agent in ("gs-oma", "headroom") for seed in range(3)]
+        for agent, load, seed in [*fixed, *agents]:  # one at a time, as each needs a core
+            print(with_real_models(agent, load, seed, flags.steps), flush=True)
         return
     with multiprocessing.get_context("spawn").Pool(flags.together) as pool:
         for part in [flags.only] if flags.only else cases:

@@ -1,4 +1,4 @@
-"""Gymnasium environments for collaborative edge computing. Importing this registers their ids."""
+"""Gymnasium environments for collaborative edge computing. Importing this registers them."""
 
 from typing import Any
 

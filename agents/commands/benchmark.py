@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="ID",
-        help="default: the four fluid ids",
+        help="default: CEC-v0, CECDynamic-v0, CECGeant-v0 and CECLarge-v0",
     )
     add(
         "--scenario",

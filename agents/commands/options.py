@@ -40,7 +40,7 @@ def add_metric(parser: argparse.ArgumentParser) -> None:
 
 
 def add_task(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--env", metavar="ID", help="a registered id (default: CEC-v0)")
+    parser.add_argument("--env", metavar="ID", help="a registered environment (default: CEC-v0)")
     parser.add_argument(
         "--scenario", metavar="FILE", help="a YAML or JSON file of gym.make arguments"
     )

@@ -72,7 +72,7 @@ class Controller:
         seed: of the agent's randomness.
         min_share: no version gets less of the rate than this.
         telemetry: whether `tell` brings telemetry. The agent then sees what it would in
-            CECServing-v0, and takes that id's settings. By default, only for `headroom` and other
+            CECServing-v0, and takes its settings. By default, only for `headroom` and other
             classes that set `uses_telemetry`.
     """
 

@@ -143,7 +143,7 @@ def compare(
 
     `agents` holds whatever `make` takes; a mapping names the rows. A list in a mapping is one
     method trained with several seeds, and gives one pooled row. Each agent runs with the
-    routing that it is defined with, unless `routing` is given or the id has its own.
+    routing that it is defined with, unless `routing` is given or was registered.
     Ratios are to the row that `reference` names, or else to GS-OMA's (OMD-RT's for routing).
     `metric="reward"` ranks by the environment's own reward, which a wrapper may have changed.
     """

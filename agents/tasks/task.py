@@ -51,7 +51,7 @@ class Task:
     def of(env_id: str, arguments: Arguments, metric: str = "regret") -> "Task":
         """Reads any scenario file once, and makes every path absolute."""
         if not isinstance(env_id, str):
-            raise InputError("give the environment as an id such as 'CEC-v0', then its arguments")
+            raise InputError("give the environment by name, such as 'CEC-v0', then its arguments")
         env_id = env_id.removeprefix("cec_gym:")
         spec = _registered(env_id)
         outer = {key: arguments[key] for key in _MAKE_ARGUMENTS if arguments.get(key) is not None}

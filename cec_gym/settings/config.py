@@ -246,7 +246,7 @@ def _applicable(given: dict[str, Any], serving: bool, placing: bool) -> dict[str
     unused = [name for name in (_FLUID_ONLY if serving else SERVING_DEFAULTS) if name in given]
     if "link_mbps" in unused and "request_bits" in given and "capacity_range" not in given:
         unused.remove("link_mbps")
-    other = "the fluid ids" if serving else "CECServing-v0"
+    other = "the fluid environments" if serving else "CECServing-v0"
     for name in unused:
         warn(
             f"{name} is ignored: it applies to {other} only"
@@ -306,7 +306,7 @@ def _models(
     models = None if values["models"] is None else parse_models(values["models"])
     wanted = given.get("versions") if isinstance(utility, str) else len(utility)
     if models and "models" not in given and wanted not in (None, len(models)):
-        warn(f"this id's {len(models)} models are dropped, as {wanted} versions were asked for")
+        warn(f"the {len(models)} default models are dropped, as {wanted} versions were asked for")
         models = values["models"] = None
     return models
 

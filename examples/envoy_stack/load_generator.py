@@ -22,6 +22,7 @@ class Outcome(NamedTuple):
     due: float
     latency: float  # from when it was due, so that a delay in sending it counts
     model: str  # that answered; empty if the request failed
+    service_ms: float  # that the model took, without the wait
 
 
 def run_load(
@@ -46,12 +47,14 @@ async def _run(
     outcomes: list[Outcome] = []
 
     async def send(request: Request) -> None:
-        model, headers = "", {} if request.draw is None else {"x-draw": str(request.draw)}
+        model, service_ms = "", 0.0
+        headers = {} if request.draw is None else {"x-draw": str(request.draw)}
         with contextlib.suppress(aiohttp.ClientError, TimeoutError):
             async with session.post(url, data=random.choice(TEXTS), headers=headers) as response:
                 await response.read()
                 model = response.headers.get("x-model", "")
-        outcomes.append(Outcome(request.due, clock() - start - request.due, model))
+                service_ms = float(response.headers.get("x-milliseconds", 0))
+        outcomes.append(Outcome(request.due, clock() - start - request.due, model, service_ms))
 
     async def send_all() -> None:
         async with asyncio.TaskGroup() as under_way:

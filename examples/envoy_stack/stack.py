@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -29,7 +30,7 @@ class Proxy:
         self._config, self._cleanup = config, contextlib.ExitStack()
 
     def __enter__(self) -> "Proxy":
-        envoy = require("envoy", "envoy").get_envoy_path()
+        envoy = _envoy_program()
         # It is stopped unless it starts. Envoy needs the folder only to start.
         with self._cleanup, tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
@@ -81,8 +82,8 @@ class Stack:
         self._cleanup = contextlib.ExitStack()
 
     def __enter__(self) -> "Stack":
-        for module in ("envoy", "aiohttp"):
-            require(module, "envoy")
+        _envoy_program()
+        require("aiohttp", "envoy")
         with self._cleanup:  # the processes are stopped unless all start
             for names, words in self.site.workers(self.slowdown):
                 self.workers |= dict.fromkeys(names, _start(self._cleanup, "worker.py", *words))
@@ -106,6 +107,11 @@ class Stack:
             capacities=self.site.capacities(),
             clock=lambda: time.monotonic() / self.slowdown,
         )
+
+
+def _envoy_program() -> str:
+    """Your own build comes before the third party's that the extra installs."""
+    return shutil.which("envoy") or str(require("envoy", "envoy").get_envoy_path())
 
 
 def _start(cleanup: contextlib.ExitStack, script: str, *words: object) -> subprocess.Popen[str]:

@@ -42,10 +42,16 @@ class Device:
             return web.Response(status=503)
         self._free_places -= 1
         try:
-            answer = await asyncio.wrap_future(self._processor.submit(model, text))
+            answer, ms = await asyncio.wrap_future(self._processor.submit(timed, model, text))
         finally:
             self._free_places += 1
-        return web.Response(text=json.dumps(answer), headers={"x-model": name})
+        return web.Response(text=answer, headers={"x-model": name, "x-milliseconds": f"{ms:.3f}"})
+
+
+def timed(model: Model, text: str) -> tuple[str, float]:
+    """The answer as JSON, and the milliseconds that it took."""
+    began = time.perf_counter()
+    return json.dumps(model(text)), 1e3 * (time.perf_counter() - began)
 
 
 def replay(milliseconds: float, text: str) -> None:

@@ -31,7 +31,7 @@ class BestFixed(Allocator):
             )
         spec = attribute_of(env, "spec")
         if spec and set(spec.kwargs) - {"defaults"} and not settings:
-            warn("best-fixed has the shares of the unchanged id; `cec tune best-fixed` finds yours")
+            warn("best-fixed has the shares for the defaults; `cec tune best-fixed` finds yours")
         self._shares = np.array([checks.number("a share", x, 0, 1) for x in shares], np.float32)
 
     def act(self, observation: Floats32) -> Floats32:
