@@ -104,6 +104,28 @@ def in_simpy(plan: Plan, seconds: float) -> float:
     return (time.perf_counter() - began) / len(latencies)
 
 
+def bare_simpy(requests: int) -> float:
+    """The least that a request could need: three queues in a row, with no network around them."""
+    clock = simpy.Environment()
+    servers = [simpy.Resource(clock) for _ in range(3)]
+
+    def request() -> Generator[Any, Any, None]:
+        for server in servers:
+            with server.request() as turn:
+                yield turn
+                yield clock.timeout(0.7)
+
+    def arrivals() -> Generator[Any, Any, None]:
+        for _ in range(requests):
+            yield clock.timeout(random.expovariate(1.0))
+            clock.process(request())
+
+    clock.process(arrivals())
+    began = time.perf_counter()
+    clock.run()
+    return (time.perf_counter() - began) / requests
+
+
 def in_ciw(plan: Plan, seconds: float) -> float:
     """Only the links in use become nodes. Delays are left out, which would double them."""
     used = list({(device, end) for (device, _), hops in plan.hops.items() for end in hops})
@@ -136,6 +158,7 @@ def in_ciw(plan: Plan, seconds: float) -> float:
 
 def main() -> None:
     default, fixed = partial(ours, 300), plan()
+    side_by_side("a request, beside three bare queues", default, partial(bare_simpy, 10_000), 7)
     side_by_side("a request, beside SimPy", default, partial(in_simpy, fixed, 20), 7)
     side_by_side("a request, beside Ciw", default, partial(in_ciw, fixed, 4), 7)
     profile = [

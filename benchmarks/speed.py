@@ -50,7 +50,7 @@ def sized(nodes: int, **more: Any) -> Any:
 
 def step() -> None:
     for name, env, kind, episodes, solves in (
-        ("CEC-v0 step, small moves", gym.make("CEC-v0"), "small", 20, 20),
+        ("CEC-v0 step", gym.make("CEC-v0"), "small", 20, 20),
         ("CEC-v0 step, random actions", gym.make("CEC-v0"), "random", 20, 20),
         ("250 devices", sized(250), "small", 3, 4),
         ("1,000 devices", sized(1000), "small", 1, 2),

@@ -29,13 +29,11 @@ def hessian_times(
         amount = vector[path]
         for position in range(start[path], start[path + 1]):
             on_link[links[position]] += amount
-    for link in range(len(on_link)):
-        on_link[link] *= curvature[link]
     energy = 0.0
     for path in among:
         total = damping[path] * vector[path]
         for position in range(start[path], start[path + 1]):
-            total += on_link[links[position]]
+            total += on_link[links[position]] * curvature[links[position]]
         product[path] = total
         energy += total * vector[path]
     return energy
@@ -142,12 +140,13 @@ def solve_by_conjugate_gradients(
 ) -> None:
     """Preconditioned by the diagonal, until the residual has shrunk by `accuracy`."""
     scratch = work.path_scratch
-    diagonal, move, residual = scratch[DIAGONAL], scratch[MOVE], scratch[RESIDUAL]
+    inverse, move, residual = scratch[INVERSE_PIVOT], scratch[MOVE], scratch[RESIDUAL]
     search, product = scratch[SEARCH], scratch[PRODUCT]
     weight, mean = work.commodity_scratch[0], work.commodity_scratch[1]
     weight[:] = 0.0
     for path in free:
-        weight[paths.commodity[path]] += 1.0 / diagonal[path]
+        inverse[path] = 1.0 / scratch[DIAGONAL, path]
+        weight[paths.commodity[path]] += inverse[path]
         residual[path] = scratch[GRADIENT, path]
         move[path] = search[path] = product[path] = 0.0
     length, last_size, goal = 0.0, math.inf, 0.0
@@ -156,19 +155,20 @@ def solve_by_conjugate_gradients(
         for path in free:
             move[path] += length * search[path]
             residual[path] += length * product[path]
-            mean[paths.commodity[path]] += residual[path] / diagonal[path]
+            mean[paths.commodity[path]] += residual[path] * inverse[path]
         for commodity in range(len(mean)):
             mean[commodity] /= weight[commodity]
         size = 0.0
         for path in free:
             residual[path] -= mean[paths.commodity[path]]
-            size += residual[path] ** 2 / diagonal[path]
+            size += residual[path] ** 2 * inverse[path]
         if count == 0:
             goal = size * accuracy**2
         if size <= goal or count == most_steps:
             break
+        kept = size / last_size
         for path in free:
-            search[path] = size / last_size * search[path] - residual[path] / diagonal[path]
+            search[path] = kept * search[path] - residual[path] * inverse[path]
         energy = hessian_times(paths, work, free, search, product)
         if not energy > 0.0:
             break
