@@ -1,4 +1,4 @@
-"""Runs the shipped agents on every id, and rewrites the manual's tables and figures from that.
+"""Runs the shipped agents on every environment, and rewrites the manual's tables and figures from that.
 
     python benchmarks/results.py [--episodes N] [--into FOLDER]
 
@@ -29,7 +29,7 @@ FLUID_IDS = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0")
 FLUID_MAIN = "apg thompson bayes-probe ppo gs-oma omad uniform"
 FLUID_MORE = "spsa gs-oma-decay omd-rt best-fixed"
 PLACEMENT_RULES = "ppo look-ahead milp threshold static"
-# For each id: the agents of its short table, and the further ones of its full table.
+# For each environment: the agents of its short table, and the further ones of its full table.
 AGENTS = {
     **dict.fromkeys(FLUID_IDS, (FLUID_MAIN, FLUID_MORE)),
     "CECServing-v0": (
@@ -41,14 +41,13 @@ AGENTS = {
     "CECJoint-v0": ("thompson+sgp thompson+omd-rt omad uniform", ""),
 }
 OTHER_AGENTS = "apg thompson bayes-probe ppo gs-oma"
-# Arguments of CEC-v0, and whether apg's general weights trained with them.
-OTHER_SETTINGS = (
-    *(("utility", family, "yes") for family in ("linear", "sqrt", "quadratic")),
-    ("noise", 2, "yes"),
-    ("total_rate", 180, "yes"),
-    ("topology", "fog", "no"),
-    ("cost", "mm1", "no"),
-    ("versions", 12, "no"),
+OTHER_SETTINGS = (  # arguments of CEC-v0
+    *(("utility", family) for family in ("linear", "sqrt", "quadratic")),
+    *(("noise", noise) for noise in (0, 2)),
+    ("total_rate", 180),
+    ("topology", "fog"),
+    ("cost", "mm1"),
+    ("versions", 12),
 )
 HEADLINE = {
     "uniform": "Even split",
@@ -103,11 +102,11 @@ def headline(results: Mapping[str, Rows]) -> str:
 
 
 def other_settings(episodes: int, cells: Path) -> str:
-    lines = [["`CEC-v0` with", "In `apg`'s training", *OTHER_AGENTS.split()]]
-    for name, value, trained in OTHER_SETTINGS:
+    lines = [["`CEC-v0` with", *OTHER_AGENTS.split()]]
+    for name, value in OTHER_SETTINGS:
         rows = run(Task.of("CEC-v0", {name: value}), OTHER_AGENTS, episodes, cells)[1]
         figures = (tables.with_interval(row, "iqm_regret") for row in rows.values())
-        lines.append([f"`{name}={value}`", trained, *figures])
+        lines.append([f"`{name}={value}`", *figures])
     return markdown(lines)
 
 

@@ -5,7 +5,8 @@ repo=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'chmod -R u+w "$scratch"; rm -rf "$scratch"' EXIT
 cd "$scratch"
-awk '/^```python/ {inside=1; next} /^```/ {inside=0} inside' "$repo/README.md" > example.py
+awk '/^```python/ {inside=1; next} /^```/ {inside=0} inside' "$repo/README.md" |
+    sed 's/1_000_000/4_800/; s/episodes=200/episodes=3/' > example.py
 
 python3 -m pip wheel --quiet --no-deps --wheel-dir dist "git+file://$repo"
 wheel=$(echo "$scratch"/dist/*.whl)
@@ -19,11 +20,11 @@ for source in "file://$wheel" "git+file://localhost$repo"; do
             -exec rm -r {} \; -exec touch {} \;
         export XDG_CACHE_HOME=$scratch/cache
     fi
-    venv/bin/python example.py
     venv/bin/cec compare --episodes 3
     refusal=$(venv/bin/cec train 2>&1 || true)
     grep -F '[train]' <<< "$refusal"
     venv/bin/pip install --quiet -c "$repo/constraints.txt" "cec-gym[train] @ $source"
+    venv/bin/python example.py
     venv/bin/cec train --steps 8000 --episodes 3 --out run
 done
 find cache -name '*.nbi' | grep -c .

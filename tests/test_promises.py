@@ -65,7 +65,10 @@ def trajectory(env_id, **arguments):
     size, rows = env.action_space.shape[0], []
     env.reset(seed=3)
     for step in range(60):
-        _, reward, _, _, info = env.step(0.5 + 0.05 * np.sin(step + np.arange(size)))
+        action = 0.5 + 0.05 * np.sin(step + np.arange(size))
+        if env_id == "CECPlacement-v0":
+            action = (step // 20 + np.arange(size)) % 3
+        _, reward, _, _, info = env.step(action)
         rows.append([reward, info.get("cost", 0.0), info["regret"]])
     return {
         "sizes": [size, env.observation_space.shape[0]],

@@ -13,18 +13,33 @@ from cec_gym import InputError
 from cec_gym.envs.registration import ALLOCATION_IDS
 
 
-def test_each_id_gets_its_own_weights_and_all_else_the_general_ones():
+def test_each_id_gets_its_own_weights_and_all_else_the_drawn_ones():
     def weights(env_id, **arguments):
         return cec_agents.make("apg", gym.make(env_id, **arguments)).settings["weights"]
 
     assert [weights(env_id) for env_id in ALLOCATION_IDS] == list(ALLOCATION_IDS)
     assert weights("CEC-v0", noise=0.5, render_mode="ansi", optimum=False) == "CEC-v0"
-    assert weights("CEC-v0", noise=2) == weights("CECGeant-v0", trace=[1, 2]) == "general"
+    assert weights("CEC-v0", noise=2) == weights("CECGeant-v0", trace=[1, 2]) == "drawn"
     with pytest.raises(InputError, match="did you mean 'general'"):
         cec_agents.make("apg", gym.make("CEC-v0"), weights="genral")
     for path in shipped_weights().values():
         assert path.stat().st_size < 10**6
         assert read_weights(path)[1].startswith("cec train --algo apg")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "is_outside"),
+    [
+        ({"versions": 16, "noise": 3, "cost": "mm1", "total_rate": 20}, False),
+        ({"topology": "fog", "routing": "sgp", "trace": [50, 60]}, False),
+        ({"versions": 17}, True),
+        ({"noise": 3.1}, True),
+        ({"cost_weight": 2}, True),
+    ],
+)
+def test_a_table_says_when_the_drawn_weights_are_outside_their_range(arguments, is_outside):
+    (row,) = cec_agents.compare(["apg"], episodes=1, max_episode_steps=2, **arguments).rows
+    assert ("trained on a range" in (row["note"] or "")) == is_outside
 
 
 def test_it_acts_without_torch():
@@ -33,7 +48,7 @@ def test_it_acts_without_torch():
     assert python("-c", code) == "False\n"
 
 
-@pytest.mark.parametrize("weights", ["CEC-v0", "general"])
+@pytest.mark.parametrize("weights", ["CEC-v0", "general", "drawn"])
 def test_it_holds_its_optimum_far_beyond_an_episode(weights):
     agent = lambda env: cec_agents.make("apg", env, weights=weights)  # noqa: E731
     regret = cec_agents.compare({"apg": agent}, episodes=3, max_episode_steps=5000).regrets["apg"]

@@ -258,7 +258,7 @@ def test_a_converging_router_gets_the_settings_that_were_tuned_over_one(routing)
     ("agent", "env_id", "arguments", "note"),
     [
         ("apg", "CECServing-v0", {}, "not this kind of environment"),
-        ("apg", "CEC-v0", {"cost": "mm1"}, "other values of 'cost'"),
+        ("apg", "CEC-v0", {"noise": 5}, "other values of 'noise'"),
         ("thompson", "CEC-v0", {"noise": 2}, "tuned for CEC-v0, with other values of 'noise'"),
         ("gs-oma", "CECGeant-v0", {"noise": 2}, "tuned for CECGeant-v0"),
         ("ppo", "CECLarge-v0", {}, "trained on CEC-v0"),

@@ -29,11 +29,16 @@ _GENERAL = (
     Task("CEC-v0", {"noise": 2}),
     Task("CEC-v0", {"total_rate": 180}),
 )
+# What training/drawn_settings.py varies, and how far.
+_DRAWN = {"topology", "nodes", "edge_probability", "versions", "models", "utility", "noise"}
+_DRAWN |= {"cost", "total_rate", "trace", "events", "routing"}
+MOST_VERSIONS, MOST_NOISE = 16, 3.0
 
 
 class RecurrentPolicy(Allocator):
-    """`weights` is an id, "general" or a policy file. By default it is the id whose world `env`
-    is, and otherwise "general". `command` is the command that trained them."""
+    """`weights` is a fluid environment's name, "drawn", "general" or a policy file. By default an
+    unchanged environment gets its own weights, and any other gets "drawn", which trained on many
+    settings. `command` is the command that trained them."""
 
     state: network.State
     clock: network.Clock
@@ -54,6 +59,10 @@ class RecurrentPolicy(Allocator):
         self.fitted = weights not in shipped_weights()
         if weights in ALLOCATION_IDS:
             self._provenance = Provenance(sources=[Task(str(weights))])
+        elif weights == "drawn":
+            is_inside = _is_in_drawn_range(kind_of(env))
+            sources = [] if is_inside else [Task("CEC-v0")]
+            self._provenance = Provenance(sources=sources, name="a range of fluid environments")
         elif not self.fitted:
             self._provenance = Provenance(sources=_GENERAL, name="a range of fluid environments")
         self.settings = {"weights": str(weights)}
@@ -107,4 +116,9 @@ def _world_of(kind: TaskKind) -> str:
     for env_id in ALLOCATION_IDS if kind.simulated else ():
         if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
             return env_id
-    return "general"
+    return "drawn"
+
+
+def _is_in_drawn_range(kind: TaskKind) -> bool:
+    is_within = kind.config.versions <= MOST_VERSIONS and kind.config.noise <= MOST_NOISE
+    return is_within and set(differences(Task("CEC-v0"), kind)) <= _DRAWN

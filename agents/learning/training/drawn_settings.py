@@ -8,6 +8,7 @@ from cec_gym.envs.registration import ALLOCATION_IDS
 from cec_gym.settings.models import FAMILIES
 
 from ...tasks.task import Task
+from ..policies.recurrent_policy import MOST_NOISE, MOST_VERSIONS
 
 _FIXED_SIZES = {"abilene": 11, "balanced-tree": 14, "fog": 15, "geant": 22}
 _JUMPS = [
@@ -40,7 +41,7 @@ def drawn_setting(rng: np.random.Generator) -> Task:
         env_id = str(rng.choice(list(ALLOCATION_IDS)))
         is_too_slow = env_id == "CECLarge-v0" and rng.random() < 0.9
         return Task("CEC-v0", _LIKE_LARGE) if is_too_slow else Task(env_id)
-    versions = int(spread(2, 17))
+    versions = int(spread(2, MOST_VERSIONS + 1))
     nodes = round(spread(max(10, 2 * versions), 45))
     topology = one_of(er=0.5, geometric=0.1, grid=0.05, named=0.25, **{"scale-free": 0.1})
     arguments: dict[str, object] = {"topology": topology, "nodes": nodes}
@@ -58,7 +59,7 @@ def drawn_setting(rng: np.random.Generator) -> Task:
         "cost": cost,
         "total_rate": round(rate),
         "utility": one_of(log=0.55, linear=0.15, sqrt=0.15, quadratic=0.15),
-        "noise": 0.0 if rng.random() < 0.1 else round(3.0 * rng.random() ** 2, 3),
+        "noise": 0.0 if rng.random() < 0.1 else round(MOST_NOISE * rng.random() ** 2, 3),
     }
     if versions <= 5 and rng.random() < 0.25:
         family = FAMILIES[one_of(yolov5=0.5, yolo11=0.5)]

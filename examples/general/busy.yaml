@@ -1,1 +1,0 @@
-total_rate: 180
