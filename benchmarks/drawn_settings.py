@@ -15,7 +15,7 @@ import numpy as np
 
 import cec_agents
 from cec_agents.learning.policies.recurrent_policy import RecurrentPolicy
-from cec_agents.learning.training.drawn_settings import drawn_setting
+from cec_agents.tasks.drawn_settings import changed_setting
 from cec_gym import CECWarning
 from cec_gym.settings.config import Config
 
@@ -48,7 +48,7 @@ GROUPS: dict[str, Callable[[Setting], bool]] = {
 
 
 def measured(seed: int, number: int, weights: list[str]) -> Setting:
-    task = drawn_setting(np.random.default_rng([seed, number]))
+    task = changed_setting(np.random.default_rng([seed, number]))
     steps = LONG_EPISODE if number % LONG_EVERY == 0 else 300
     agents = {"thompson": "thompson", **{w: partial(RecurrentPolicy, weights=w) for w in weights}}
     with warnings.catch_warnings(action="ignore", category=CECWarning):

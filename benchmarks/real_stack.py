@@ -181,13 +181,15 @@ def main() -> None:
         ],
         "agents": [Case(agent, 0.3, 75, Site()) for agent in ("gs-oma", "headroom", "ppo")],
     }
-    print("Simulated; real: | Split | Load | Seed | Missed | Median, ms | p99, ms | Earned |")
+    header = "| Split | Load | Seed | Missed | Median, ms | p99, ms | Earned |"
     if flags.only == "real-models":
+        print(f"Predicted; real; with hindsight: {header} Service time beside the profile |")
         fixed = [("by capacity", load, 0) for load in (0.3, 0.6, 0.85, 1.2)]
         agents = [(agent, 0.5, seed) for agent in ("gs-oma", "headroom") for seed in range(3)]
         for agent, load, seed in [*fixed, *agents]:  # one at a time, as each needs a core
             print(with_real_models(agent, load, seed, flags.steps), flush=True)
         return
+    print(f"Simulated; real: {header}")
     with multiprocessing.get_context("spawn").Pool(flags.together) as pool:
         for part in [flags.only] if flags.only else cases:
             rows = pool.starmap(both_sides, [(case, flags.slowdown) for case in cases[part]], 1)

@@ -30,11 +30,15 @@ def test_each_id_gets_its_own_weights_and_all_else_the_drawn_ones():
 @pytest.mark.parametrize(
     ("arguments", "is_outside"),
     [
-        ({"versions": 16, "noise": 3, "cost": "mm1", "total_rate": 20}, False),
+        ({"versions": 16, "noise": 3, "cost": "mm1", "total_rate": 10}, False),
         ({"topology": "fog", "routing": "sgp", "trace": [50, 60]}, False),
         ({"versions": 17}, True),
         ({"noise": 3.1}, True),
         ({"cost_weight": 2}, True),
+        ({"nodes": 60, "total_rate": 140}, True),
+        ({"total_rate": 1000}, True),
+        ({"routing": "shortest-path"}, True),
+        ({"cost": lambda flow, capacity: (flow / capacity) ** 2}, True),
     ],
 )
 def test_a_table_says_when_the_drawn_weights_are_outside_their_range(arguments, is_outside):

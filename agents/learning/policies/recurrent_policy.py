@@ -15,6 +15,7 @@ from cec_gym.support.arrays import Floats32
 
 from ...agent import Allocator
 from ...environments import Env, kind_of
+from ...tasks.drawn_settings import is_in_drawn_range
 from ...tasks.origins import Provenance, differences
 from ...tasks.task import Task
 from . import recurrent_network as network
@@ -29,10 +30,6 @@ _GENERAL = (
     Task("CEC-v0", {"noise": 2}),
     Task("CEC-v0", {"total_rate": 180}),
 )
-# What training/drawn_settings.py varies, and how far.
-_DRAWN = {"topology", "nodes", "edge_probability", "versions", "models", "utility", "noise"}
-_DRAWN |= {"cost", "total_rate", "trace", "events", "routing"}
-MOST_VERSIONS, MOST_NOISE = 16, 3.0
 
 
 class RecurrentPolicy(Allocator):
@@ -60,7 +57,7 @@ class RecurrentPolicy(Allocator):
         if weights in ALLOCATION_IDS:
             self._provenance = Provenance(sources=[Task(str(weights))])
         elif weights == "drawn":
-            is_inside = _is_in_drawn_range(kind_of(env))
+            is_inside = is_in_drawn_range(kind_of(env))
             sources = [] if is_inside else [Task("CEC-v0")]
             self._provenance = Provenance(sources=sources, name="a range of fluid environments")
         elif not self.fitted:
@@ -117,8 +114,3 @@ def _world_of(kind: TaskKind) -> str:
         if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
             return env_id
     return "drawn"
-
-
-def _is_in_drawn_range(kind: TaskKind) -> bool:
-    is_within = kind.config.versions <= MOST_VERSIONS and kind.config.noise <= MOST_NOISE
-    return is_within and set(differences(Task("CEC-v0"), kind)) <= _DRAWN

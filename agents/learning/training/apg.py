@@ -17,9 +17,9 @@ from cec_gym.simulation.observation import Observation
 from cec_gym.support.arrays import Flags, Floats, Floats32
 
 from ...environments import VectorEnv, allocation_kind
+from ...tasks.drawn_settings import drawn_setting
 from ..policies import recurrent_network as network
 from .differentiable import DifferentiableEnv
-from .drawn_settings import drawn_setting
 
 _SETTINGS_AT_ONCE = 12
 _LONG_SETTINGS = 0.06  # the part of the drawn ones that have long episodes

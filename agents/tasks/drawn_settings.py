@@ -5,12 +5,18 @@ import math
 import numpy as np
 
 from cec_gym.envs.registration import ALLOCATION_IDS
+from cec_gym.kinds import TaskKind
 from cec_gym.settings.models import FAMILIES
 
-from ...tasks.task import Task
-from ..policies.recurrent_policy import MOST_NOISE, MOST_VERSIONS
+from .origins import differences
+from .task import Task
 
-_FIXED_SIZES = {"abilene": 11, "balanced-tree": 14, "fog": 15, "geant": 22}
+_VARIED = {"topology", "nodes", "edge_probability", "versions", "models", "utility", "noise"}
+_VARIED |= {"cost", "total_rate", "trace", "events", "routing"}
+_MOST_VERSIONS, _MOST_DEVICES, _MOST_NOISE = 16, 45, 3.0
+# For each entry device. Far past these, a few links' costs dwarf any choice of split.
+_ENTRY_RATES = {"exp": (4, 28), "mm1": (3, 9), "linear": (5, 200)}
+_ROUGH_SIZES = {"abilene": 11, "balanced-tree": 14, "fog": 15, "geant": 22}
 _JUMPS = [
     {"kind": "utility_change", "rate": 0.004, "factor": 1.6},
     {"kind": "utility_change", "rate": 0.004, "factor": 0.6},
@@ -30,6 +36,15 @@ _LIKE_LARGE = {
 
 def drawn_setting(rng: np.random.Generator) -> Task:
     """One in four is a registered environment as it stands, since those are used most."""
+    if rng.random() < 0.25:
+        env_id = str(rng.choice(list(ALLOCATION_IDS)))
+        is_too_slow = env_id == "CECLarge-v0" and rng.random() < 0.9
+        return Task("CEC-v0", _LIKE_LARGE) if is_too_slow else Task(env_id)
+    return changed_setting(rng)
+
+
+def changed_setting(rng: np.random.Generator) -> Task:
+    """CEC-v0 with most of its arguments drawn."""
 
     def spread(low: float, high: float) -> float:
         return math.exp(rng.uniform(math.log(low), math.log(high)))
@@ -37,29 +52,24 @@ def drawn_setting(rng: np.random.Generator) -> Task:
     def one_of(**chances: float) -> str:
         return str(rng.choice(list(chances), p=list(chances.values())))
 
-    if rng.random() < 0.25:
-        env_id = str(rng.choice(list(ALLOCATION_IDS)))
-        is_too_slow = env_id == "CECLarge-v0" and rng.random() < 0.9
-        return Task("CEC-v0", _LIKE_LARGE) if is_too_slow else Task(env_id)
-    versions = int(spread(2, MOST_VERSIONS + 1))
-    nodes = round(spread(max(10, 2 * versions), 45))
+    versions = int(spread(2, _MOST_VERSIONS + 1))
+    nodes = round(spread(max(10, 2 * versions), _MOST_DEVICES))
     topology = one_of(er=0.5, geometric=0.1, grid=0.05, named=0.25, **{"scale-free": 0.1})
     arguments: dict[str, object] = {"topology": topology, "nodes": nodes}
     if topology == "named":
-        fitting = [name for name, size in _FIXED_SIZES.items() if size >= 1.25 * versions]
+        fitting = [name for name, size in _ROUGH_SIZES.items() if size >= 1.25 * versions]
         arguments = {"topology": (name := str(rng.choice(fitting)))}
-        nodes = _FIXED_SIZES[name]
+        nodes = _ROUGH_SIZES[name]
     elif topology != "grid":
         arguments["edge_probability"] = round(rng.uniform(3.5, 6.0) / (nodes - 1), 3)
     cost = one_of(exp=0.6, mm1=0.2, linear=0.2)
-    # For each entry device. Far past these loads, a few links' costs dwarf any choice of split.
-    rate = nodes / versions * spread(*{"exp": (4, 28), "mm1": (3, 9), "linear": (5, 200)}[cost])
+    rate = nodes / versions * spread(*_ENTRY_RATES[cost])
     arguments |= {
         "versions": versions,
         "cost": cost,
         "total_rate": round(rate),
         "utility": one_of(log=0.55, linear=0.15, sqrt=0.15, quadratic=0.15),
-        "noise": 0.0 if rng.random() < 0.1 else round(MOST_NOISE * rng.random() ** 2, 3),
+        "noise": 0.0 if rng.random() < 0.1 else round(_MOST_NOISE * rng.random() ** 2, 3),
     }
     if versions <= 5 and rng.random() < 0.25:
         family = FAMILIES[one_of(yolov5=0.5, yolo11=0.5)]
@@ -74,3 +84,18 @@ def drawn_setting(rng: np.random.Generator) -> Task:
     if rng.random() < 0.12:
         arguments["routing"] = one_of(sgp=0.3, **{"omd-rt": 0.7})
     return Task("CEC-v0", arguments)
+
+
+def is_in_drawn_range(kind: TaskKind) -> bool:
+    config, devices = kind.config, len(kind.config.topology.devices)
+    if callable(config.cost) or not set(differences(Task("CEC-v0"), kind)) <= _VARIED:
+        return False
+    lowest, highest = _ENTRY_RATES[config.cost]
+    return (
+        2 <= config.versions <= _MOST_VERSIONS
+        and devices <= _MOST_DEVICES
+        and config.noise <= _MOST_NOISE
+        and lowest <= config.total_rate * config.versions / devices <= highest
+        and config.routing in ("optimal", "omd-rt", "sgp")
+        and isinstance(config.arguments["utility"], str)
+    )
