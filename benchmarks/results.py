@@ -1,4 +1,4 @@
-"""Runs the shipped agents on every environment, and rewrites the manual's tables and figures from that.
+"""Runs the shipped agents in every environment, and rewrites the manual's tables and figures.
 
     python benchmarks/results.py [--episodes N] [--into FOLDER]
 

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,7 +9,11 @@ from conftest import python
 
 import cec_agents
 from cec_agents.learning.policies import recurrent_network as network
-from cec_agents.learning.policies.recurrent_policy import read_weights, shipped_weights
+from cec_agents.learning.policies.recurrent_policy import (
+    RecurrentPolicy,
+    read_weights,
+    shipped_weights,
+)
 from cec_gym import InputError
 from cec_gym.envs.registration import ALLOCATION_IDS
 
@@ -20,6 +25,9 @@ def test_each_id_gets_its_own_weights_and_all_else_the_drawn_ones():
     assert [weights(env_id) for env_id in ALLOCATION_IDS] == list(ALLOCATION_IDS)
     assert weights("CEC-v0", noise=0.5, render_mode="ansi", optimum=False) == "CEC-v0"
     assert weights("CEC-v0", noise=2) == weights("CECGeant-v0", trace=[1, 2]) == "drawn"
+    # The drawn weights drift in a long run.
+    assert weights("CEC-v0", noise=2, max_episode_steps=2001) == "general"
+    assert weights("CEC-v0", noise=2, max_episode_steps=-1) == "general"
     with pytest.raises(InputError, match="did you mean 'general'"):
         cec_agents.make("apg", gym.make("CEC-v0"), weights="genral")
     for path in shipped_weights().values():
@@ -46,13 +54,24 @@ def test_a_table_says_when_the_drawn_weights_are_outside_their_range(arguments, 
     assert ("trained on a range" in (row["note"] or "")) == is_outside
 
 
+def test_a_controller_gets_the_weights_that_hold_their_optimum():
+    cec_agents.Controller("apg", 3).save("state.json")
+    assert '"general"' in Path("state.json").read_text()
+
+
+def test_the_drawn_weights_beat_the_general_ones_on_many_versions():
+    agents = {w: partial(RecurrentPolicy, weights=w) for w in ("drawn", "general")}
+    drawn, general = cec_agents.compare(agents, episodes=12, versions=12).rows
+    assert drawn["iqm_regret"] < general["iqm_regret"]
+
+
 def test_it_acts_without_torch():
     code = "import sys, cec_agents; cec_agents.compare(['apg'], episodes=1)\n"
     code += "print('torch' in sys.modules)"
     assert python("-c", code) == "False\n"
 
 
-@pytest.mark.parametrize("weights", ["CEC-v0", "general", "drawn"])
+@pytest.mark.parametrize("weights", ["CEC-v0", "general"])
 def test_it_holds_its_optimum_far_beyond_an_episode(weights):
     agent = lambda env: cec_agents.make("apg", env, weights=weights)  # noqa: E731
     regret = cec_agents.compare({"apg": agent}, episodes=3, max_episode_steps=5000).regrets["apg"]

@@ -8,13 +8,12 @@ import numpy as np
 
 from cec_gym import InputError
 from cec_gym.envs.registration import ALLOCATION_IDS
-from cec_gym.kinds import TaskKind
 from cec_gym.simulation.observation import Observation
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
 
 from ...agent import Allocator
-from ...environments import Env, kind_of
+from ...environments import Env, horizon_of, kind_of
 from ...tasks.drawn_settings import is_in_drawn_range
 from ...tasks.origins import Provenance, differences
 from ...tasks.task import Task
@@ -23,6 +22,7 @@ from .policy_files import SHIPPED, read_policy
 
 # These leave the world as it is, as far as the network can tell.
 _IMMATERIAL = {"feedback_delay"}
+_LONGEST_FOR_DRAWN = 2000  # steps; after that the drawn weights drift away from the optimum
 # What the general weights trained on, besides other numbers of versions and a trace.
 _GENERAL = (
     *map(Task, ("CEC-v0", "CECDynamic-v0", "CECGeant-v0")),
@@ -34,8 +34,8 @@ _GENERAL = (
 
 class RecurrentPolicy(Allocator):
     """`weights` is a fluid environment's name, "drawn", "general" or a policy file. By default an
-    unchanged environment gets its own weights, and any other gets "drawn", which trained on many
-    settings. `command` is the command that trained them."""
+    unchanged environment gets its own weights. Any other gets "drawn", or "general" if its
+    episodes may be longer than 2,000 steps. `command` is the command that trained them."""
 
     state: network.State
     clock: network.Clock
@@ -50,14 +50,14 @@ class RecurrentPolicy(Allocator):
 
     def __init__(self, env: Env, weights: str | Path | None = None) -> None:
         super().__init__(env)
-        weights = _world_of(kind_of(env)) if weights is None else os.fspath(weights)
+        weights = _default_weights(env) if weights is None else os.fspath(weights)
         if not str(weights).endswith(".npz"):
             checks.choice("weights", weights, shipped_weights())
         self.fitted = weights not in shipped_weights()
         if weights in ALLOCATION_IDS:
             self._provenance = Provenance(sources=[Task(str(weights))])
         elif weights == "drawn":
-            is_inside = is_in_drawn_range(kind_of(env))
+            is_inside = is_in_drawn_range(kind_of(env)) and _is_brief(env)
             sources = [] if is_inside else [Task("CEC-v0")]
             self._provenance = Provenance(sources=sources, name="a range of fluid environments")
         elif not self.fitted:
@@ -109,8 +109,13 @@ def read_weights(path: Path) -> tuple[dict[str, Floats32], str]:
     return weights, about["command"]
 
 
-def _world_of(kind: TaskKind) -> str:
+def _default_weights(env: Env) -> str:
+    kind = kind_of(env)
     for env_id in ALLOCATION_IDS if kind.simulated else ():
         if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
             return env_id
-    return "drawn"
+    return "drawn" if _is_brief(env) else "general"
+
+
+def _is_brief(env: Env) -> bool:
+    return horizon_of(env, _LONGEST_FOR_DRAWN + 1) <= _LONGEST_FOR_DRAWN
