@@ -23,6 +23,7 @@ _COUNTS = "counts?|value|n|requests|reqs?|hits|calls|queries|arrivals|invocation
 _QUALIFIERS = "request|num|number|of|arrival|http|all|inference|incoming|avg|average|mean"
 _RUNNING = "total|cumulative|counter"
 _SIZE_WORDS = {"token", "tokens", "byte", "bytes", "word", "char", "error", "retry", "sample"}
+_OF_ONE_REQUEST = {"status", "code", "port", "id", "latency", "duration", "bytes", "size"}
 _PROMQL = re.compile(r"\b(?:i?rate\(|increase\(.*\[(\d+)([smhd])\])")
 
 
@@ -202,6 +203,8 @@ def count_column(columns: Columns, grid: Grid) -> int | None:
     has_header = any(columns.names)  # beside which an unnamed column is a row index
     free = [column for column in columns.free() if columns.names[column] or not has_header]
     free = [column for column in free if TIME.rank(columns.names[column]) is None]
+    if grid.interval < SECOND:  # a load generator's log, whose requests are evenly spaced
+        free = [column for column in free if not _OF_ONE_REQUEST & {*words(columns.names[column])}]
     numeric = [column for column in free if any(map(is_amount, columns.values[column][:20]))]
     stated = [column for column in numeric if states_rate(columns.values[column])]
     one_per_tick = len(np.unique(grid.ticks)) == len(grid.ticks) >= 0.75 * (grid.ticks.max() + 1)
@@ -220,7 +223,7 @@ def count_column(columns: Columns, grid: Grid) -> int | None:
         len(spacing) > 3 and np.mean(np.abs(spacing - grid.interval) < 0.3 * grid.interval) > 0.8
     )
     telling = {*_RATE_WORDS, *_LIKELY_RATES, "requests", "reqs", "count", "batch", "load", "value"}
-    with_digits = [c for c in free if any(map(str.isdigit, "".join(columns.values[c][:20])))]
+    with_digits = [c for c in free if any(cell[:1].isdigit() for cell in columns.values[c][:20])]
     candidates = [columns.names[column] for column in numeric or (with_digits if sampled else [])]
     candidates = [name for name in candidates if not _SIZE_WORDS & set(words(name))]
     doubted = [name for name in candidates if steady or telling & set(words(name))]

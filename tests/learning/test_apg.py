@@ -24,10 +24,11 @@ def test_each_id_gets_its_own_weights_and_all_else_the_drawn_ones():
 
     assert [weights(env_id) for env_id in ALLOCATION_IDS] == list(ALLOCATION_IDS)
     assert weights("CEC-v0", noise=0.5, render_mode="ansi", optimum=False) == "CEC-v0"
-    assert weights("CEC-v0", noise=2) == weights("CECGeant-v0", trace=[1, 2]) == "drawn"
+    assert weights("CEC-v0", noise=1) == weights("CECGeant-v0", trace=[1, 2]) == "drawn"
+    assert weights("CEC-v0", noise=2) == "general"  # which trained on it
     # The drawn weights drift in a long run.
-    assert weights("CEC-v0", noise=2, max_episode_steps=2001) == "general"
-    assert weights("CEC-v0", noise=2, max_episode_steps=-1) == "general"
+    assert weights("CEC-v0", noise=1, max_episode_steps=2001) == "general"
+    assert weights("CEC-v0", noise=1, max_episode_steps=-1) == "general"
     with pytest.raises(InputError, match="did you mean 'general'"):
         cec_agents.make("apg", gym.make("CEC-v0"), weights="genral")
     for path in shipped_weights().values():

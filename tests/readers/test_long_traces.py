@@ -90,3 +90,9 @@ def test_numbered_pods_one_after_the_other(rates):
     rows = [f"{t},{pod},{10 * t}" for pod in (0, 1) for t in range(ROWS // 3)]
     found = rates(["t,pod,requests_total", *rows], cumulative=True)
     assert found == pytest.approx(np.full(ROWS // 3 - 1, 20))
+
+
+@pytest.mark.filterwarnings("error")
+def test_evenly_spaced_requests_are_not_counted_by_their_status(rates):
+    lines = [f"{1.7e9 + row / 200:.3f},200,12" for row in range(600)]
+    assert rates(["timestamp,status,latency_ms", *lines]).tolist() == [200, 200, 200]

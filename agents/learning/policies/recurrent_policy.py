@@ -34,8 +34,8 @@ _GENERAL = (
 
 class RecurrentPolicy(Allocator):
     """`weights` is a fluid environment's name, "drawn", "general" or a policy file. By default an
-    unchanged environment gets its own weights. Any other gets "drawn", or "general" if its
-    episodes may be longer than 2,000 steps. `command` is the command that trained them."""
+    unchanged environment gets its own weights. Any other gets "drawn", or "general" if those
+    trained on it or episodes may pass 2,000 steps. `command` is the command that trained them."""
 
     state: network.State
     clock: network.Clock
@@ -114,6 +114,8 @@ def _default_weights(env: Env) -> str:
     for env_id in ALLOCATION_IDS if kind.simulated else ():
         if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
             return env_id
+    if kind.simulated and any(not differences(task, kind) for task in _GENERAL):
+        return "general"  # they trained on this very setting
     return "drawn" if _is_brief(env) else "general"
 
 
