@@ -60,7 +60,7 @@ def measured(seed: int, number: int, weights: list[str]) -> Setting:
     return Setting(kind.config, steps, kind.changing, ratios)
 
 
-def table(weights: list[str], seed: int = 2, count: int = 64) -> list[list[str]]:
+def table(weights: list[str], seed: int = 2, count: int = 40) -> list[list[str]]:
     settings = [measured(seed, number, weights) for number in range(count)]
     lines = [["Settings", "How many", *(f"`{name}`" for name in weights)]]
     for name, belongs in GROUPS.items():
@@ -78,7 +78,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("weights", nargs="*", default=["drawn", "general"], help="names or files")
     parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--settings", type=int, default=64)
+    parser.add_argument("--settings", type=int, default=40)
     flags = parser.parse_args()
     for line in table(flags.weights, flags.seed, flags.settings):
         print("|", " | ".join(line), "|")

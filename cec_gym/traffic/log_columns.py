@@ -23,7 +23,7 @@ _COUNTS = "counts?|value|n|requests|reqs?|hits|calls|queries|arrivals|invocation
 _QUALIFIERS = "request|num|number|of|arrival|http|all|inference|incoming|avg|average|mean"
 _RUNNING = "total|cumulative|counter"
 _SIZE_WORDS = {"token", "tokens", "byte", "bytes", "word", "char", "error", "retry", "sample"}
-_OF_ONE_REQUEST = {"status", "code", "port", "id", "latency", "duration", "bytes", "size"}
+_STATUS = re.compile("(http|response)?(status|code|statuscode)")
 _PROMQL = re.compile(r"\b(?:i?rate\(|increase\(.*\[(\d+)([smhd])\])")
 
 
@@ -203,19 +203,22 @@ def count_column(columns: Columns, grid: Grid) -> int | None:
     has_header = any(columns.names)  # beside which an unnamed column is a row index
     free = [column for column in columns.free() if columns.names[column] or not has_header]
     free = [column for column in free if TIME.rank(columns.names[column]) is None]
-    if grid.interval < SECOND:  # a load generator's log, whose requests are evenly spaced
-        free = [column for column in free if not _OF_ONE_REQUEST & {*words(columns.names[column])}]
     numeric = [column for column in free if any(map(is_amount, columns.values[column][:20]))]
     stated = [column for column in numeric if states_rate(columns.values[column])]
     one_per_tick = len(np.unique(grid.ticks)) == len(grid.ticks) >= 0.75 * (grid.ticks.max() + 1)
     if len(stated) == 1 and not named:
         rivals = [column for column in numeric if column not in stated]
         return columns.guess(COUNT, *stated, *rivals) if rivals else columns.take(COUNT, *stated)
-    if grid.regular and one_per_tick and len(numeric) == 1 and not named:
+    # A load generator spaces its requests evenly, but a status shows that each row is one of them.
+    others = [c for c in numeric if not _STATUS.fullmatch("".join(words(columns.names[c])))]
+    is_request_log = others != numeric and (grid.interval < SECOND or not others)
+    if is_request_log:
+        numeric = others
+    elif grid.regular and one_per_tick and len(numeric) == 1 and not named:
         return columns.guess(COUNT, numeric[0], otherwise=as_rate)
     # Arrivals logged in whole seconds are on a clock too, but on no slower one.
     sampled = grid.regular and (one_per_tick or grid.interval > 4 * SECOND)
-    if named or stated or (numeric and (sampled or not has_header)):
+    if named or stated or (numeric and not is_request_log and (sampled or not has_header)):
         otherwise = f"{as_rate}; or count_column to false if each row is one request"
         raise columns.question(COUNT, *named or stated or numeric, otherwise=otherwise)
     spacing = np.diff(np.sort(grid.times))
@@ -223,8 +226,9 @@ def count_column(columns: Columns, grid: Grid) -> int | None:
         len(spacing) > 3 and np.mean(np.abs(spacing - grid.interval) < 0.3 * grid.interval) > 0.8
     )
     telling = {*_RATE_WORDS, *_LIKELY_RATES, "requests", "reqs", "count", "batch", "load", "value"}
-    with_digits = [c for c in free if any(cell[:1].isdigit() for cell in columns.values[c][:20])]
-    candidates = [columns.names[column] for column in numeric or (with_digits if sampled else [])]
+    unreadable = [c for c in free if any(re.match(r"[^\w/]*\d", v) for v in columns.values[c][:20])]
+    unreadable = unreadable if sampled and not is_request_log else []
+    candidates = [columns.names[column] for column in numeric or unreadable]
     candidates = [name for name in candidates if not _SIZE_WORDS & set(words(name))]
     doubted = [name for name in candidates if steady or telling & set(words(name))]
     role = COUNT._replace(doubt=lambda name, _: name in doubted)

@@ -65,6 +65,8 @@ def test_to_sb3_equals_dummy_vec_env_with_nested_and_masked_infos(kind, autorese
 @pytest.mark.parametrize("autoreset", list(AutoresetMode))
 def test_to_sb3_equals_dummy_vec_env_under_vector_wrappers(autoreset):
     sb3 = pytest.importorskip("stable_baselines3").common
+    if autoreset == AutoresetMode.SAME_STEP and gym.__version__ == "1.2.2":
+        pytest.skip("its vector RecordEpisodeStatistics drops a later episode's first step")
     envs = cec_agents.VectorRegretReward(vector(MODES[0], autoreset, max_episode_steps=3))
     ours = cec_agents.to_sb3(gym.wrappers.vector.RecordEpisodeStatistics(envs))
 

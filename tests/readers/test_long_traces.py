@@ -93,6 +93,19 @@ def test_numbered_pods_one_after_the_other(rates):
 
 
 @pytest.mark.filterwarnings("error")
-def test_evenly_spaced_requests_are_not_counted_by_their_status(rates):
-    lines = [f"{1.7e9 + row / 200:.3f},200,12" for row in range(600)]
-    assert rates(["timestamp,status,latency_ms", *lines]).tolist() == [200, 200, 200]
+@pytest.mark.parametrize("rate", [1, 200])
+def test_evenly_spaced_requests_are_not_counted_by_their_status(rates, rate):
+    lines = [f"{1.7e9 + row / rate:.3f},/v1/detect,200" for row in range(3 * rate)]
+    assert rates(["timestamp,path,status", *lines]).tolist() == [rate] * 3
+
+
+def test_nor_by_another_column_beside_their_status(rates):
+    lines = [f"{1.7e9 + row / 200:.3f},{10 + row % 5},200" for row in range(600)]
+    with pytest.warns(match="'weight' could be the requests"):
+        assert rates(["timeStamp,weight,responseCode", *lines]).tolist() == [200] * 3
+
+
+def test_a_quick_clock_can_still_have_counts(rates):
+    lines = [f"{1.7e9 + row / 10:.1f},8" for row in range(30)]
+    with pytest.warns(match="batch_size"):
+        assert rates(["timestamp,batch_size", *lines], step=1) == pytest.approx([80] * 3)

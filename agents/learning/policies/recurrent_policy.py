@@ -114,7 +114,7 @@ def _default_weights(env: Env) -> str:
     for env_id in ALLOCATION_IDS if kind.simulated else ():
         if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
             return env_id
-    if kind.simulated and any(not differences(task, kind) for task in _GENERAL):
+    if kind.simulated and any(set(differences(task, kind)) <= _IMMATERIAL for task in _GENERAL):
         return "general"  # they trained on this very setting
     return "drawn" if _is_brief(env) else "general"
 
