@@ -7,7 +7,7 @@ import importlib
 import sys
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+sys.path += [str(Path(__file__).parent.parent / folder) for folder in ("tests", "tests/live")]
 cases = importlib.import_module("test_controller")
 
 if __name__ == "__main__":
