@@ -12,10 +12,12 @@ from ..model.network import Network, entering_share, served_share
 from ..model.utilities import TABULATED, Utilities, utility
 from ..support.arrays import Floats
 from ..support.jit import inner_kernel
-from .linear_solvers import GRADIENT, MOVE, solve_by_cholesky, solve_by_conjugate_gradients
+from .cholesky import solve_by_cholesky
+from .conjugate_gradients import solve_by_conjugate_gradients
 from .newton import choose_paths
 from .optimal import ROUTING_TOLERANCE, SOLVED, STALLED, least_marginal_cost, solve
 from .paths import Paths, Workspace, set_demand, shortest_paths
+from .scratch_rows import GRADIENT, MOVE
 
 _SHARES, _SLOPES, _TRIAL, _TRIAL_SLOPES, _MOVE, _MODEL_SLOPES, _HESSIAN = range(7)  # scratch rows
 _MAX_ITERATIONS, _SWEEPS = 1000, 100
@@ -45,7 +47,7 @@ def best_split(
             allocation[version] = rate * shares[version] * served_share(network, version)
         if status != SOLVED or gap <= tolerance:
             return status, cost, gap
-        _fill_hessian(network, utilities, paths, work, rate)
+        _fill_share_hessian(network, utilities, paths, work, rate)
         _newton_move(network, rows)
         length, descent = 1.0, _along(move, slopes)
         for _ in range(40):
@@ -93,7 +95,7 @@ def _evaluate(
 
 
 @inner_kernel
-def _fill_hessian(
+def _fill_share_hessian(
     network: Network, utilities: Utilities, paths: Paths, work: Workspace, rate: float
 ) -> None:
     """From how the links' flows follow each share. Differences of slopes would be too noisy."""

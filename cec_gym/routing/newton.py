@@ -2,18 +2,10 @@
 
 from ..support.arrays import Floats, Indices
 from ..support.jit import inner_kernel
-from .linear_solvers import (
-    DAMPING,
-    DIAGONAL,
-    GRADIENT,
-    MOVE,
-    PRODUCT,
-    SEARCH,
-    hessian_times,
-    solve_by_cholesky,
-    solve_by_conjugate_gradients,
-)
+from .cholesky import solve_by_cholesky
+from .conjugate_gradients import solve_by_conjugate_gradients
 from .paths import Paths, Workspace
+from .scratch_rows import DAMPING, DIAGONAL, GRADIENT, MOVE, PRODUCT, SEARCH
 
 # On a lightly loaded network the move can be a million times the flows, and only a tiny part of it
 # helps. Fewer paths than this can as well run dry one at a time.
@@ -102,7 +94,7 @@ def _walk(
         if reach < length < 0.01 and len(free) < _MANY_PATHS:
             continue
         _bend(paths, work, free, max(length, reach), trial)
-        value = 0.5 * hessian_times(paths, work, moving, trial, product)
+        value = 0.5 * _hessian_times(paths, work, moving, trial, product)
         for path in moving:
             value += work.reduced_cost[path] * trial[path]
         if value < model or length <= reach:
@@ -110,6 +102,28 @@ def _walk(
     for path in free:
         work.step[path] = trial[path]
     return value
+
+
+@inner_kernel
+def _hessian_times(
+    paths: Paths, work: Workspace, among: Indices, vector: Floats, product: Floats
+) -> float:
+    """Set product = H·vector on the paths `among`, and return vector·H·vector."""
+    on_link, damping = work.link_scratch, work.path_scratch[DAMPING]
+    start, links, curvature = paths.start, paths.links, work.curvature
+    on_link[:] = 0.0
+    for path in among:
+        amount = vector[path]
+        for position in range(start[path], start[path + 1]):
+            on_link[links[position]] += amount
+    energy = 0.0
+    for path in among:
+        total = damping[path] * vector[path]
+        for position in range(start[path], start[path + 1]):
+            total += on_link[links[position]] * curvature[links[position]]
+        product[path] = total
+        energy += total * vector[path]
+    return energy
 
 
 @inner_kernel

@@ -9,8 +9,10 @@ from ..model.costs import LINEAR
 from ..model.network import Network, entering_share, served_share
 from ..support.arrays import Floats, Indices, Integers
 from ..support.jit import LANES, inner_kernel, kernel, rows_of_lanes
+from .scratch_rows import ROWS
 
 DENSE_SIZE = 48  # up to this many paths, Cholesky beats conjugate gradients
+_LINKS_PER_PATH = 8  # in the mean, that there is room for
 
 
 class Paths(NamedTuple):
@@ -51,6 +53,8 @@ class Workspace(NamedTuple):
     step: Floats
     path_scratch: Floats
     free: Indices
+    commodity_end: Indices  # this and the next are for conjugate gradients
+    shared_links: Indices
     dual: Floats  # by commodity: the price of its demand, the mean marginal cost of its flow
     commodity_scratch: Floats  # three rows, which each routine names for itself
     hessian: Floats
@@ -74,7 +78,7 @@ def empty_paths(network: Network, joint: bool, tolerance: float, sites: int, roo
         sites=sites,
         size=np.zeros(1, np.int64),
         start=np.zeros(room + 1, np.uint32),
-        links=np.zeros(8 * room, np.uint32),
+        links=np.zeros(_LINKS_PER_PATH * room, np.uint32),
         version=np.zeros(room, np.uint32),
         commodity=np.zeros(room, np.uint32),
         flow=np.zeros(room),
@@ -105,8 +109,10 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
         link_scratch=np.zeros(links),
         reduced_cost=np.zeros(room),
         step=np.zeros(room),
-        path_scratch=np.zeros((8, room)),
-        free=np.zeros((2, room), np.uint32),
+        path_scratch=np.zeros((ROWS, room)),
+        free=np.zeros((3, room), np.uint32),
+        commodity_end=np.zeros(commodities, np.uint32),
+        shared_links=np.zeros((_LINKS_PER_PATH * room, 2), np.uint32),
         dual=np.zeros(commodities),
         commodity_scratch=np.zeros((3, commodities)),
         hessian=rows_of_lanes(dense_size, dense_size),

@@ -4,8 +4,8 @@ the two Newton steps that a small change takes. The last step's factored Hessian
 import numpy as np
 
 from ..support.jit import LANES, add_scaled, inner_kernel
-from .linear_solvers import INVERSE_PIVOT
 from .paths import Paths, Workspace, sum_by_commodity
+from .scratch_rows import INVERSE_PIVOT
 
 
 @inner_kernel

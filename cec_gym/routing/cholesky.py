@@ -1,10 +1,8 @@
-"""Newton's equations for path flows: by Cholesky for few paths, conjugate gradients for many.
+"""Newton's equations for few path flows.
 
-Both find the `move` of the `free` paths that minimises gradient·move + ½·move·H·move and leaves
+They ask for the `move` of the `free` paths that minimises gradient·move + ½·move·H·move and leaves
 each commodity's sum alone. H is the Hessian of the cost in path flows, plus `damping`.
 """
-
-import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,31 +10,7 @@ from numpy.typing import NDArray
 from ..support.arrays import Floats, Indices
 from ..support.jit import LANES, add_scaled, inner_kernel
 from .paths import Paths, Workspace
-
-# Rows of Workspace.path_scratch.
-GRADIENT, DAMPING, DIAGONAL, MOVE, RESIDUAL, SEARCH, PRODUCT, INVERSE_PIVOT = range(8)
-
-
-@inner_kernel
-def hessian_times(
-    paths: Paths, work: Workspace, among: Indices, vector: Floats, product: Floats
-) -> float:
-    """Set product = H·vector on the paths `among`, and return vector·H·vector."""
-    on_link, damping = work.link_scratch, work.path_scratch[DAMPING]
-    start, links, curvature = paths.start, paths.links, work.curvature
-    on_link[:] = 0.0
-    for path in among:
-        amount = vector[path]
-        for position in range(start[path], start[path + 1]):
-            on_link[links[position]] += amount
-    energy = 0.0
-    for path in among:
-        total = damping[path] * vector[path]
-        for position in range(start[path], start[path + 1]):
-            total += on_link[links[position]] * curvature[links[position]]
-        product[path] = total
-        energy += total * vector[path]
-    return energy
+from .scratch_rows import DAMPING, DIAGONAL, GRADIENT, INVERSE_PIVOT, MOVE, SOLUTION
 
 
 @inner_kernel
@@ -44,7 +18,7 @@ def solve_by_cholesky(paths: Paths, work: Workspace, free: Indices) -> int:
     """Each commodity's flattest path absorbs the moves of the others, which are then the unknowns.
     Returns their number."""
     gradient, diagonal = work.path_scratch[GRADIENT], work.path_scratch[DIAGONAL]
-    move, solution = work.path_scratch[MOVE], work.path_scratch[RESIDUAL]
+    move, solution = work.path_scratch[MOVE], work.path_scratch[SOLUTION]
     absorber = work.commodity_scratch[0]
     absorber[:] = -1.0
     for path in free:
@@ -132,44 +106,3 @@ def _cholesky_solve(matrix: Floats, vector: Floats, inverse_pivot: Floats, size:
         solved = vector[column] = vector[column] * inverse_pivot[column]
         for row in range(column):
             vector[row] -= matrix[row, column] * solved
-
-
-@inner_kernel
-def solve_by_conjugate_gradients(
-    paths: Paths, work: Workspace, free: Indices, accuracy: float, most_steps: int
-) -> None:
-    """Preconditioned by the diagonal, until the residual has shrunk by `accuracy`."""
-    scratch = work.path_scratch
-    inverse, move, residual = scratch[INVERSE_PIVOT], scratch[MOVE], scratch[RESIDUAL]
-    search, product = scratch[SEARCH], scratch[PRODUCT]
-    weight, mean = work.commodity_scratch[0], work.commodity_scratch[1]
-    weight[:] = 0.0
-    for path in free:
-        inverse[path] = 1.0 / scratch[DIAGONAL, path]
-        weight[paths.commodity[path]] += inverse[path]
-        residual[path] = scratch[GRADIENT, path]
-        move[path] = search[path] = product[path] = 0.0
-    length, last_size, goal = 0.0, math.inf, 0.0
-    for count in range(most_steps + 1):
-        mean[:] = 0.0
-        for path in free:
-            move[path] += length * search[path]
-            residual[path] += length * product[path]
-            mean[paths.commodity[path]] += residual[path] * inverse[path]
-        for commodity in range(len(mean)):
-            mean[commodity] /= weight[commodity]
-        size = 0.0
-        for path in free:
-            residual[path] -= mean[paths.commodity[path]]
-            size += residual[path] ** 2 * inverse[path]
-        if count == 0:
-            goal = size * accuracy**2
-        if size <= goal or count == most_steps:
-            break
-        kept = size / last_size
-        for path in free:
-            search[path] = kept * search[path] - residual[path] * inverse[path]
-        energy = hessian_times(paths, work, free, search, product)
-        if not energy > 0.0:
-            break
-        length, last_size = size / energy, size
