@@ -7,7 +7,7 @@ import numpy as np
 from ..model.network import Network
 from ..queues.dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from ..queues.meters import close_step, score, start_counting
-from ..queues.requests import STEP_OVER, next_request, open_step, send
+from ..queues.requests import STEP_OVER, in_hand, next_request, open_step, send
 from ..queues.state import Queues, ServingRecord
 from ..routing.optimal import SOLVED
 from ..simulation.record import SKIPPED, VersionRecord
@@ -130,11 +130,12 @@ def _run_until(
     end: float, network: Network, queues: Queues, fleet: Fleet, record: ServingRecord, rate: float
 ) -> bool:
     """Returns False if it needs larger buffers, and can then be called again."""
-    request, no_shares = queues.requests[0], network.site_share[:0]
+    no_shares = network.site_share[:0]
     while True:
         node = next_request(end, network, queues, record, no_shares, rate)
         if node < 0:
             return node == STEP_OVER
+        request = in_hand(queues)
         if node == network.source:
             dispatch(network, queues, fleet, request)
         link = next_link(network, fleet, request, node)

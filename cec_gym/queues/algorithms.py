@@ -1,10 +1,9 @@
-"""A heap, a selection and a random generator, for kernels, which cannot allocate."""
+"""A selection and a random generator, for kernels, which cannot allocate."""
 
 import numpy as np
 
-from ..support.arrays import Floats, Records
+from ..support.arrays import Floats
 from ..support.jit import inlined_kernel, inner_kernel
-from .state import Request
 
 # SplitMix64 (Steele, Lea and Flood, 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -26,30 +25,6 @@ def uniform(state: int) -> tuple[int, float]:
     """The next state, and a number strictly between 0 and 1."""
     state, bits = next_bits(state)
     return state, ((bits & (2**52 - 1)) + 0.5) * 2.0**-52
-
-
-@inlined_kernel
-def push(heap: Records[Request], size: int) -> None:
-    """Put the item at place 0 into a heap that has `size` items."""
-    place, due = size + 1, heap[0].due
-    while place > 1 and heap[place >> 1].due > due:
-        heap[place] = heap[place >> 1]
-        place >>= 1
-    heap[place] = heap[0]
-
-
-@inlined_kernel
-def pop(heap: Records[Request], size: int) -> None:
-    """Move the earliest of `size` items to place 0."""
-    heap[0] = heap[1]
-    place, child, due = 1, 2, heap[size].due
-    while child < size:
-        child += heap[child + 1].due < heap[child].due
-        if heap[child].due >= due:
-            break
-        heap[place] = heap[child]
-        place, child = child, 2 * child
-    heap[place] = heap[size]
 
 
 @inner_kernel

@@ -15,7 +15,7 @@ from .algorithms import uniform
 from .meters import close_step, score, start_counting
 from .next_hops import NO_ROUTE, add_up_paths, draw_link, list_choices, route_on_measurements
 from .queue_aware import open_outward_routes, soonest_link
-from .requests import STEP_OVER, next_request, open_step, send
+from .requests import STEP_OVER, in_hand, next_request, open_step, send
 from .state import Queues, ServingRecord
 
 BUFFERS_FULL, TOO_MANY_REQUESTS = STALLED + 1, STALLED + 2  # beside the solver's statuses
@@ -109,11 +109,12 @@ def _run_until(
     queue_aware: bool,
 ) -> bool:
     """Returns False if it needs larger buffers, and can then be called again."""
-    request, first_entry = queues.requests[0], int(network.first_out[network.source])
+    first_entry = int(network.first_out[network.source])
     while True:
         node = next_request(end, network, queues, record, shares, rate)
         if node < 0:
             return node == STEP_OVER
+        request = in_hand(queues)
         if node == network.source and len(network.site_share):
             link = first_entry + request.entry
             link = link if network.usable[request.version, link] else NO_ROUTE

@@ -16,6 +16,7 @@ from ..simulation.world import BLOCK
 from ..support.arrays import Flags, Floats, Integers, Values, as_records
 from ..support.limits import MAX_BUFFER_PLACES
 from ..topologies.instances import carry_over, draw_delays
+from .agenda import doubled
 from .bound import set_levels
 from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from .latencies import quantile_ms
@@ -116,7 +117,8 @@ class ServingEpisode(Episode[ServingRecord]):
         elif 0 < len(queues.log) <= record.logged + record.in_network:
             self.queues = queues._replace(log=as_records(np.tile(queues.log, 2)))
         elif len(queues.requests) < MAX_BUFFER_PLACES // 4:
-            self.queues = queues._replace(requests=as_records(np.tile(queues.requests, 2)))
+            requests = as_records(np.tile(queues.requests, 2))
+            self.queues = queues._replace(requests=requests, agenda=doubled(queues.agenda))
         else:
             raise InputError(
                 f"{record.in_network:,} requests are in the network, which is the limit; "
@@ -159,10 +161,10 @@ class ServingEpisode(Episode[ServingRecord]):
         queues.links["free_at"][down] = queues.departures[down] = 0.0
         count = record.in_network
         drop_on_lost_links(before, queues, record, (place < 0) | down[place])
-        requests = queues.requests[1 : record.in_network + 1]
-        requests["link"] = place[requests["link"]]
+        heap, links = queues.agenda[1 : record.in_network + 1], queues.requests["link"]
+        links[heap["slot"]] = place[links[heap["slot"]]]
         if record.in_network < count:
-            requests[:] = requests[np.argsort(requests["due"], kind="stable")]  # sorted is a heap
+            heap[:] = heap[np.argsort(heap["due"], kind="stable")]  # sorted is a heap
         # A request earns the accuracy of the time when it is settled, so the bound must allow it.
         earlier = self.accuracy
         self._update_bound()

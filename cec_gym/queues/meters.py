@@ -19,7 +19,7 @@ def close_step(end: float, network: Network, queues: Queues, record: ServingReco
     tallies, seconds = queues.tallies, queues.service.step_seconds
     record.in_flight, record.max_load, load = 0, 0.0, 0.0
     for place in range(1, record.in_network + 1):
-        request = queues.requests[place]
+        request = queues.requests[queues.agenda[place].slot]
         settle_if_late(request, end, network, queues, record)
         record.in_flight += request.late == 0
         request.late = -1 if request.late else 0

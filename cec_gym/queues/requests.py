@@ -11,7 +11,8 @@ import numpy as np
 from ..model.network import Network
 from ..support.arrays import Flags, Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel, kernel
-from .algorithms import next_bits, pop, push, uniform
+from .agenda import pop, push
+from .algorithms import next_bits, uniform
 from .next_hops import NO_ROUTE
 from .state import DROPPED, LATE, ON_TIME, Queues, Request, ServingRecord, Settled
 
@@ -33,6 +34,11 @@ def open_step(
 
 
 @inlined_kernel
+def in_hand(queues: Queues) -> Request:
+    return queues.requests[np.uint64(queues.agenda[0].slot)]
+
+
+@inlined_kernel
 def next_request(
     end: float, network: Network, queues: Queues, record: ServingRecord, shares: Floats, rate: float
 ) -> int:
@@ -40,21 +46,22 @@ def next_request(
 
     Returns STEP_OVER at `end`, or NEEDS_ROOM, after which it goes on with larger buffers.
     """
-    heap, request = queues.requests, queues.requests[0]
+    agenda = queues.agenda
     while True:
-        due = heap[1].due if record.in_network else np.inf
+        due = agenda[1].due if record.in_network else np.inf
         now = min(due, record.next_arrival)
         if now >= end:
             return STEP_OVER
-        if record.in_network + 2 > len(heap) or record.completed == len(queues.latencies):
+        if record.in_network + 2 > len(agenda) or record.completed == len(queues.latencies):
             return NEEDS_ROOM
         if 0 < len(queues.log) <= record.logged + record.in_network:
             return NEEDS_ROOM
         if now < due:
-            _arrive(request, record, now, shares, network.site_share, rate)
+            _arrive(in_hand(queues), record, now, shares, network.site_share, rate)
             return network.source
-        pop(heap, record.in_network)
+        pop(agenda, record.in_network)
         record.in_network -= 1
+        request = in_hand(queues)
         settle_if_late(request, now, network, queues, record)
         if not request.discarded:
             if network.head[request.link] <= network.source:
@@ -65,7 +72,7 @@ def next_request(
 @inlined_kernel
 def send(link: int, end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
     """The request in hand joins that link's queue, or is dropped."""
-    request = queues.requests[0]
+    request = in_hand(queues)
     if len(queues.sent) and link != NO_ROUTE:
         queues.sent[request.version, link] += 1
     if (
@@ -79,7 +86,7 @@ def send(link: int, end: float, network: Network, queues: Queues, record: Servin
         settle_if_late(request, request.due, network, queues, record)
         _complete(request, network, queues, record)
     else:
-        push(queues.requests, record.in_network)
+        push(queues.agenda, record.in_network, request.due)
         record.in_network += 1
 
 
@@ -198,12 +205,15 @@ def _log(
 def drop_on_lost_links(
     network: Network, queues: Queues, record: ServingRecord, lost: Flags
 ) -> None:
-    """`lost` is by link. The other requests are then no heap."""
-    heap, kept = queues.requests, 0
+    """`lost` is by link. The agenda is then no heap."""
+    agenda, kept = queues.agenda, 0
     for place in range(1, record.in_network + 1):
-        if lost[heap[place].link]:
-            drop(heap[place], network, queues, record)
+        entry = agenda[place]
+        request = queues.requests[entry.slot]
+        if lost[request.link]:
+            drop(request, network, queues, record)
         else:
             kept += 1
-            heap[kept] = heap[place]
+            agenda[kept].due = entry.due
+            agenda[kept].slot, entry.slot = entry.slot, agenda[kept].slot
     record.in_network = kept

@@ -7,6 +7,7 @@ import numpy as np
 from ..model.network import Network
 from ..simulation.record import StepRecord
 from ..support.arrays import Floats, Indices, Integers, Records, new_records
+from .agenda import Entry, new_agenda
 from .bound import Bound, new_bound
 from .latencies import BINS
 
@@ -128,8 +129,8 @@ class Queues(NamedTuple):
     links: Records[Queue]
     departures: Floats  # [link, buffer]: a ring of when the last accepted requests leave
     samples: Floats
-    # A binary heap by `due`, from place 1. Place 0 is the request in hand.
-    requests: Records[Request]
+    requests: Records[Request]  # by slot
+    agenda: Records[Entry]
     log: Records[Settled]  # empty unless requests are recorded; `sent` likewise
     sent: Integers  # [version, link]: the requests offered to it since the reset
     latencies: Floats  # of those completed in the running step
@@ -157,6 +158,7 @@ def new_queues(
         departures=np.zeros((len(links), buffer)),
         samples=samples,
         requests=new_records(Request, _FIRST_SIZE),
+        agenda=new_agenda(_FIRST_SIZE),
         log=new_records(Settled, _FIRST_SIZE * recording),
         sent=np.zeros((versions * recording, len(links)), np.int64),
         latencies=np.zeros(_FIRST_SIZE),
