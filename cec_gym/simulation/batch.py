@@ -1,7 +1,6 @@
 """Any number of instances, stepped together. A single environment is a batch of one."""
 
 from collections.abc import Callable, Iterator, Mapping
-from operator import itemgetter
 from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
@@ -51,8 +50,6 @@ class Simulation(Generic[Record, OwnEpisode]):
         self._next_event_step = np.zeros(count, np.int64)
         self._delay = DelayLine(delay, count, layout) if delay else None
         self._keys = (*self.info_keys, *["optimal_utility"] * config.optimum)
-        fields = np.asarray(self.records).dtype.names or ()
-        self._reported = itemgetter(*map(fields.index, self._keys))
         self._attach()
 
     @staticmethod
@@ -63,6 +60,7 @@ class Simulation(Generic[Record, OwnEpisode]):
     def _attach(self) -> None:
         """Set up what points into our arrays, and so does not survive a copy."""
         self.steps, self.rewards = self.records["step"], self.records["reward"]
+        self._reported = np.asarray(self.records)[list(self._keys)]
         self._first_versions = self.by_version.of(0)
         self._packed: PackedInstances | None = None
         self._run: BoundKernel = _needs_reset
@@ -71,7 +69,7 @@ class Simulation(Generic[Record, OwnEpisode]):
 
     def first_info(self) -> Info:
         """Of a batch of one."""
-        figures = self._reported(self.records.item(0))
+        figures = self._reported.item(0)
         return self._completed(dict(zip(self._keys, figures)), self._first_versions)  # noqa: B905 (slow)
 
     def infos(self) -> Info:
@@ -210,7 +208,7 @@ class Simulation(Generic[Record, OwnEpisode]):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | dict.fromkeys(
-            ["steps", "rewards", "_first_versions", "_packed", "_run"]
+            ["steps", "rewards", "_reported", "_first_versions", "_packed", "_run"]
         )
 
     def __setstate__(self, state: dict[str, object]) -> None:

@@ -29,13 +29,24 @@ class Records(Protocol[Record]):
     def __setitem__(self, index: Any, value: Any, /) -> None: ...
     def __len__(self) -> int: ...
     def __array__(self) -> Values: ...
-    def item(self, index: int, /) -> tuple[float, ...]: ...
+
+
+class _Item(np.void):  # type: ignore[misc]
+    """Like `np.record`, whose attributes take some microseconds each."""
+
+    def __getattr__(self, name: str) -> object:
+        try:
+            return self[name]
+        except (ValueError, IndexError):
+            raise AttributeError(name) from None
+
+    __setattr__ = np.void.__setitem__
 
 
 @functools.cache
 def record_type(fields: type, number: type = np.float64) -> np.dtype[Any]:
     kinds = {int: np.int64, float: number}
-    return np.dtype((np.record, [(name, kinds[k]) for name, k in get_type_hints(fields).items()]))
+    return np.dtype((_Item, [(name, kinds[k]) for name, k in get_type_hints(fields).items()]))
 
 
 def new_records(fields: type[Record], *shape: int) -> Records[Record]:

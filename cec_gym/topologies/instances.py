@@ -88,9 +88,10 @@ def draw_network(
             raise InputError(
                 f"version {version} has no reachable host: no route leads to one from an entry"
             )
-    for version, site in np.argwhere(network.hops[:, list(sites)] == UNREACHABLE)[:1].tolist():
+    cut_off = [(w, s) for w in range(versions) for s in sites if network.hops[w, s] == UNREACHABLE]
+    for version, site in cut_off[:1]:
         warn(
-            f"no route leads from site {topology.devices[sites[site]]!r} to a host of version "
+            f"no route leads from site {topology.devices[site]!r} to a host of version "
             f"{version}, so its requests for that version are lost"
         )
     return network, kinds
