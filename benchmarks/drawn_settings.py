@@ -60,7 +60,7 @@ def measured(seed: int, number: int, weights: list[str]) -> Setting:
     return Setting(kind.config, steps, kind.changing, ratios)
 
 
-def table(weights: list[str], seed: int = 2, count: int = 40) -> list[list[str]]:
+def table(weights: list[str], seed: int, count: int) -> list[list[str]]:
     settings = [measured(seed, number, weights) for number in range(count)]
     lines = [["Settings", "How many", *(f"`{name}`" for name in weights)]]
     for name, belongs in GROUPS.items():

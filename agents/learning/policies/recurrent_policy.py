@@ -111,11 +111,11 @@ def read_weights(path: Path) -> tuple[dict[str, Floats32], str]:
 
 def _default_weights(env: Env) -> str:
     kind = kind_of(env)
-    for env_id in ALLOCATION_IDS if kind.simulated else ():
-        if set(differences(Task(env_id), kind)) <= _IMMATERIAL:
-            return env_id
-    if kind.simulated and any(set(differences(task, kind)) <= _IMMATERIAL for task in _GENERAL):
-        return "general"  # they trained on this very setting
+    trained_on = [(name, Task(name)) for name in ALLOCATION_IDS]
+    trained_on += [("general", task) for task in _GENERAL]
+    for weights, task in trained_on if kind.simulated else ():
+        if set(differences(task, kind)) <= _IMMATERIAL:
+            return weights
     return "drawn" if _is_brief(env) else "general"
 
 
