@@ -1,5 +1,6 @@
 """An allocation agent and a routing agent, acting as one in CECJoint-v0."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -58,12 +59,13 @@ class _Half(StandIn):
 
     def __init__(self, kind: TaskKind, env: Env) -> None:
         super().__init__(kind, env)
-        self._whole = env
+        # An attribute that is an environment would make this pass for a wrapper of the whole task.
+        self._attribute_of_whole = functools.partial(attribute_of, env)
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("links", "graph", "next_optimal_allocation"):
             raise AttributeError(name)
-        return attribute_of(self._whole, name)
+        return self._attribute_of_whole(name)
 
 
 class _RoutingHalf(_Half):

@@ -73,6 +73,6 @@ class SimulatedEnv(InstanceView, gym.Env[Floats32, Any]):
 
 def innermost(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
     """Under all wrappers, and inside a user's environment that holds one of ours."""
-    base = env.unwrapped
-    held = (value.unwrapped for value in vars(base).values() if isinstance(value, gym.Env))
-    return next((inner for inner in (base, *held) if "task_kind" in vars(inner)), base)
+    held = (value.unwrapped for value in vars(env.unwrapped).values() if isinstance(value, gym.Env))
+    ours = (inner for inner in (env.unwrapped, *held) if isinstance(inner, SimulatedEnv))
+    return next(ours, env.unwrapped)

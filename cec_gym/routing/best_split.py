@@ -17,7 +17,7 @@ from .conjugate_gradients import solve_by_conjugate_gradients
 from .newton import choose_paths
 from .optimal import ROUTING_TOLERANCE, SOLVED, STALLED, least_marginal_cost, solve
 from .paths import Paths, Workspace, set_demand, shortest_paths
-from .scratch_rows import GRADIENT, MOVE
+from .scratch_rows import GRADIENT, MOVE, MOVING
 
 _SHARES, _SLOPES, _TRIAL, _TRIAL_SLOPES, _MOVE, _MODEL_SLOPES, _HESSIAN = range(7)  # scratch rows
 _MAX_ITERATIONS, _SWEEPS = 1000, 100
@@ -133,7 +133,7 @@ def _add_on_shortest_paths(
 @inner_kernel
 def _reroute(paths: Paths, work: Workspace, added: Floats) -> None:
     """Add the Newton step by which the paths in use make room for the added flow."""
-    free = work.free[0, : choose_paths(paths, work)]
+    free = work.free[MOVING, : choose_paths(paths, work)]
     gradient, move = work.path_scratch[GRADIENT], work.path_scratch[MOVE]
     for path in free:
         gradient[path] = 0.0

@@ -12,6 +12,7 @@ from ..support.arrays import Floats, Indices
 from ..support.jit import inlined_kernel, inner_kernel
 from .paths import Paths, Workspace
 from .scratch_rows import (
+    BY_COMMODITY,
     DAMPING,
     DIAGONAL,
     GRADIENT,
@@ -30,7 +31,7 @@ def solve_by_conjugate_gradients(
     paths: Paths, work: Workspace, free: Indices, accuracy: float, most_steps: int
 ) -> None:
     """Preconditioned by the diagonal, until the residual has shrunk by `accuracy`."""
-    order, scratch = work.free[2, : len(free)], work.path_scratch
+    order, scratch = work.free[BY_COMMODITY, : len(free)], work.path_scratch
     _sort_by_commodity(paths, free, order, work.commodity_end)
     shared = work.shared_links[: _list_shared_links(paths, work, order)]
     inverse, solution = scratch[INVERSE_PIVOT], scratch[SOLUTION]
@@ -85,7 +86,7 @@ def _list_shared_links(paths: Paths, work: Workspace, order: Indices) -> int:
         for position in range(paths.start[path], paths.start[path + 1]):
             link = paths.links[position]
             work.shared_links[count, 0], work.shared_links[count, 1] = place, link
-            count += users[link] > 1.0
+            count += users[link] > 1.0  # or else it is overwritten, which takes no branch
             own += work.curvature[link] * (users[link] == 1.0)
         work.path_scratch[OWN_CURVATURE, place] = own
     return count

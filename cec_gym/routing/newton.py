@@ -5,7 +5,7 @@ from ..support.jit import inner_kernel
 from .cholesky import solve_by_cholesky
 from .conjugate_gradients import solve_by_conjugate_gradients
 from .paths import Paths, Workspace
-from .scratch_rows import DAMPING, DIAGONAL, GRADIENT, MOVE, PRODUCT, SEARCH
+from .scratch_rows import DAMPING, DIAGONAL, FREE, GRADIENT, MOVE, MOVING, PRODUCT, SEARCH
 
 # On a lightly loaded network the move can be a million times the flows, and only a tiny part of it
 # helps. Fewer paths than this can as well run dry one at a time.
@@ -20,8 +20,8 @@ def newton_step(paths: Paths, work: Workspace, patience: int, dense_size: int) -
     and solves again. `patience` bounds the work spent on a large problem.
     """
     gradient, move = work.path_scratch[GRADIENT], work.path_scratch[MOVE]
-    moving = work.free[0, : choose_paths(paths, work)]
-    free = work.free[1, : len(moving)]
+    moving = work.free[MOVING, : choose_paths(paths, work)]
+    free = work.free[FREE, : len(moving)]
     for index in range(len(moving)):
         free[index] = moving[index]
     model, walks, unknowns = 0.0, 0, 0
@@ -62,10 +62,10 @@ def choose_paths(paths: Paths, work: Workspace) -> int:
     for path in range(paths.size[0]):
         work.step[path] = 0.0
         demand, excess = paths.demand[paths.commodity[path]], work.reduced_cost[path]
-        work.free[0, count] = path  # and is overwritten unless it counts, which takes no branch
+        work.free[MOVING, count] = path  # and is overwritten unless it counts, without a branch
         count += (demand > 0.0) & ((paths.flow[path] > 0.0) | (excess < 0.0))
     for index in range(count):
-        path = work.free[0, index]
+        path = work.free[MOVING, index]
         demand, excess = paths.demand[paths.commodity[path]], work.reduced_cost[path]
         curvature = 0.0
         for position in range(paths.start[path], paths.start[path + 1]):

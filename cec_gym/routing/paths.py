@@ -12,7 +12,7 @@ from ..support.jit import LANES, inner_kernel, kernel, rows_of_lanes
 from .scratch_rows import ROWS
 
 DENSE_SIZE = 48  # up to this many paths, Cholesky beats conjugate gradients
-_LINKS_PER_PATH = 8  # in the mean, that there is room for
+_LINKS_PER_PATH = 8  # there is room for this many, on average
 
 
 class Paths(NamedTuple):
@@ -54,7 +54,7 @@ class Workspace(NamedTuple):
     path_scratch: Floats
     free: Indices
     commodity_end: Indices  # this and the next are for conjugate gradients
-    shared_links: Indices
+    shared_links: Indices  # as long as `Paths.links`, all of which it may list
     dual: Floats  # by commodity: the price of its demand, the mean marginal cost of its flow
     commodity_scratch: Floats  # three rows, which each routine names for itself
     hessian: Floats

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..support.jit import LANES, add_scaled, inner_kernel
 from .paths import Paths, Workspace, sum_by_commodity
-from .scratch_rows import INVERSE_PIVOT
+from .scratch_rows import FREE, INVERSE_PIVOT
 
 
 @inner_kernel
@@ -40,7 +40,7 @@ def note_sensitivity(paths: Paths, work: Workspace) -> None:
         paths.sensitive_count[0] = 0
         return
     paths.sensitive_count[0] = count
-    free, response = work.free[1], work.response
+    free, response = work.free[FREE], work.response
     absorber = work.commodity_scratch[0]
     for index in range(unknowns, count):
         absorber[paths.commodity[free[index]]] = index
@@ -64,7 +64,7 @@ def note_sensitivity(paths: Paths, work: Workspace) -> None:
 @inner_kernel
 def _lower_marginal_costs(paths: Paths, work: Workspace, unknowns: int, count: int) -> None:
     """Set the response to how far each path's marginal cost falls with a unit on each absorber."""
-    free, loaded, start, links = work.free[1], work.incidence[1], paths.start, paths.links
+    free, loaded, start, links = work.free[FREE], work.incidence[1], paths.start, paths.links
     for link in range(len(loaded)):
         for lane in range(LANES):
             loaded[link, lane] = 0
