@@ -60,9 +60,14 @@ HEADLINE = {
 Rows = Mapping[str, dict[str, Any]]  # by the agent's name
 
 
-def run(task: Task, agents: str, episodes: int, cells: Path) -> tuple[Comparison, Rows]:
-    names = agents.split()
-    benchmark = Benchmark({n: [n] for n in names}, [task], range(episodes), cells, usable_cores())
+def run(
+    task: Task, agents: str | Mapping[str, str], episodes: int, cells: Path
+) -> tuple[Comparison, Rows]:
+    """`agents` are names with spaces between them, or any agents by their labels."""
+    if isinstance(agents, str):
+        agents = {name: name for name in agents.split()}
+    pools = {label: [agent] for label, agent in agents.items()}
+    benchmark = Benchmark(pools, [task], range(episodes), cells, usable_cores())
     print(task.name, flush=True)
     with progress_bar() as on_progress:
         comparisons = benchmark.run(on_progress)
@@ -121,8 +126,8 @@ def other_fleets(episodes: int, cells: Path) -> str:
     return f"{markdown(lines)}\nWith no loading times at all, `clairvoyant` has {gap}.\n"
 
 
-def fill_in(page: Path, made: Mapping[str, str]) -> None:
-    marked = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+def fill_in(page: Path, made: Mapping[str, str], marker: str = "table") -> None:
+    marked = re.compile(rf"(<!-- {marker}: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
     text = marked.sub(lambda m: f"{m[1]}\n{made[m[2]]}\n{m[3]}", page.read_text("utf-8"))
     page.write_text(text, "utf-8")
 

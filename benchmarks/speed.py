@@ -73,7 +73,7 @@ def vector() -> None:
     ):
         envs = gym.make_vec(env_id, 256, routing=routing)
         ours = partial(per_step, envs, moves("small", STEPS, 256), 1)
-        side_by_side(f"256 of {env_id}, {routing}, beside Pendulum-v1", ours, pendulum, 21)
+        side_by_side(f"256 of {env_id}, {routing}, beside Pendulum-v1", ours, pendulum, 9)
 
 
 def scale() -> None:

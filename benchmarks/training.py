@@ -1,0 +1,66 @@
+"""Trains with the default budgets, and rewrites the tables of those runs in docs/all-results.md.
+
+    python benchmarks/training.py
+
+Runs are kept in results/training, so an interrupted one resumes. Delete that folder after changing
+how an algorithm trains.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+from multiprocessing.pool import ThreadPool
+from pathlib import Path
+
+from cec_agents.tasks.task import Task
+from cec_gym.support.threads import usable_cores
+from results import ROOT, fill_in, run, table
+
+FOLDER, EPISODES = ROOT / "results" / "training", 200
+SEEDS = [f"--seed {seed}" for seed in range(3)]
+# For each environment: the flags of each run, and the untrained rules to show beside them.
+RUNS = {
+    "CEC-v0": (
+        [
+            *SEEDS,
+            *("--reward noisy", "--raw", "--steps 0"),
+            *(f"--algo apg {more}" for more in (*SEEDS, "--steps 0")),
+            *(f"--algo {name}" for name in ("a2c", "sac", "td3", "recurrent-ppo")),
+        ],
+        "thompson bayes-probe gs-oma",
+    ),
+    "CECServing-v0": (SEEDS, "marginal headroom gs-oma"),
+    "CECPlacement-v0": ([*SEEDS, "--raw"], "look-ahead"),
+    "CECRouting-v0": (SEEDS[:1], "sgp omd-rt"),
+}
+
+
+def folder_of(env_id: str, flags: str) -> Path:
+    return FOLDER / env_id / "-".join(re.findall(r"\w+", flags))
+
+
+def train(env_id: str, flags: str) -> None:
+    folder = folder_of(env_id, flags)
+    command = ["train", "--env", env_id, *flags.split(), "--episodes", "0", "--out", str(folder)]
+    command += ["--resume"] * (folder / "run.json").exists()
+    subprocess.run([sys.executable, "-m", "cec_agents", *command], check=True)
+
+
+def compared(env_id: str) -> str:
+    runs, rules = RUNS[env_id]
+    agents = {f"`{flags}`": str(folder_of(env_id, flags)) for flags in runs}
+    agents |= {rule: rule for rule in rules.split()}
+    comparison, rows = run(Task.of(env_id, {}), agents, EPISODES, FOLDER)
+    return table(comparison, list(rows.values()), "agent IQM ratio wins final")
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    with ThreadPool(usable_cores()) as pool:
+        pool.starmap(train, [(name, flags) for name in RUNS for flags in RUNS[name][0]], 1)
+    fill_in(ROOT / "docs" / "all-results.md", {name: compared(name) for name in RUNS}, "runs")
+
+
+if __name__ == "__main__":
+    main()
