@@ -1,9 +1,9 @@
 """Trains with the default budgets, and rewrites the tables of those runs in docs/all-results.md.
 
-    python benchmarks/training.py
+    python benchmarks/training.py [--env ENV ...]
 
-Runs are kept in results/training, so an interrupted one resumes. Delete that folder after changing
-how an algorithm trains.
+Runs and scores are kept in results/training. Delete that folder after changing an algorithm, a rule
+or the simulator. An interrupted run resumes on new seeds, so its row will differ a little.
 """
 
 import argparse
@@ -19,20 +19,29 @@ from results import ROOT, fill_in, run, table
 
 FOLDER, EPISODES = ROOT / "results" / "training", 200
 SEEDS = [f"--seed {seed}" for seed in range(3)]
+SB3_DEFAULTS = ["--param gamma=0.99", "--param policy_kwargs.log_std_init=0"]
+
+
+def runs_of(algorithm: str, *variants: str) -> list[str]:
+    return [f"--algo {algorithm} {flags}" for flags in variants]
+
+
 # For each environment: the flags of each run, and the untrained rules to show beside them.
 RUNS = {
     "CEC-v0": (
         [
-            *SEEDS,
-            *("--reward noisy", "--raw", "--steps 0"),
-            *(f"--algo apg {more}" for more in (*SEEDS, "--steps 0")),
+            *runs_of("ppo", *SEEDS, "--reward noisy", "--raw", "--steps 0"),
+            *runs_of("apg", *SEEDS, "--steps 0"),
             *(f"--algo {name}" for name in ("a2c", "sac", "td3", "recurrent-ppo")),
         ],
         "thompson bayes-probe gs-oma",
     ),
-    "CECServing-v0": (SEEDS, "marginal headroom gs-oma"),
-    "CECPlacement-v0": ([*SEEDS, "--raw"], "look-ahead"),
-    "CECRouting-v0": (SEEDS[:1], "sgp omd-rt"),
+    "CECServing-v0": (
+        runs_of("ppo", *SEEDS, "--reward noisy", *SB3_DEFAULTS),
+        "marginal headroom gs-oma",
+    ),
+    "CECPlacement-v0": (runs_of("ppo", *SEEDS, "--raw"), "look-ahead"),
+    "CECRouting-v0": (runs_of("ppo", SEEDS[0]), "sgp omd-rt"),
 }
 
 
@@ -56,10 +65,12 @@ def compared(env_id: str) -> str:
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--env", nargs="+", choices=RUNS, default=RUNS, help="default: all")
+    names = parser.parse_args().env
     with ThreadPool(usable_cores()) as pool:
-        pool.starmap(train, [(name, flags) for name in RUNS for flags in RUNS[name][0]], 1)
-    fill_in(ROOT / "docs" / "all-results.md", {name: compared(name) for name in RUNS}, "runs")
+        pool.starmap(train, [(name, flags) for name in names for flags in RUNS[name][0]], 1)
+    fill_in(ROOT / "docs" / "all-results.md", {name: compared(name) for name in names}, "runs")
 
 
 if __name__ == "__main__":
