@@ -13,9 +13,10 @@ import sys
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
+from results import ROOT, fill_in, run, table
+
 from cec_agents.tasks.task import Task
 from cec_gym.support.threads import usable_cores
-from results import ROOT, fill_in, run, table
 
 FOLDER, EPISODES = ROOT / "results" / "training", 200
 SEEDS = [f"--seed {seed}" for seed in range(3)]
