@@ -127,9 +127,8 @@ def other_fleets(episodes: int, cells: Path) -> str:
 
 
 def fill_in(page: Path, made: Mapping[str, str], marker: str = "table") -> None:
-    """Rewrites the tables that `made` names, and leaves the page's other tables alone."""
-    names = "|".join(map(re.escape, made))
-    marked = re.compile(rf"(<!-- {marker}: ({names}) -->\n).*?(<!-- end -->)", re.DOTALL)
+    """Rewrites every table that follows `<!-- marker: name -->`. `made` must have each name."""
+    marked = re.compile(rf"(<!-- {marker}: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
     text = marked.sub(lambda m: f"{m[1]}\n{made[m[2]]}\n{m[3]}", page.read_text("utf-8"))
     page.write_text(text, "utf-8")
 

@@ -71,7 +71,8 @@ def main() -> None:
     names = parser.parse_args().env
     with ThreadPool(usable_cores()) as pool:
         pool.starmap(train, [(name, flags) for name in names for flags in RUNS[name][0]], 1)
-    fill_in(ROOT / "docs" / "all-results.md", {name: compared(name) for name in names}, "runs")
+    for name in names:
+        fill_in(ROOT / "docs" / "all-results.md", {"runs": compared(name)}, marker=name)
 
 
 if __name__ == "__main__":
