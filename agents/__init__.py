@@ -4,16 +4,10 @@ from typing import TYPE_CHECKING
 
 from cec_gym.errors import require
 
-from .agent import Agent
-from .baselines.allocation.gs_oma import GSOMA
-from .baselines.allocation.omad import OMAD
-from .baselines.routing.device_omd_rt import DeviceOMDRT
-from .baselines.routing.routers import OMDRT
 from .cli import training_script
-from .environments import VectorEnv
-from .learning.importing.device_policies import DevicePolicies
+from .core.agent import Agent
+from .core.environments import VectorEnv
 from .learning.importing.policy import Policy
-from .learning.training.differentiable import DifferentiableEnv
 from .learning.wrappers.discrete import DiscreteActions
 from .learning.wrappers.features import FeatureWrapper, VectorFeatureWrapper
 from .learning.wrappers.regret import FixedSeeds, RegretReward, VectorRegretReward
@@ -21,9 +15,16 @@ from .live.controller import Controller
 from .live.envoy import Envoy
 from .profiling.timing import profile
 from .resolving import make, pair
-from .studies.comparison import Comparison, compare
+from .studies.comparison import Comparison
+from .studies.runner import compare
 from .studies.sweeps import Sweep, sweep
 from .studies.training_run import TrainingRun
+from .tasks.allocation.apg.differentiable import DifferentiableEnv
+from .tasks.allocation.gs_oma import GSOMA
+from .tasks.allocation.omad import OMAD
+from .tasks.routing.device_omd_rt import DeviceOMDRT
+from .tasks.routing.device_policies import DevicePolicies
+from .tasks.routing.routers import OMDRT
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -59,7 +60,7 @@ __all__ = [
 
 
 def to_sb3(env: VectorEnv) -> "VecEnv":
-    """A Gymnasium vector environment, such as `gym.make_vec` gives, as an SB3 VecEnv."""
+    """Return a Gymnasium vector environment, such as `gym.make_vec` gives, as an SB3 VecEnv."""
     require("stable_baselines3", "train")
     from .learning.training.sb3_vec_env import SB3VecEnv
 

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 import gymnasium as gym
 
 import cec_gym
-from cec_gym.files.writing import printable
 from cec_gym.support import checks
+from cec_gym.support.writing import printable
 
 from .commands import (
     benchmark,
@@ -75,7 +75,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             if name not in ("command", "agent", "agents", "models")
         ]
         checks.choice("argument", unknown[0], flags)
-    for name in ("out", "resume", "plot"):  # the shell leaves the ~ of --out=~/x alone
+    for name in ("out", "resume"):  # the shell leaves the ~ of --out=~/x alone
         if getattr(options, name, None):
             setattr(options, name, os.path.expanduser(getattr(options, name)))
     options.words = list(words[1:])
@@ -83,7 +83,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 0, 1 if part of the work failed, 2 for bad input, 130 on Ctrl-C."""
+    """Return the exit status: 0, 1 if part of the work failed, 2 for bad input, 130 on Ctrl-C."""
     words = sys.argv[1:] if arguments is None else arguments
     return _guarded(words, lambda options: _COMMANDS[options.command].run(options))
 

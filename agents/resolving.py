@@ -9,21 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from cec_gym import CECError, InputError
-from cec_gym.envs.registration import JOINT_ID
-from cec_gym.kinds import AssistedKind, JointKind
+from cec_gym.envs.joint.kind import JointKind
 from cec_gym.settings.config import Arguments
 from cec_gym.support import checks
 
-from .agent import Acting, Agent, Allocator, BuiltIn, adopted
-from .baselines.paired import Paired
-from .baselines.reference import Uniform
-from .baselines.routing.routers import OMDRT, SGP
-from .baselines.tuned import SHIPPED as SHIPPED_SETTINGS
-from .environments import Env, kind_of, may_change_reward, spaces_of, with_plain_spaces, wrappers_of
-from .learning.importing.assisted_agent import AssistedAgent, assisted_view, trained_assisted
-from .learning.importing.device_policies import DevicePolicies
+from .core.agent import Acting, Agent, BuiltIn, adopted
+from .core.environments import (
+    Env,
+    kind_of,
+    may_change_reward,
+    spaces_of,
+    with_plain_spaces,
+    wrappers_of,
+)
+from .core.origins import Provenance
+from .core.task import Task
+from .core.tuned import SHIPPED as SHIPPED_SETTINGS
+from .core.user_modules import user_module
 from .learning.importing.policy import Policy
-from .learning.importing.sb3_agents import agent_from_live_model, agent_from_model
+from .learning.importing.sb3_agents import agent_from_live_model, agent_from_model, trained_assisted
 from .learning.importing.sb3_files import files_behind, is_zoo_run, load_saved, zoo_task
 from .learning.importing.sb3_model import SB3Model, is_sb3_model
 from .learning.policies import mlp_policy
@@ -31,9 +35,9 @@ from .learning.policies.loading import agent_from_policy, shipped_ppo
 from .learning.policies.policy_files import SHIPPED as SHIPPED_WEIGHTS
 from .learning.training import runs
 from .registry import AGENTS, read_tuned
-from .tasks.origins import Provenance
-from .tasks.task import Task
-from .tasks.user_modules import user_module
+from .tasks.allocation.assisted_agent import AssistedAgent, assisted_view
+from .tasks.joint.paired import Paired, completed
+from .tasks.routing.device_policies import DevicePolicies
 
 _USE_POLICY = (
     "For a model from any library, compare cec_agents.Policy(function, env), where the function "
@@ -53,14 +57,14 @@ class AgentSpec:
     acts_inside: Callable[[Env], bool] = lambda env: False
     # Whether it trained with assistance, so that it fits this assisted environment.
     fits_assisted: Callable[[Env], bool] = lambda env: False
-    alone_in_joint: Callable[[Callable[[Env], Acting], Env], Paired] | None = None
+    half: str | None = None  # of the joint task, that it can take on alone
     files: tuple[Path, ...] = ()  # whose contents decide how it acts
     trained_on: Callable[[], Task] | None = None
     label: str = ""
 
     def make(self, env: Env, **settings: object) -> Acting:
-        if self.alone_in_joint and isinstance(kind_of(env), JointKind):
-            return self.alone_in_joint(lambda half: self.make(half, **settings), env)
+        if self.half and isinstance(kind_of(env), JointKind):
+            return completed(env, self.half, lambda half: self.make(half, **settings))
         if (view := assisted_view(env)) and self.fits_assisted(view):
             return AssistedAgent(env, lambda own: self.make(own, **settings))
         _check_call(f"cannot call {self.label}(env, ...)", self.build, env, **settings)
@@ -72,22 +76,15 @@ class AgentSpec:
         return built
 
     def env_for(self, task: Task, **more: object) -> Env:
-        """With the routing that the agent is defined with, unless the user or the id set one."""
-        env = task.make(**more)
-        kind = kind_of(env)
-        if isinstance(kind, AssistedKind) and not (
-            self.fits_assisted(env) or self.acts_inside(env)
-        ):
+        """Make the environment, with the agent's own routing unless the user or the id set one."""
+        env = task.routed_by(self.routing).make(**more)
+        if kind_of(env).config.assisted and not (self.fits_assisted(env) or self.acts_inside(env)):
             if task.metric == "reward":
                 raise InputError(
                     f"{self.label} acts without assistance, so it would not get that reward. "
                     "Rank by the regret, or compare with assisted=False"
                 )
             return self.env_for(task, **more | {"assisted": False})
-        if not (kind.agent_is_router or "routing" in kind.config.given):
-            wanted = {k: v for k, v in self.routing.items() if k not in kind.config.given}
-            if any(kind.config.arguments.get(key) != value for key, value in wanted.items()):
-                env = task.make(**wanted, **more)
         plain = with_plain_spaces(env)
         if plain is env or self.acts_inside(env):
             return env
@@ -105,7 +102,7 @@ class AgentSpec:
 
 
 def make(agent: object, env: Env, **settings: object) -> Any:
-    """An agent for `env`, with `reset(seed)` and `act(observation)`.
+    """Return an agent for `env`, with `reset(seed)` and `act(observation)`.
 
     `agent` is a name ("gs-oma", "omad", "thompson", "apg", "ppo", ...: the manual's Agents page
     has all), the folder of a training run, a policy's .npz, a file that `cec tune` wrote,
@@ -160,8 +157,7 @@ def label_of(agent: object) -> str:
 def _from_object(agent: object) -> AgentSpec:
     if isinstance(agent, pair):
         first, second = agent._halves
-        algorithm = first.algorithm if second.algorithm is OMDRT else None
-        return AgentSpec(agent, algorithm, fitted=agent.fitted, files=first.files + second.files)
+        return AgentSpec(agent, fitted=agent.fitted, files=first.files + second.files)
     if isinstance(agent, Policy | DevicePolicies):
         has_no_wrappers = isinstance(agent, Policy) and agent.env is None
         spec = AgentSpec(agent, fitted=True, acts_inside=lambda env: has_no_wrappers)
@@ -169,7 +165,7 @@ def _from_object(agent: object) -> AgentSpec:
             replace(spec, fits_assisted=agent._fits_assisted) if isinstance(agent, Policy) else spec
         )
     if agent is shipped_ppo:
-        return AgentSpec(shipped_ppo, alone_in_joint=_over_omd_rt)
+        return AgentSpec(shipped_ppo, half="allocation")
     routing = getattr(agent, "routing", None)
     algorithm = agent if isinstance(agent, type) else type(agent)
     spec = AgentSpec(
@@ -180,12 +176,7 @@ def _from_object(agent: object) -> AgentSpec:
         acts_inside=lambda env: not issubclass(algorithm, BuiltIn),
     )
     if isinstance(agent, type):
-        routes = _under_even_split if issubclass(agent, OMDRT | SGP) else None
-        return replace(
-            spec,
-            build=agent,
-            alone_in_joint=_over_omd_rt if issubclass(agent, Allocator) else routes,
-        )
+        return replace(spec, build=agent, half=agent._half if issubclass(agent, Agent) else None)
     if isinstance(agent, Acting):
         return spec
     if is_sb3_model(agent):
@@ -211,15 +202,11 @@ def _from_text(source: str | os.PathLike[str]) -> AgentSpec:
     if len(halves) == 2 and all(halves) and not is_file:
         return resolve(pair(*halves))
     if os.path.isfile(path / runs.RECORD):
-        build, files = (
-            functools.partial(runs.agent_from_run, path),
-            (path / runs.POLICY, *files_behind(path)),
-        )
         return AgentSpec(
-            build,
+            functools.partial(runs.agent_from_run, path),
             fitted=True,
             fits_assisted=lambda env: runs.read_run(path).is_assisted(),
-            files=files,
+            files=(path / runs.POLICY, *files_behind(path)),
             trained_on=lambda: runs.read_run(path).task(),
         )
     if os.path.isdir(path) or path.suffix == ".zip":
@@ -268,32 +255,21 @@ def _saved_model(path: Path) -> AgentSpec:
 
 
 def _tuned(path: Path) -> AgentSpec:
-    """A baseline with the settings that `cec tune` stored in a file."""
+    """Return a baseline with the settings that `cec tune` stored in a file."""
     algorithm, stored, task = read_tuned(path)
     spec = resolve(algorithm)
 
     def build(env: Env, **settings: object) -> Agent:
         agent = algorithm(env, **{**stored, **settings})
         if task:  # the file leaves out the routing that the agent is defined with
-            own = {} if task.env_id == JOINT_ID else spec.routing
-            agent._provenance = Provenance(
-                "tuned for", [replace(task, arguments={**own, **task.arguments})]
-            )
+            agent._provenance = Provenance("tuned for", [task.routed_by(spec.routing)])
         return agent
 
     return replace(spec, build=build, fitted=True, files=(path,))
 
 
-def _over_omd_rt(allocator: Callable[[Env], Acting], env: Env) -> Paired:
-    return Paired(env, allocator, OMDRT)
-
-
-def _under_even_split(router: Callable[[Env], Acting], env: Env) -> Paired:
-    return Paired(env, Uniform, router)
-
-
 def _explaining(factory: Callable[..., object]) -> Callable[..., object]:
-    """A function of an observation, or a network, fails in its own way on an environment."""
+    """Wrap a factory with a clear error, for when it is really a function of an observation."""
 
     @functools.wraps(factory, updated=())
     def build(*arguments: object, **settings: object) -> object:

@@ -18,11 +18,11 @@ import torch
 from results import ROOT, fill_in, markdown, run
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from cec_agents.core.task import Task
 from cec_agents.evaluation.seeds import first_training_seed, tuning_seeds
 from cec_agents.evaluation.statistics import iqm
 from cec_agents.reports.tables import figure
-from cec_agents.tasks.task import Task
-from cec_gym.assistance.observation import MEMORIES, AssistedLayout
+from cec_gym.envs.allocation.assisted_observation import MEMORIES, AssistedLayout
 from cec_gym.support.arrays import Values
 from cec_gym.support.threads import usable_cores
 

@@ -16,9 +16,9 @@ import numpy as np
 from results import ROOT, fill_in, markdown
 
 import cec_agents
-from cec_agents.learning.policies.recurrent_policy import RecurrentPolicy
-from cec_agents.tasks.drawn_settings import changed_setting
-from cec_agents.tasks.task import Task
+from cec_agents.core.task import Task
+from cec_agents.tasks.allocation.apg.drawn_settings import changed_setting
+from cec_agents.tasks.allocation.apg.policy import RecurrentPolicy
 from cec_gym import CECWarning
 from cec_gym.settings.config import Config
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import cec_agents
+from cec_gym.envs.placement.arguments import ASSUMED_LOADING_S, PlacementArguments
 from cec_gym.rendering.style import colour, save_figure, tidy
-from cec_gym.settings.placement import ASSUMED_LOADING_S, PLACEMENT_EVENTS
 
 SETTINGS: dict[str, dict[str, object]] = {
     **{f"`load={load}`": {"load": load} for load in (0.1, 0.2, 0.5, 0.6)},
@@ -23,7 +23,10 @@ _MODELS = "nsmlx"
 
 def draw_burst(path: Path, names: tuple[str, ...] = ("ppo", "forecast")) -> None:
     """Seed 0, with one scripted burst at every site in place of the drawn ones."""
-    events = [PLACEMENT_EVENTS[0], {"kind": "burst", "step": _BURST, "factor": 1.5, "duration": 15}]
+    events = [
+        PlacementArguments.usual_events[0],
+        {"kind": "burst", "step": _BURST, "factor": 1.5, "duration": 15},
+    ]
     figure, steps = Figure((10, 6), layout="constrained"), np.arange(_FIRST, _LAST)
     columns = figure.subplots(3, len(names), sharex=True, sharey="row", height_ratios=(2, 3, 2)).T
     for name, (of_rate, of_fleet, of_misses) in zip(names, columns, strict=True):

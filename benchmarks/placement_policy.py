@@ -15,13 +15,13 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 import cec_agents
+from cec_agents.core.task import Task
 from cec_agents.evaluation.seeds import first_training_seed
-from cec_agents.learning.device_policy import DevicePolicy
 from cec_agents.learning.policies.policy_files import write_policy
 from cec_agents.learning.training.training_env import TrainingEnv
-from cec_agents.tasks.placement import SHARED_POLICY
-from cec_agents.tasks.task import Task
-from cec_gym.settings.placement import ASSUMED_LOADING_S
+from cec_agents.tasks.placement.device_policy import DevicePolicy
+from cec_agents.tasks.placement.fleet_policy import NAME as SHARED_POLICY
+from cec_gym.envs.placement.arguments import ASSUMED_LOADING_S
 
 # Each episode draws its load from a range. Each setting's rewards are scaled to weigh alike.
 SETTINGS = [

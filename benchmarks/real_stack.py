@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from arrivals import arrivals_of_step
 
 from cec_agents import Controller
 from cec_agents.live.envoy import TOTAL_WEIGHT
 from cec_agents.live.scales import TUNED_UTILITY
-from cec_gym.queues.arrivals import arrivals_of_step
+from cec_gym.queues.latencies import quantile_ms
 from cec_gym.simulation.observation import TELEMETRY
 from cec_gym.support.arrays import Floats
 
@@ -91,7 +92,7 @@ def simulate_again(case: Case, rates: list[float], splits: list[Floats], site: S
 
 def simulated_figures(env: Any, info: dict[str, float]) -> Figures:
     settled = info["arrived"] - info["in_flight"]
-    median, p99 = map(env.unwrapped._simulation.episode().latency_quantile_ms, (0.5, 0.99))
+    median, p99 = (quantile_ms(env.unwrapped.latency_counts, part) for part in (0.5, 0.99))
     return Figures(1 - info["on_time"] / settled, median, p99, info["earned"] / settled)
 
 

@@ -17,10 +17,10 @@ import placement
 
 from cec_agents import Comparison
 from cec_agents.commands.options import progress_bar
+from cec_agents.core.task import Task
 from cec_agents.reports import tables
 from cec_agents.reports.plots import regret_figure
-from cec_agents.studies.benchmark import Benchmark
-from cec_agents.tasks.task import Task
+from cec_agents.studies.runner import Runner
 from cec_gym.rendering.style import save_figure
 from cec_gym.support.threads import usable_cores
 
@@ -57,6 +57,12 @@ HEADLINE = {
     "ppo": "`ppo`, trained on the same features",
     "apg": "`apg`, trained with no model of the utility",
 }
+# The README's second table. For each id: its score, the paper's algorithm and the shipped policy.
+OTHER_TASKS = {
+    "CECServing-v0": ("gap to a bound", "gs-oma", "ppo"),
+    "CECPlacement-v0": ("gap to a bound", None, "ppo"),
+}
+TOLD_THE_TRUTH = ("oracle", "clairvoyant")
 Rows = Mapping[str, dict[str, Any]]  # by the agent's name
 
 
@@ -67,12 +73,12 @@ def run(
     if isinstance(agents, str):
         agents = {name: name for name in agents.split()}
     pools = {label: [agent] for label, agent in agents.items()}
-    benchmark = Benchmark(pools, [task], range(episodes), cells, usable_cores())
     print(task.name, flush=True)
     with progress_bar() as on_progress:
-        comparisons = benchmark.run(on_progress)
-    if benchmark.failures:
-        raise SystemExit("\n".join(benchmark.failure_notes()))
+        runner = Runner(on_progress, cells, usable_cores())
+        comparisons = runner.compare([(task, pools)], range(episodes))
+    if runner.failures:
+        raise SystemExit("\n".join(runner.failure_notes()))
     return comparisons[0], {row["agent"]: row for row in comparisons[0].rows}
 
 
@@ -104,6 +110,17 @@ def headline(results: Mapping[str, Rows]) -> str:
 
     lines = [[words, *(cell(i, agent) for i in FLUID_IDS)] for agent, words in HEADLINE.items()]
     return markdown([["Agent", *(f"`{env_id}`" for env_id in FLUID_IDS)], *lines])
+
+
+def other_tasks(results: Mapping[str, Rows]) -> str:
+    lines = [["Task", "Score", "The paper's algorithm", "Best untrained rule", "Trained policy"]]
+    for env_id, (score, papers, trained) in OTHER_TASKS.items():
+        scores = {name: row["iqm_regret"] for name, row in results[env_id].items()}
+        rules = set(scores) - {trained, "apg", *TOLD_THE_TRUTH}
+        names = papers, min(rules, key=scores.__getitem__), trained
+        cells = (f"`{name}` {tables.figure(scores[name])}" if name else "-" for name in names)
+        lines.append([f"`{env_id}`", score, *cells])
+    return markdown(lines)
 
 
 def other_settings(episodes: int, cells: Path) -> str:
@@ -146,6 +163,7 @@ def main() -> None:
         made[f"all of {env_id}"] = table(comparison, list(rows.values()), every)
         results[env_id] = rows
     made |= {"headline": headline(results), "other settings": other_settings(flags.episodes, cells)}
+    made["other tasks"] = other_tasks(results)
     made["other fleets"] = other_fleets(max(flags.episodes // 8, 1), cells)
     placement.draw_burst(docs / "figures" / "burst.png")
     for page in (flags.into / "README.md", docs / "results.md", docs / "all-results.md"):

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from results import ROOT, fill_in, run, table
 
-from cec_agents.tasks.task import Task
+from cec_agents.core.task import Task
 from cec_gym.support.threads import usable_cores
 
 FOLDER, EPISODES = ROOT / "results" / "training", 200
@@ -53,7 +53,8 @@ def folder_of(env_id: str, flags: str) -> Path:
 def train(env_id: str, flags: str) -> None:
     folder = folder_of(env_id, flags)
     command = ["train", "--env", env_id, *flags.split(), "--episodes", "0", "--out", str(folder)]
-    command += ["--resume"] * (folder / "run.json").exists()
+    if (folder / "run.json").exists():
+        command.append("--resume")
     subprocess.run([sys.executable, "-m", "cec_agents", *command], check=True)
 
 

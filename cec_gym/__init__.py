@@ -20,19 +20,19 @@ registration.register()
 
 
 def parallel_env(**arguments: Any) -> Any:
-    """The routing task as a PettingZoo parallel environment, with one agent per device."""
+    """Return the routing task as a PettingZoo parallel environment, with one agent per device."""
     require("pettingzoo", "multiagent")
-    from .envs.multiagent import CECParallelEnv
+    from .envs.routing.multiagent import CECParallelEnv
 
     return CECParallelEnv(**arguments)
 
 
 def solve(env_id: str = "CEC-v0", seed: int = 0, **arguments: Any) -> dict[str, Any]:
-    """What `cec solve --json` gives: one instance's optimal allocation, loads and forwarding.
-    Where there are queues, it is a plan that has been tried.
+    """Return what `cec solve --json` gives: one instance's optimal allocation, loads and
+    forwarding. Where there are queues, it is a plan that has been tried.
 
     `arguments` are those of `gym.make`, and `seed` draws what they leave open.
     """
-    from .envs.solution import make_solvable, solve_instance
+    from .interface.solution import make_solvable, solve_instance
 
     return solve_instance(make_solvable(env_id, arguments), seed)[0]

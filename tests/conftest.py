@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cec_gym  # noqa: F401 (registers the ids)
+from cec_gym.settings.arguments import TaskArguments
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -35,6 +36,10 @@ def play(env, actions, seed=0):
     results = [env.reset(seed=seed)]
     results += [(step[0], step[4]) for step in map(env.step, actions)]
     return np.array([observation for observation, _ in results]), [info for _, info in results]
+
+
+def make_config(arguments):
+    return TaskArguments(arguments).config()
 
 
 def random_actions(steps, versions=3, seed=0):

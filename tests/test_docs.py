@@ -56,6 +56,13 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
                     python(*words, "--n-timesteps", 1)
                 elif program == "cec":
                     assert cec(*words, *SHRINK[words[0]]).out or words[0] == "tune"
+    # Git ignores runs and results, and the test itself made the other two.
+    assert {path.name for path in Path().iterdir()} <= {
+        "runs",
+        "results",
+        "examples",
+        "snippet.yaml",
+    }
 
 
 def test_the_rllib_recipe(tmp_path):

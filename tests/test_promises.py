@@ -19,6 +19,7 @@ import cec_gym
 from cec_agents import Comparison, Controller
 from cec_agents.registry import AGENTS
 from cec_agents.studies.cells import read_cell
+from cec_gym.settings.arguments import owners
 from cec_gym.settings.config import DEFAULTS
 
 STORED = ROOT / "tests" / "stored"
@@ -102,7 +103,10 @@ def test_public_signatures_only_grow():
 
 
 def test_arguments_agent_names_and_result_keys_only_grow():
-    assert json.loads(json.dumps(DEFAULTS)).items() >= PINNED["arguments"].items()
+    assert (
+        json.loads(json.dumps(dict.fromkeys(owners()) | DEFAULTS)).items()
+        >= PINNED["arguments"].items()
+    )
     assert set(AGENTS) >= set(PINNED["agents"])
     result = cec_agents.compare(["uniform"], episodes=1, max_episode_steps=1)
     assert isinstance(result, Comparison)

@@ -6,21 +6,17 @@ import sys
 from pathlib import Path
 
 from cec_gym import InputError
-from cec_gym.envs.registration import ALLOCATION_IDS
-from cec_gym.files.writing import printable
-from cec_gym.kinds import PlacementKind
 from cec_gym.support import checks
+from cec_gym.support.writing import printable
 
-from ..agent import BuiltIn
+from ..core.task import Task
 from ..evaluation.seeds import evaluation_seeds
 from ..learning.training.runs import ALGORITHMS
-from ..registry import AGENTS, classes
 from ..resolving import label_of, resolve
-from ..studies.ray_workers import set_ray_switches
-from ..tasks.task import Task
+from ..studies.benchmark import Benchmark
 from . import options as shared
 
-_WITH_PPO = (*BuiltIn.benchmarked_in, PlacementKind)
+_USUAL_IDS = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="ID",
-        help="default: CEC-v0, CECDynamic-v0, CECGeant-v0 and CECLarge-v0",
+        help=f"default: {', '.join(_USUAL_IDS)}",
     )
     add(
         "--scenario",
@@ -65,55 +61,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..studies.benchmark import Benchmark
-
-    if options.ray:
-        set_ray_switches(options.ray)  # before a user's module can import Ray
-    named = [Task.named(name) for name in dict.fromkeys(options.env)]
-    named += [Task.of_scenario(file) for file in dict.fromkeys(options.scenario)]
-    tasks = [
-        shared.with_settings(task, options) for task in named or map(Task.named, ALLOCATION_IDS)
-    ]
-    if len({task.name for task in tasks}) < len(tasks):
-        raise InputError("two scenario files have the same name; rename one")
-    for agent in options.agents:
-        if ":" not in agent and not os.path.exists(agent):
-            resolve(agent)  # a misspelt name is no failing agent
-    for task in tasks:
-        task.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
-    Path(options.out).mkdir(parents=True, exist_ok=True)
-    benchmark = Benchmark(
-        agents={label_of(name): [name] for name in options.agents or _built_ins(tasks, options)},
-        tasks=tasks,
-        seeds=evaluation_seeds(options.seed, options.episodes),
-        folder=Path(options.out),
-        workers=checks.integer("--workers", options.workers, 1),
-        ray_address=options.ray,
-        algorithms=options.train,
-        training_seeds=options.training_seeds,
-        training_steps=options.steps,
-        reference=options.reference,
-    )
-    if options.reference:
-        checks.choice("--reference", options.reference, benchmark.agents)
-    with shared.progress_bar() as on_progress:
-        comparisons = benchmark.run(on_progress)
+    with shared.saving_runner(options) as runner:
+        tasks, seeds = _tasks(options), evaluation_seeds(options.seed, options.episodes)
+        for agent in options.agents:
+            if ":" not in agent and not os.path.exists(agent):
+                resolve(agent)  # a misspelt name is no failing agent
+        rows = {label_of(name): [name] for name in options.agents or _built_ins(tasks, options)}
+        if options.reference:
+            checks.choice("--reference", options.reference, rows)
+        Path(options.out).mkdir(parents=True, exist_ok=True)
+        training = options.train, options.training_seeds, options.steps
+        comparisons = Benchmark(runner, rows, tasks, seeds, options.reference, *training).run()
     print(
         *comparisons, f"results.json, results.csv and report.html are in {options.out}", sep="\n\n"
     )
-    for note in benchmark.failure_notes():
+    for note in runner.failure_notes():
         print(printable(note), file=sys.stderr)
-    return int(bool(benchmark.failures))
+    return int(bool(runner.failures))
+
+
+def _tasks(options: argparse.Namespace) -> list[Task]:
+    named = [Task.named(name) for name in dict.fromkeys(options.env)]
+    named += [Task.fitting({"scenario": file}) for file in dict.fromkeys(options.scenario)]
+    tasks = [shared.with_settings(task, options) for task in named or map(Task.named, _USUAL_IDS)]
+    if len({task.name for task in tasks}) < len(tasks):
+        raise InputError("two scenario files have the same name; rename one")
+    for task in tasks:
+        task.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
+    return tasks
 
 
 def _built_ins(tasks: list[Task], options: argparse.Namespace) -> list[str]:
-    kinds = [task.kind() for task in tasks]
-    # The shipped best-fixed shares hold only for the ids as they are registered.
-    left_out = {"best-fixed"} if options.scenario or options.set else set()
-    for name in AGENTS:
-        if not all(
-            isinstance(kind, classes()[name].benchmarked_in if name in classes() else _WITH_PPO)
-            for kind in kinds
-        ):
-            left_out.add(name)
-    return [name for name in AGENTS if name not in left_out]
+    """Return the agents that all these tasks have in their default benchmark."""
+    first, *others = (task.methodology.benchmarked for task in tasks)
+    shared_by_all = [name for name in first if all(name in names for names in others)]
+    if options.scenario or options.set:  # its shares hold only for the ids as they are registered
+        return [name for name in shared_by_all if name != "best-fixed"]
+    return shared_by_all

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from cec_gym import InputError
 
+from ..core.task import Task
 from ..registry import AGENTS, read_tuned
 from ..reports.tables import named_columns
 from ..resolving import resolve
-from ..studies.comparison import compare_on, deadline_of
-from ..tasks.task import Task
+from ..studies.comparison import deadline_of
+from ..studies.runner import compare_on
 from . import options as shared
 
 _FORMATS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
@@ -34,13 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="FILE",
             help=f"write {name}; print it if no FILE",
         )
-    parser.add_argument(
-        "--plot", metavar="FILE", help="write the regret plot as .png, .pdf or .svg"
-    )
+    shared.add_plot(parser, "--plot", "the regret plot")
     parser.add_argument(
         "--columns", type=lambda text: text.split(","), metavar="A,B", help="as in IQM,ratio,wins"
     )
-    parser.add_argument("--latencies", metavar="FILE", help="likewise, the latency CDFs")
+    shared.add_plot(parser, "--latencies", "the latency CDFs")
 
 
 def _holds_an_agent(target: str) -> bool:
@@ -69,9 +68,8 @@ def run(options: argparse.Namespace) -> None:
                 f"{target} is an agent, but stands where a file name goes: list agents first"
             )
     if options.plot:
-        outputs.append((options.plot, shared.plot_suffix(options.plot)))
+        outputs.append((str(options.plot), options.plot.suffix))
     if options.latencies:
-        shared.plot_suffix(options.latencies)
         deadline_of(task)
     named_columns(options.columns or (), task.methodology)  # a mistyped one must not lose the work
     shared.check_writable(options.latencies, *(target for target, _ in outputs))
@@ -83,7 +81,7 @@ def run(options: argparse.Namespace) -> None:
     if options.latencies:
         from cec_gym.rendering.style import save_figure
 
-        save_figure(comparison.plot_latencies(), Path(options.latencies))
+        save_figure(comparison.plot_latencies(), options.latencies)
     if not shared.emit_all(
         (to, comparison.render(suffix, options.columns)) for to, suffix in outputs
     ):

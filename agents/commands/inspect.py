@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 from cec_gym import CECWarning, InputError
 from cec_gym.errors import warn
-from cec_gym.files.notes import note, taking_notes
-from cec_gym.files.writing import printable
+from cec_gym.readers.files.notes import note, taking_notes
+from cec_gym.readers.networks.locations import names_a_file
+from cec_gym.readers.networks.roles import OPTIONS as TOPOLOGY_OPTIONS
+from cec_gym.readers.profiles import OPTIONS as PROFILE_OPTIONS
 from cec_gym.settings.config import DEFAULTS, Config
-from cec_gym.settings.profile_tables import OPTIONS as PROFILE_OPTIONS
 from cec_gym.support import checks
-from cec_gym.topologies.locations import names_a_file
-from cec_gym.topologies.roles import OPTIONS as TOPOLOGY_OPTIONS
+from cec_gym.support.writing import printable
 
+from ..core.task import Task, with_value
 from ..reports import inspection
-from ..tasks.task import Task, with_value
 from . import options as shared
 
 KINDS = ("trace", "topology", "profile", "scenario")
@@ -46,14 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "capacity=weight, or an argument of gym.make",
     )
     add("--rows", type=int, default=20, metavar="N", help="of each table to print (default: 20)")
-    add("--plot", nargs="?", const="inspect.png", metavar="FILE", help="as .png, .pdf or .svg")
+    shared.add_plot(parser, "--plot", "a drawing", "inspect.png")
 
 
 def run(options: argparse.Namespace) -> None:
     rows = checks.integer("--rows", options.rows)
     shared.check_writable(options.plot)
-    if options.plot:
-        shared.plot_suffix(options.plot)
     settings = list(shared.assignments("--set", options.set))
     reading = _best_reading(
         options.file,
@@ -68,7 +66,7 @@ def run(options: argparse.Namespace) -> None:
         + printable(f", for {reading.notes['environment'][0]}")
     ]
     if whole or reading.kind == "topology":
-        parts += inspection.topology_text(config.topology, rows, config.placement)
+        parts += inspection.topology_text(config.starting_topology(), rows)
     if config.sites:
         parts.append(inspection.sites_text(config, rows))
     if config.trace:
@@ -90,7 +88,7 @@ def run(options: argparse.Namespace) -> None:
         )
         if topology is None and config.trace is None:
             raise InputError(f"{options.file} has no links or rates of its own to draw")
-        save_figure(file_figure(topology, config.trace), Path(options.plot))
+        save_figure(file_figure(topology, config.trace), options.plot)
     print(*parts, sep="\n\n")
 
 

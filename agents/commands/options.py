@@ -7,18 +7,21 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
 
 from cec_gym import InputError
-from cec_gym.files.documents import parse_yaml
-from cec_gym.files.writing import write_atomically
+from cec_gym.readers.files.documents import parse_yaml
 from cec_gym.support import checks
 from cec_gym.support.threads import usable_cores
+from cec_gym.support.writing import PLOT_SUFFIXES, write_atomically
 
-from ..tasks.methodology import METRICS
-from ..tasks.task import Task
+from ..core.methodology import METRICS
+from ..core.task import Task
+from ..studies.ray_workers import set_ray_switches
+from ..studies.runner import Runner
 
 _STEERS_A_TERMINAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
 
@@ -74,7 +77,7 @@ def task_from(options: argparse.Namespace, fallback: Task | None = None) -> Task
     if options.scenario and options.env:
         task = Task.of(options.env, {"scenario": options.scenario})
     elif options.scenario:
-        task = Task.of_scenario(options.scenario)
+        task = Task.fitting({"scenario": options.scenario})
     else:
         task = fallback if fallback and not options.env else Task.named(options.env or "CEC-v0")
     return with_settings(task, options)
@@ -120,12 +123,34 @@ def emit_all(outputs: Iterable[tuple[str | None, str | bytes]]) -> bool:
     return any(target == "-" for target, _ in wanted)
 
 
-def plot_suffix(target: str) -> str:
-    return checks.choice("plot type", Path(target).suffix.lower(), (".png", ".pdf", ".svg"))
+def add_plot(
+    parser: argparse.ArgumentParser, flag: str, what: str, default: str | None = None
+) -> None:
+    """Add a flag that names a plot's file. With a `default`, the flag may stand alone."""
+    optional: dict[str, Any] = {"nargs": "?", "const": default} if default else {}
+    about = f"write {what} as .png, .pdf or .svg"
+    parser.add_argument(flag, type=_plot_file, metavar="FILE", help=about, **optional)
+
+
+def _plot_file(text: str) -> Path:
+    path = Path(text).expanduser()
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise argparse.ArgumentTypeError(f"the plot type must be {', '.join(PLOT_SUFFIXES)}")
+    return path
+
+
+@contextlib.contextmanager
+def saving_runner(options: argparse.Namespace) -> Iterator[Runner]:
+    """Yield the runner that `--out`, `--workers` and `--ray` ask for, with a progress bar."""
+    if options.ray:
+        set_ray_switches(options.ray)  # before a user's module can import Ray
+    with progress_bar() as on_progress:
+        workers = checks.integer("--workers", options.workers, 1)
+        yield Runner(on_progress, Path(options.out), workers, options.ray)
 
 
 def check_writable(*targets: str | Path | None) -> None:
-    """Before the work, so that a mistyped path does not lose it."""
+    """Check the targets before the work, so that a mistyped path does not lose it."""
     for target in targets:
         if target and target != "-":
             if Path(target).is_dir():
@@ -135,7 +160,7 @@ def check_writable(*targets: str | Path | None) -> None:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Yields a function of (what is counted, how many are done, how many there are)."""
+    """Yield a function of (what is counted, how many are done, how many there are)."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield lambda what, done, total: None

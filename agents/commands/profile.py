@@ -11,11 +11,11 @@ import numpy as np
 
 from cec_gym import InputError
 from cec_gym.errors import warn
-from cec_gym.files.text import read_text
-from cec_gym.files.writing import csv_text, write_atomically
+from cec_gym.readers.files.text import read_text
 from cec_gym.settings.profiles import parse_profile
 from cec_gym.support import checks
 from cec_gym.support.limits import MAX_SCENARIO_BYTES
+from cec_gym.support.writing import csv_text, write_atomically
 
 from ..profiling.hardware import machine_name, nvidia_gpu_name
 from ..profiling.onnx_models import CPU, CUDA, TENSORRT, load_model, start_runtime
@@ -81,12 +81,13 @@ def run(options: argparse.Namespace) -> None:
         times = np.array([row["milliseconds"] for row in rows if row["model"] == name], float)
         figures = times.mean(), *np.percentile(times, [50, 99]), loaded[name].loading_s
         table.append([name, *map(figure, figures)])
-    replaced = ", in place of their earlier times" * (len(kept) < len(earlier))
+    replaced = ", in place of their earlier times" if len(kept) < len(earlier) else ""
     print(terminal(f"On {hardware}", table), f"They are in {out}{replaced}", sep="\n\n")
 
 
 def _keep_if_unlike(out: Path, earlier: list[Row], rows: list[Row]) -> None:
-    """Two machines may have one name, so times that differ much are not replaced without a copy."""
+    """Copy the file before times that differ much are replaced, as two machines may have one
+    name."""
 
     def medians(own: list[Row]) -> dict[object, float]:
         times: dict[object, list[float]] = {}
@@ -104,7 +105,7 @@ def _keep_if_unlike(out: Path, earlier: list[Row], rows: list[Row]) -> None:
 
 
 def _names(paths: list[Path]) -> list[str]:
-    """Exports are often all called model.onnx, and are then told apart by their folders."""
+    """Name the models. Exports that are all called model.onnx are told apart by their folders."""
 
     def name_of(path: Path) -> str:
         # As in a clone from Hugging Face, and in its cache.
@@ -142,7 +143,7 @@ def _earlier_rows(path: Path) -> list[Row]:
 def _accuracies(
     names: list[str], given: list[float] | None, earlier: list[Row]
 ) -> dict[str, float]:
-    """Those in the file serve for a model that it has already."""
+    """Return the accuracies. Those in the file serve for a model that it has already."""
     known = {str(row["model"]): float(str(row["accuracy"])) for row in earlier}
     if given is None and set(names) <= set(known):
         return {name: known[name] for name in names}

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from cec_gym.files.writing import csv_text, write_atomically
+from cec_gym.support.writing import csv_text, write_atomically
 
 _NAMES = ("routing", "size", "utilities", "loops")
 

@@ -1,13 +1,12 @@
 """Print the best allocation, the busiest links and each device's forwarding table."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from cec_gym.envs.solution import make_solvable, solve_instance
-from cec_gym.files.writing import csv_text, json_text
+from cec_gym.interface.solution import make_solvable, solve_instance
 from cec_gym.rendering.text import link_name
 from cec_gym.support import checks
+from cec_gym.support.writing import csv_text, json_text
 
 from ..reports.tables import figure, terminal
 from . import options as shared
@@ -25,19 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--csv", nargs="?", const="-", metavar="FILE", help="write every link's load"
     )
-    parser.add_argument(
-        "--plot",
-        nargs="?",
-        const="solution.png",
-        metavar="FILE",
-        help="draw it as .png, .pdf or .svg",
-    )
+    shared.add_plot(parser, "--plot", "a drawing", "solution.png")
 
 
 def run(options: argparse.Namespace) -> None:
     shared.check_writable(options.json, options.csv, options.plot)
-    if options.plot:
-        shared.plot_suffix(options.plot)
     task, links = shared.task_from(options), checks.integer("--links", options.links)
     env = make_solvable(task.env_id, task.arguments)
     solution, episode, loads = solve_instance(env, options.seed)
@@ -45,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
         from cec_gym.rendering.dashboard import solution_figure
         from cec_gym.rendering.style import save_figure
 
-        save_figure(solution_figure(episode, solution, loads), Path(options.plot))
+        save_figure(solution_figure(episode, solution, loads), options.plot)
     outputs = [(options.json, json_text(solution)), (options.csv, csv_text(solution["links"]))]
     if not shared.emit_all(outputs):
         _print(solution, links)

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from cec_gym import InputError
-from cec_gym.files.documents import parse_yaml
+from cec_gym.readers.files.documents import parse_yaml
 
-from ..studies.ray_workers import set_ray_switches
+from ..evaluation.seeds import evaluation_seeds
 from ..studies.sweeps import sweep_on
 from . import options as shared
 
@@ -25,12 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", default="results/sweep", metavar="DIR", help="default: results/sweep"
     )
-    parser.add_argument("--plot", metavar="FILE", help="also write the plot as .png, .pdf or .svg")
+    shared.add_plot(parser, "--plot", "the plot also")
 
 
 def run(options: argparse.Namespace) -> None:
-    if options.ray:
-        set_ray_switches(options.ray)  # before a user's module can import Ray
     argument, equals, listed = options.vary.partition("=")
     if not equals:
         raise InputError(f"--vary takes NAME=A,B,..., got {options.vary!r}")
@@ -38,23 +36,16 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"{argument} is given to both --vary and --set")
     files = [Path(options.out, "sweep.csv"), Path(options.out, "sweep.png")]
     if options.plot:
-        shared.plot_suffix(options.plot)
-        files.append(Path(options.plot))
-    values, task = parse_yaml("--vary", f"[{listed}]"), shared.task_from(options)
-    shared.check_writable(*files)
-    with shared.progress_bar() as on_progress:
+        files.append(options.plot)
+    values, seeds = (
+        parse_yaml("--vary", f"[{listed}]"),
+        evaluation_seeds(options.seed, options.episodes),
+    )
+    with shared.saving_runner(options) as runner:
+        task = shared.task_from(options)
+        shared.check_writable(*files)
         result = sweep_on(
-            options.agents,
-            task,
-            argument.strip(),
-            values,
-            options.episodes,
-            options.seed,
-            options.out,
-            options.workers,
-            options.ray,
-            on_progress,
-            options.reference,
+            runner, options.agents, task, argument.strip(), values, seeds, options.reference
         )
     for file in files:
         result.save(file)

@@ -14,12 +14,12 @@ from cec_gym import InputError
 from cec_gym.errors import require
 from cec_gym.support import checks
 
+from ..core.task import Task, with_value
 from ..evaluation.seeds import evaluation_seeds
 from ..learning.training import runs
 from ..learning.training.hyperparameters import with_defaults
 from ..studies.run_plans import environments_of, plan_run
 from ..studies.training_run import TrainingRun
-from ..tasks.task import Task, with_value
 from . import options as shared
 
 _FIXED_BY_THE_RUN = (
@@ -72,7 +72,7 @@ def _algorithm(name: str) -> str:
 
 
 def _count(text: str) -> int:
-    """Takes 2e6 as well as 2000000."""
+    """Parse a number of steps, which may be written 2e6."""
     try:
         return checks.integer("steps", float(text))
     except ValueError:
@@ -111,8 +111,9 @@ def run(
 
 @contextlib.contextmanager
 def _one_torch_thread() -> Iterator[None]:
-    """These networks are too small to gain from more. And torch's threads spin while they wait,
-    which makes training ten times slower when another program uses a core."""
+    """Run torch on one thread, as these networks are too small to gain from more. And torch's
+    threads spin while they wait, which makes training ten times slower when another program uses a
+    core."""
     torch = require("torch", "train")
     before = torch.get_num_threads()
     torch.set_num_threads(before if os.environ.get("OMP_NUM_THREADS") else 1)
@@ -146,7 +147,8 @@ def _old_run(options: argparse.Namespace) -> tuple[Path, runs.Run, Any]:
         raise InputError("a resumed run stays in its folder; copy the folder to continue elsewhere")
     plan = runs.read_run(folder)
     # A run records only the hyperparameters that its release had.
-    plan.hyperparameters = with_defaults(plan.algorithm, {}, {}) | plan.hyperparameters
+    defaults = with_defaults(plan.algorithm, plan.task().methodology, {}, {})
+    plan.hyperparameters = defaults | plan.hyperparameters
     # Repeating the first command with --resume added is fine. Changing it is not.
     first = argparse.ArgumentParser()
     add_arguments(first)

@@ -3,7 +3,7 @@
 import argparse
 import itertools
 
-from cec_gym.files.writing import json_text
+from cec_gym.support.writing import json_text
 
 from ..registry import tunable
 from ..studies.tuning import tune

@@ -8,7 +8,7 @@ import numpy as np
 from cec_gym import InputError
 from cec_gym.support import checks
 
-from ..environments import horizon_of
+from ..core.environments import horizon_of
 from ..resolving import resolve
 from . import options as shared
 

@@ -4,20 +4,17 @@ import contextlib
 import itertools
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.envs.base import SimulatedEnv
 from cec_gym.errors import warn
-from cec_gym.simulation.episode import AnyEpisode
 from cec_gym.support import checks
 
-from ..agent import Agent
-from ..environments import Env, horizon_of, kind_of
-from ..tasks.methodology import Methodology, Steps
+from ..core.agent import Agent
+from ..core.environments import Env, attribute_of, horizon_of, kind_of
+from ..core.methodology import Methodology, Steps
 from .lockstep import can_play_in_lockstep, play_in_lockstep
 from .outcomes import Outcome, check_outcomes_fit, each_once
 from .recording import recorder_in
@@ -38,14 +35,14 @@ def play(
     together = (
         len(seeds) >= _FEWEST_IN_LOCKSTEP and not by_reward and can_play_in_lockstep(agent, env)
     )
-    alone, keys = _TIMED_EPISODES if together else len(seeds), methodology.recorded
+    alone = _TIMED_EPISODES if together else len(seeds)
     scores, events, rounds, thinking = [], [], [], list[float]()
     lengths = []
-    for steps, ended in itertools.chain(
+    for steps in itertools.chain(
         (_play_one(label, agent, env, methodology, seed, thinking) for seed in seeds[:alone]),
-        play_in_lockstep(agent, kind, keys, seeds[alone:], horizon) if together else (),
+        play_in_lockstep(agent, kind, methodology, seeds[alone:], horizon) if together else (),
     ):
-        score = methodology.score(steps, ended)
+        score = methodology.score(steps)
         scores.append(score._replace(regret=-steps["reward"], weights=None) if by_reward else score)
         lengths.append(len(steps["events"]))
         events.append(np.pad(steps["events"] > 0, (0, horizon - lengths[-1])))
@@ -72,22 +69,14 @@ def play(
     )
 
 
-def with_provenance(outcome: Outcome, agent: Agent, env: Env) -> Outcome:
-    """Notes it if the agent ran outside what it was tuned or trained for, or could not learn."""
-    origin = agent._provenance
-    departure = origin.departure(kind_of(env), horizon_of(env))
-    notes = [departure, departure and origin.advice, origin.remark, outcome.note]
-    return replace(outcome, note=each_once("; ", notes))
-
-
 class _EpisodeOver(BaseException):
     """No exception of a user's kind, as it passes through their wrappers."""
 
 
 def _play_one(
     label: str, agent: Agent, env: Env, methodology: Methodology, seed: int, thinking: list[float]
-) -> tuple[Steps, AnyEpisode]:
-    """As `play_in_lockstep` gives. The agent's own time is added to `thinking`."""
+) -> Steps:
+    """Return what the methodology needs of the episode. Add the agent's time to `thinking`."""
     horizon, recorder = horizon_of(env), recorder_in(env, methodology.recorded)
     first, rewards = env.reset(seed=seed)[0], np.zeros(horizon)
     if methodology.metric == "regret" and not recorder.has_regret:
@@ -128,6 +117,5 @@ def _play_one(
             f"{methodology.measure}, which ignores that. To rank by the reward, give "
             'metric="reward", or --metric reward'
         )
-    return {**recorder.columns(horizon), "reward": rewards}, SimulatedEnv.inside(
-        env
-    )._simulation.episode()
+    at_end = {name: attribute_of(env, name) for name in methodology.read_at_end}
+    return {**recorder.columns(horizon), "reward": rewards, **at_end}

@@ -10,16 +10,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from cec_gym.envs.actions import refuse_nan
-from cec_gym.envs.allocation import CECEnv
-from cec_gym.envs.instances import bytes_per_instance, default_threads
-from cec_gym.kinds import TaskKind
-from cec_gym.simulation.episode import AnyEpisode
-from cec_gym.support.arrays import Values
+from cec_gym.interface.env import SimulatedEnv
+from cec_gym.interface.instances import bytes_per_instance
+from cec_gym.interface.kind import TaskKind
+from cec_gym.interface.vector import SimulatedVectorEnv
 
-from ..agent import Agent, BatchedAct
-from ..environments import Env, wrappers_of
-from ..tasks.methodology import Steps
+from ..core.agent import Agent, BatchedAct
+from ..core.environments import Env, wrappers_of
+from ..core.methodology import Methodology, Steps
 from .recording import Recorder
 
 _LARGEST_GROUP = 256
@@ -28,10 +26,10 @@ _HARMLESS_WRAPPERS = (TimeLimit, OrderEnforcing, PassiveEnvChecker, Recorder)
 
 
 def can_play_in_lockstep(agent: Agent, env: Env) -> bool:
-    """A user's subclass of a shipped agent, or of an environment, may do anything."""
+    """Return whether all is ours. A user's subclass of an agent or environment may do anything."""
     return (
         agent._plays_in_lockstep
-        and isinstance(env.unwrapped, CECEnv)
+        and type(env.unwrapped).step is SimulatedEnv.step
         and type(agent).__module__.startswith("cec_agents.")
         and type(env.unwrapped).__module__.startswith("cec_gym.")
         and env.render_mode is None
@@ -40,36 +38,27 @@ def can_play_in_lockstep(agent: Agent, env: Env) -> bool:
 
 
 def play_in_lockstep(
-    agent: Agent, kind: TaskKind, keys: Sequence[str], seeds: Sequence[int], horizon: int
-) -> Iterator[tuple[Steps, AnyEpisode]]:
-    """For each episode, those keys of `info` by step, and its state at the end."""
+    agent: Agent, kind: TaskKind, methodology: Methodology, seeds: Sequence[int], horizon: int
+) -> Iterator[Steps]:
+    """Yield what the methodology needs of each episode."""
+    keys = methodology.recorded
     beliefs = 1024 * kind.config.versions**2  # about the most that an agent holds
     each = bytes_per_instance(kind) + beliefs + 8 * horizon * len(keys)
     size = min(max(_GROUP_BYTES // each, 1), _LARGEST_GROUP)
     for first in range(0, len(seeds), size):
-        group = seeds[first : first + size]
-        threads, own_seeds = default_threads(kind, len(group)), [seed % 2**32 for seed in group]
-        simulation = kind.simulation_class()(kind.config, len(group), threads)
-        simulation.reset(dict(enumerate(group)), np.random.default_rng(), 0)
+        group = list(seeds[first : first + size])
+        envs = SimulatedVectorEnv(len(group), task_kind=kind)
+        observations, own_seeds = envs.reset(seed=group)[0], [seed % 2**32 for seed in group]
         act = agent._batched(own_seeds, kind) or _by_copies(agent, own_seeds)
-        columns, none = np.zeros((len(keys), horizon, len(group))), np.zeros(len(group), np.bool_)
+        columns = {key: np.zeros((horizon, len(group))) for key in keys}
         for step in range(horizon):
-            simulation.actions[:] = act(simulation.observations)
-            refuse_nan(simulation.actions)
-            simulation.step_all(skip=none)
-            infos = simulation.infos()
-            columns[:, step] = [infos[key] for key in keys]
-        for episode in range(len(group)):
-            yield dict(zip(keys, columns[:, :, episode], strict=True)), simulation.episode(episode)
-
-
-def normal_draws(
-    seeds: list[int], size: int, dtype: type[np.float32 | np.float64]
-) -> Iterator[Values]:
-    """At each step, the `size` numbers that each episode's own agent would draw."""
-    generators = [np.random.default_rng(seed) for seed in seeds]
-    while True:
-        yield from np.stack([rng.standard_normal((64, size), dtype) for rng in generators], 1)
+            observations, _, _, _, info = envs.step(act(observations))
+            for key in keys:
+                columns[key][step] = info.get(key, 0.0)
+        at_end = {name: envs.get_attr(name) for name in methodology.read_at_end}
+        for index in range(len(group)):
+            steps = {key: columns[key][:, index] for key in keys}
+            yield steps | {name: values[index] for name, values in at_end.items()}
 
 
 def _by_copies(agent: Agent, seeds: list[int]) -> BatchedAct:

@@ -27,10 +27,11 @@ class Outcome:
     note: str | None = None  # what a reader of its row must know
     latencies: Integers | None = None  # as in a `Score`, over all episodes
     lengths: Integers | None = None  # [episode]: the steps played. The rest have a reward of 0
+    is_reference: bool | None = None  # whether it is the task's reference algorithm, if known
     runs: int = 1  # models that are pooled. All of the first one's episodes come first
 
     def mean_regret(self, first: Integers, stop: Integers) -> Floats:
-        """[episode, span]: over each span of steps."""
+        """Return the mean regret over each span of steps, by [episode, span]."""
         weights = np.ones((1, self.regret.shape[1])) if self.weights is None else self.weights
         lost, counted = (np.pad(x.cumsum(1), ((0, 0), (1, 0))) for x in (self.regret, weights))
         counts = counted[:, stop] - counted[:, first]
@@ -40,7 +41,7 @@ class Outcome:
 
 
 def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
-    """Blocks of episodes as one outcome; or with `runs`, models on the same episodes."""
+    """Return blocks of episodes as one outcome; or with `runs`, models on the same episodes."""
     metrics = [part.metrics for part in parts if part.metrics is not None]
     weights = [part.weights for part in parts if part.weights is not None]
     latencies = [part.latencies for part in parts if part.latencies is not None]
@@ -58,6 +59,7 @@ def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
         note=each_once("; ", (note for part in parts for note in (part.note or "").split("; "))),
         latencies=np.sum(latencies, 0) if len(latencies) == len(parts) else None,
         lengths=np.concatenate(lengths) if len(lengths) == len(parts) else None,
+        is_reference=parts[0].is_reference,
         runs=runs,
     )
 
@@ -67,7 +69,7 @@ def each_once(separator: str, texts: Iterable[str | None]) -> str | None:
 
 
 def check_outcomes_fit(count: int, episodes: int, horizon: int) -> None:
-    """Every step's regret is kept, and its statistics need as much again."""
+    """Refuse a study past the memory. Every step's regret is kept, and statistics need as much."""
     check_fits(
         f"the regrets of {count * episodes:,} episodes of {horizon:,} steps",
         horizon * (9 * episodes * (count + 1) + _BYTES_PER_RECORDED_STEP),

@@ -10,8 +10,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from cec_gym.simulation.batch import Info
 
-from ..environments import Env, Wrapper
-from ..tasks.methodology import Steps
+from ..core.environments import Env, Wrapper
+from ..core.methodology import Steps
 
 
 class Recorder(Wrapper):
@@ -49,7 +49,7 @@ class Recorder(Wrapper):
 
 
 def recorder_in(env: Env, keys: Sequence[str]) -> Recorder:
-    """Puts one in, unless it has one."""
+    """Return the environment's recorder, putting one in unless it has one."""
     assert isinstance(env, gym.Wrapper)  # a time limit, at least
     while isinstance(env.env, gym.Wrapper):
         env = env.env

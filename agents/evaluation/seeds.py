@@ -21,6 +21,7 @@ def tuning_seeds(count: int) -> range:
 
 
 def first_training_seed(seed: int, steps_done: int = 0) -> int:
-    """A run's environments take this seed and the next ones. A resumed run gets new instances."""
+    """Return the seed of a run's first environment. The others take the next ones. A resumed run
+    gets new instances."""
     run = checks.integer("seed", seed, 0, 2**32 - 1) + (steps_done << 32)
     return 2 * _RANGE + run * _ENVS_PER_RUN

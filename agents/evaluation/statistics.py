@@ -7,7 +7,7 @@ import numpy as np
 
 from cec_gym.support.arrays import Floats, Integers
 
-from ..tasks.methodology import Methodology
+from ..core.methodology import Methodology
 from .outcomes import Outcome, each_once
 
 Row = dict[str, Any]  # of a table; docs/agents.md defines its keys
@@ -19,13 +19,13 @@ RECOVERY_WINDOW, RECOVERY_FACTOR, RECOVERY_SLACK = 12, 1.5, 0.05
 
 
 def iqm(values: Floats) -> Floats:
-    """The interquartile mean along the last axis: a quarter is cut off at each end."""
+    """Return the interquartile mean along the last axis: a quarter is cut off at each end."""
     cut = values.shape[-1] // 4
     return np.asarray(np.sort(values)[..., cut : values.shape[-1] - cut].mean(-1))
 
 
 def resamples(episodes: int, runs: int, seed: int = 1) -> Iterator[Integers]:
-    """Rows of places in an outcome's episodes, drawn with replacement.
+    """Return rows of places in an outcome's episodes, drawn with replacement.
 
     Every outcome gets the same instances, so that they are paired. Pooled models all met the same
     instances, so the models and the instances are drawn apart. `seed` draws the models.
@@ -37,7 +37,8 @@ def resamples(episodes: int, runs: int, seed: int = 1) -> Iterator[Integers]:
 
 
 def recovery_steps(outcome: Outcome) -> float | None:
-    """The mean over events. One that is never recovered from counts until the episode's end."""
+    """Return the mean steps to recover from an event. One that is never recovered from counts until
+    the episode's end."""
     times, window, horizon = [], RECOVERY_WINDOW, outcome.regret.shape[1]
     if not outcome.events.any():
         return None
@@ -53,14 +54,14 @@ def recovery_steps(outcome: Outcome) -> float | None:
 
 
 def summarise(outcome: Outcome, reference: Outcome | None, methodology: Methodology) -> Row:
-    """One row of the table. The reference met the same instances and the same noise."""
+    """Return one row of the table. The reference met the same instances and the same noise."""
     sign, key, metrics = methodology.sign, methodology.metric, methodology.metrics
     own = sign * outcome.regret.mean(1)
     episodes, horizon = len(own) // outcome.runs, outcome.regret.shape[1]
     row: Row = {"agent": outcome.agent, "routing": outcome.routing}
 
     def estimate(name: str, value: SupportsFloat, samples: list[Floats]) -> None:
-        """With a 95% percentile interval."""
+        """Put the value in the row, with a 95% percentile interval."""
         ends = np.percentile(samples, [2.5, 97.5]).tolist() if len(own) > 1 else [None, None]
         row[name], (row[f"{name}_low"], row[f"{name}_high"]) = float(value), ends
 

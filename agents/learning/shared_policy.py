@@ -34,7 +34,7 @@ class SetNetwork(nn.Module):
         return outputs
 
     def on_whole_sets(self, rows: Tensor) -> Tensor:
-        """The same for [sample, member, input], with no padding."""
+        """Do as `forward` does, for inputs by [sample, member, input] with no padding."""
         hidden = torch.relu(self.first(rows))
         hidden = torch.relu(self.second(hidden) + self.pooled(hidden.mean(1, keepdim=True)))
         outputs: Tensor = self.last(hidden)
@@ -66,7 +66,8 @@ class SharedPolicy(ActorCriticPolicy):
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def _rows(self, observations: PyTorchObs) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The rows that are not padding, their places, their samples, and each sample's count."""
+        """Return the rows that are not padding, their places, their samples, and each sample's
+        count."""
         assert isinstance(observations, Tensor)
         rows = observations.reshape(-1, self._width)
         places = rows[:, -1].nonzero()[:, 0]

@@ -44,7 +44,8 @@ def restore(agent: object, stored: dict[str, Any], format_version: int) -> None:
 
 
 def _names(agent: object) -> tuple[str, ...]:
-    """The agent's own `memory` list, or else every attribute but the environment and its spaces."""
+    """Return the agent's own `memory` list, or else every attribute but the environment and its
+    spaces."""
     listed = getattr(agent, "memory", None)
     if isinstance(listed, tuple):
         return listed

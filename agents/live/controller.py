@@ -10,21 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cec_gym import InputError
-from cec_gym.envs.actions import as_numbers, refuse_nan
+from cec_gym.envs.allocation.kind import AllocationKind
+from cec_gym.envs.serving.kind import ServingKind
 from cec_gym.errors import warn
-from cec_gym.files.documents import read_json
-from cec_gym.files.writing import json_text, write_atomically
-from cec_gym.kinds import AllocationKind, ServingKind
+from cec_gym.interface.actions import checked_numbers
 from cec_gym.model.simplex import project
+from cec_gym.readers.files.documents import read_json
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats
 from cec_gym.support.limits import MAX_VERSIONS
+from cec_gym.support.writing import json_text, write_atomically
 
-from ..agent import BuiltIn, adopted
-from ..environments import StandIn, live_kind
+from ..core.agent import BuiltIn, adopted
+from ..core.environments import StandIn, live_kind
+from ..core.task import plain
 from ..registry import AGENTS
 from ..resolving import resolve
-from ..tasks.task import plain
 from .agent_state import capture, restore
 from .measurements import (
     LARGEST_VALUE,
@@ -112,11 +113,10 @@ class Controller:
         self._warned: set[str] = set()
 
     def ask(self, total_rate: float) -> Floats:
-        """The rate for each version. They sum to `total_rate`."""
+        """Return the rate for each version. They sum to `total_rate`."""
         now, rate = self._now, checks.number("total_rate", total_rate)
         if now.waiting:
-            action = as_numbers(self._act(now.waiting, now.seen, rate), (self._versions,))
-            refuse_nan(action)
+            action = checked_numbers(self._act(now.waiting, now.seen, rate), (self._versions,))
             shares = np.clip(action, -1.0, 1.0)
             project(shares, self._min_share)
             now.earlier_shares, now.shares, now.waiting = now.shares, shares.tolist(), None
@@ -129,7 +129,8 @@ class Controller:
         rates: ArrayLike | None = None,
         telemetry: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        """What the system achieved. Higher is better. If a measurement is lost, skip the call.
+        """Report what the system achieved. Higher is better. If a measurement is lost, skip the
+        call.
 
         Args:
             measured_utility: in any units.
@@ -192,7 +193,8 @@ class Controller:
         return Measurement(value, shares, total, numbers)
 
     def _can_use(self, measurement: Measurement) -> bool:
-        """A probing agent's answer is repeated until a measurement of it comes."""
+        """Return whether the agent learns from it. A probing agent waits for one of its own
+        answer."""
         now = self._now
         near = max(0.5 * math.dist(now.shares, now.earlier_shares), _ROUNDING)
         matches = math.dist(measurement.shares, now.shares) < near

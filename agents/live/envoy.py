@@ -114,8 +114,8 @@ class Envoy:
         self._split = weights / total
 
     def measure(self) -> Reading | None:
-        """The period since the latest reading. None at the first call, after Envoy restarts, and
-        if no request ended. Raises `CECError` if metrics are missing or stale."""
+        """Measure the period since the latest reading. None at the first call, after Envoy
+        restarts, and if no request ended. Raises `CECError` if metrics are missing or stale."""
         now, uptime, counts = snapshot = self._snapshot()
         began, earlier_uptime, earlier = self._start or (now, np.inf, counts)
         change = Counts(*np.subtract(counts, earlier))
@@ -195,7 +195,7 @@ class Envoy:
         return min(fewest / max(prompt, 1.0), 1.0)
 
     def _applied(self, arrived: Floats) -> Floats:
-        """The arrivals by the split that was set, unless the counts are far from that."""
+        """Return the arrivals by the split that was set, unless the counts are far from that."""
         if self._split is None:
             return arrived
         expected = self._split * arrived.sum()

@@ -22,7 +22,7 @@ QUERY = "/stats?" + urllib.parse.urlencode(
 
 
 class Counts(NamedTuple):
-    """For each cluster. All but the last are totals since Envoy started."""
+    """Envoy's counts for each cluster. All but the last are totals since it started."""
 
     answered: Floats  # with any status, by the cluster or by Envoy for it
     with_status: Floats  # of those, the ones whose class of status Envoy counts
@@ -42,7 +42,8 @@ class Counts(NamedTuple):
 
     @property
     def succeeded(self) -> Floats:
-        """Of a period. An answer that begins well and is broken off is never timed."""
+        """The answers of a period that were no errors. An answer that begins well and is broken off
+        is never timed."""
         other_ends = np.maximum(self.answered, self.closed) - self.began_well
         cut_off = np.maximum(self.began_well - self.timed, self.broken_off - other_ends)
         cut_off = np.clip(cut_off, 0.0, self.broken_off)
@@ -52,12 +53,13 @@ class Counts(NamedTuple):
 
     @property
     def timed_errors(self) -> Floats:
-        """Of a period. Envoy times errors and successes alike."""
+        """The errors of a period that the histogram of latencies holds. Envoy times errors and
+        successes alike."""
         return np.maximum(np.minimum(self.with_status, self.timed) - self.succeeded, 0.0)
 
     @property
     def slow_errors(self) -> Floats:
-        """Of a period: the errors that are taken to be among the late answers."""
+        """The errors of a period that are taken to be among the late answers."""
         return np.clip(self.timed_errors - self.refused - self.grpc_failures, 0.0, self.late)
 
     @property
@@ -116,7 +118,7 @@ def _row(own: Mapping[str, float], *timings: float) -> list[float]:
 
 
 def _timed(bins: Sequence[Mapping[str, float]], deadline_ms: float) -> tuple[float, float]:
-    """How many answers a histogram holds, and how many of them were late."""
+    """Return how many answers a histogram holds, and how many of them were late."""
     late = 0.0
     for held in bins:
         past_deadline = held["lower_bound"] + held["width"] - deadline_ms

@@ -6,12 +6,13 @@ import numpy as np
 
 from cec_gym.support.arrays import Floats, Values, record_type
 
-from ..baselines.bayes.belief import FilterState
-from ..baselines.bayes.features import History
+from ..tasks.allocation.bayes.belief import FilterState
+from ..tasks.allocation.bayes.features import History
 
 
 def document_from_version_2(document: dict[str, Any]) -> dict[str, Any]:
-    """Versions 1 and 2 scale by the first measurement, and hold only the latest ask's."""
+    """Migrate a state. Versions 1 and 2 scale by the first measurement, and hold only the latest
+    ask's."""
     old = document["progress"]
     shares, seen = old["shares"], old["measured"]
     progress = {"shares": shares, "earlier_shares": shares, "asked": old["asked"]}

@@ -44,7 +44,8 @@ class FittedScale:
     history: list[Measurement] = field(default_factory=list)
 
     def learn(self, measurement: Measurement) -> list[Measurement] | None:
-        """If the scale changes, returns the earlier measurements that are worth learning again."""
+        """Take in a measurement. If the scale changes, return earlier ones that are worth learning
+        again."""
         if not measurement.rate:  # without traffic, the value says nothing of the split
             return None
         self.history = [*self.history[1 - _WINDOW :], measurement]

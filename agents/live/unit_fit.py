@@ -15,8 +15,8 @@ import numpy as np
 from cec_gym.support.arrays import Flags, Floats
 from cec_gym.support.jit import kernel
 
-from ..baselines.bayes.additive_model import set_regressors
-from ..baselines.bayes.belief import new_belief, reset_to_prior
+from ..tasks.allocation.bayes.additive_model import set_regressors
+from ..tasks.allocation.bayes.belief import new_belief, reset_to_prior
 from .measurements import Measurement
 
 EVIDENCE = 10.0  # a gain in log-likelihood that chance does not explain
@@ -50,7 +50,8 @@ class UnitFit(NamedTuple):
 def fit_unit(
     measurements: Sequence[Measurement], present_unit: float | None, present_trend: Trend
 ) -> UnitFit | None:
-    """None if the values do not vary. All rates must be positive."""
+    """Fit the unit of the measurements, or return None if their values do not vary. All rates must
+    be positive."""
     rates = np.array([measurement.rate for measurement in measurements], np.float64)
     usual_rate = float(np.median(rates))
     loads = rates / usual_rate
@@ -90,7 +91,8 @@ def fit_unit(
 
 
 def _best_inverse_unit(seen: Floats, expected: Floats, factor: Floats) -> tuple[float, float]:
-    """The log-likelihood and 1 / unit where it is highest: the positive root of a quadratic."""
+    """Return the log-likelihood and 1 / unit where it is highest: the positive root of a
+    quadratic."""
     # The floor is the values' own rounding, which is all that a perfect trend leaves.
     square, cross = max(float(seen @ seen), 1e-20), float(seen @ expected)
     inverse = (cross + math.sqrt(cross**2 + 4.0 * square * len(seen))) / (2.0 * square)
@@ -106,7 +108,7 @@ def _log_likelihood(inverse_unit: float, seen: Floats, expected: Floats, factor:
 def _prior_of_differences(
     measurements: Sequence[Measurement], loads: Floats
 ) -> tuple[Floats, Floats]:
-    """Their mean and covariance in units, without the noise."""
+    """Return their mean and covariance in units, without the noise."""
     shares = np.array([measurement.shares for measurement in measurements])
     prior = new_belief(shares.shape[1])
     reset_to_prior(prior, 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cec_gym import InputError
 from cec_gym.errors import require, warn
-from cec_gym.files.notes import listed
+from cec_gym.readers.files.notes import listed
 from cec_gym.support import checks
 from cec_gym.support.arrays import Values
 from cec_gym.support.memory import check_fits

@@ -38,7 +38,7 @@ def profile(
 
 
 def check_request(names: list[str], accuracy: object, samples: object) -> dict[str, float]:
-    """Before any slow work. Returns the accuracies."""
+    """Check what was asked for, before any slow work. Returns the accuracies."""
     checks.integer("samples", samples, 1, MOST_SAMPLES)
     given = checks.mapping("accuracy", accuracy, names, required=names)
     return {

@@ -4,8 +4,10 @@ import base64
 from collections.abc import Sequence
 from html import escape
 
-from cec_gym.files.writing import printable
+from matplotlib.figure import Figure
+
 from cec_gym.rendering.style import figure_bytes
+from cec_gym.support.writing import printable
 
 from ..evaluation import statistics
 from . import tables
@@ -40,7 +42,7 @@ def html_report(
     comparisons: Sequence[Results],
     notes: Sequence[str] = (),
     columns: tables.Columns = None,
-    learning_curves: bytes | None = None,
+    curves: Figure | None = None,
 ) -> str:
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>cec-gym report</title>',
@@ -53,10 +55,10 @@ def html_report(
             f'<h2>{escape(printable(comparison.title))}</h2><div class="scroll">',
             tables.html("", tables.cells(comparison, columns), tables.notes(comparison.rows)),
             "</div>",
-            _image("Regret of each agent", figure_bytes(regret_figure(comparison), "png")),
+            _image("Regret of each agent", regret_figure(comparison)),
         ]
-    if learning_curves:
-        parts += ["<h2>Learning curves</h2>", _image("The score in training", learning_curves)]
+    if curves:
+        parts += ["<h2>Learning curves</h2>", _image("The score in training", curves)]
     parts.append("<h2>The columns</h2><dl>")
     meanings = dict(_MEANINGS)
     for methodology in (comparison._methodology for comparison in comparisons):
@@ -66,5 +68,6 @@ def html_report(
     return "\n".join([*parts, "</dl></html>\n"])
 
 
-def _image(description: str, png: bytes) -> str:
+def _image(description: str, figure: Figure) -> str:
+    png = figure_bytes(figure, "png")
     return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'

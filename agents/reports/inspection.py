@@ -3,7 +3,6 @@
 import numpy as np
 
 from cec_gym.settings.config import Config
-from cec_gym.settings.placement import Placement
 from cec_gym.settings.profiles import Profile
 from cec_gym.settings.traces import Trace
 from cec_gym.topologies.topology import Topology
@@ -22,32 +21,19 @@ def _table(title: str, cells: Cells, rows: int) -> str:
     )
 
 
-def topology_text(topology: Topology, rows: int, placement: Placement | None = None) -> list[str]:
+def topology_text(topology: Topology, rows: int) -> list[str]:
     names = [str(device) for device in topology.devices]
     if topology.wiring is not None:
         return [f"{len(names):,} devices, whose links are drawn at each reset"]
     devices = [["device", "versions", "compute", "entry"]]
-    start, unset = (placement.start, "any") if placement else ({}, "drawn")
     for index, name in enumerate(names):
         hosted, entry = topology.hosted.get(index), topology.ingress.get(index)
+        versions = "any" if hosted is None else ", ".join(map(str, hosted)) or "relay"
         compute = ", ".join(map(_amount, topology.compute.get(index, ())))
-        otherwise = (
-            "site"
-            if index in topology.rate
-            else "-"
-            if topology.ingress or topology.rate
-            else "may be"
-        )
-        devices.append(
-            [
-                name,
-                str(start.get(index, unset))
-                if hosted is None
-                else ", ".join(map(str, hosted)) or "relay",
-                "-" if hosted == () else compute or topology.hardware.get(index, "drawn"),
-                otherwise if entry is None else _amount(entry),
-            ]
-        )
+        compute = "-" if hosted == () else compute or topology.hardware.get(index, "drawn")
+        role = "-" if topology.ingress or topology.rate else "may be"
+        role = "site" if index in topology.rate else role
+        devices.append([name, versions, compute, role if entry is None else _amount(entry)])
     delays = topology.link_delay_ms
     link_of = {
         (tail, head): [_amount(topology.link_capacity[link])]

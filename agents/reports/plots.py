@@ -15,9 +15,9 @@ from matplotlib.typing import ColorType
 from cec_gym.rendering.style import colour, figure_bytes, literal, plain_log_ticks, tidy
 from cec_gym.support.arrays import Floats
 
+from ..core.methodology import Methodology
 from ..evaluation.outcomes import Outcome
 from ..evaluation.statistics import Row, iqm
-from ..tasks.methodology import Methodology
 from .results import Curves, Results
 from .tables import value_label
 
@@ -93,7 +93,7 @@ def regret_figure(comparison: Results) -> Figure:
 
 
 def latency_figure(comparison: Results, deadline_ms: float) -> Figure:
-    """A curve ends under 100% by the requests that were never completed."""
+    """Draw the latency CDFs. A curve ends under 100% by the requests that were never completed."""
     from cec_gym.queues.latencies import BIN_EDGES_MS
 
     figure = _Shown((6.4, 4.4), layout="constrained")
@@ -183,7 +183,7 @@ def learning_curves_figure(panels: Sequence[Curves]) -> Figure:
 
 
 def _smoothed(outcome: Outcome) -> tuple[Floats, Floats]:
-    """Means over blocks of steps, which hides the zigzag of probing."""
+    """Return means over blocks of steps, which hides the zigzag of probing."""
     horizon = outcome.regret.shape[1]
     starts = np.arange(0, horizon, max(horizon // 50, 1))
     stops = np.append(starts[1:], horizon)
@@ -197,6 +197,7 @@ def _interval(axes: Axes, index: int, scale: _Scale, row: Row, own: ColorType) -
 
 
 def _colours(agents: Sequence[str]) -> list[ColorType]:
-    """The usual agents keep theirs from figure to figure, and others take those that are left."""
+    """Choose colours. The usual agents keep theirs from figure to figure, and others take the
+    rest."""
     left = (i for i in itertools.count() if i >= len(_USUAL) or _USUAL[i] not in agents)
     return [colour(_USUAL.index(name) if name in _USUAL else next(left)) for name in agents]

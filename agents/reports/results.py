@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..core.methodology import Methodology
 from ..evaluation.outcomes import Outcome
 from ..evaluation.statistics import RESAMPLES, Row
-from ..tasks.methodology import Methodology
 
 Points = list[tuple[int, float]]  # of a learning curve: the training steps, and the IQM by then
 

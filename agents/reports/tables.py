@@ -6,23 +6,19 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from html import escape as escape_html
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cec_gym.errors import require
-from cec_gym.files.writing import printable
 from cec_gym.support import checks
+from cec_gym.support.writing import printable
 
+from ..core.methodology import Methodology
 from ..evaluation.statistics import Row
-from ..tasks.methodology import Methodology
 from .results import Results
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 Cells = list[list[str]]  # the header, then the rows
 Columns = Iterable[str] | None  # a choice of them, by name
@@ -132,7 +128,7 @@ def with_columns(results: Results, columns: Columns) -> list[Row]:
 
 
 def notes(rows: Iterable[Row]) -> list[str]:
-    """The lines under a table. Agents with the same note share one."""
+    """Return the lines under a table. Agents with the same note share one."""
     agents: dict[str, dict[str, None]] = {}
     for row in rows:
         if row.get("note"):
@@ -140,25 +136,10 @@ def notes(rows: Iterable[Row]) -> list[str]:
     return [printable(f"{', '.join(names)}: {note}.") for note, names in agents.items()]
 
 
-def dataframe(rows: Sequence[Row]) -> "DataFrame":
-    table: DataFrame = require("pandas", "dataframe").DataFrame(rows)
-    return table
-
-
 def value_label(value: object) -> str:
     if isinstance(value, float):
         return f"{value:g}"
     return value if isinstance(value, str) else getattr(value, "__name__", checks.show.repr(value))
-
-
-def sweep_cells(argument: str, values: Sequence[object], rows: Sequence[Sequence[Row]]) -> Cells:
-    """A line for each value, and each agent's IQM in a column."""
-    lines = [
-        [value_label(v), *(with_interval(row, iqm_key(row)) for row in at)]
-        for v, at in zip(values, rows, strict=True)
-    ]
-    header = [argument, *(row["agent"] for row in rows[0])]
-    return [[printable(text) for text in line] for line in (header, *lines)]
 
 
 def html(caption: str, table: Cells, notes: Sequence[str] = ()) -> str:
@@ -174,7 +155,8 @@ def html(caption: str, table: Cells, notes: Sequence[str] = ()) -> str:
 
 
 def terminal(title: str, table: Cells, split: bool = True, notes: Sequence[str] = ()) -> str:
-    """A table too wide for the terminal continues below, so that no figure is cut short."""
+    """Draw a table. One too wide for the terminal continues below, so that no figure is cut
+    short."""
     table = [[printable(cell) for cell in line] for line in table]
     widths = [max(len(line[column]) for line in table) + 3 for column in range(len(table[0]))]
     room = shutil.get_terminal_size((200, 24)).columns
@@ -218,7 +200,7 @@ def markdown(table: Cells, notes: Sequence[str] = ()) -> str:
 
 
 def latex(table: Cells, notes: Sequence[str] = ()) -> str:
-    """Needs the booktabs package."""
+    """Return the table as LaTeX, which needs the booktabs package."""
 
     def escape(cell: str) -> str:
         return re.sub(

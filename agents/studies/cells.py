@@ -1,73 +1,61 @@
-"""One cell of a benchmark: an agent on a block of episodes, or a training run."""
+"""One cell of a study: an agent on a block of episodes, and its file."""
 
+import functools
 import io
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from cec_gym.errors import require
-from cec_gym.files.writing import write_atomically
+from cec_gym.errors import warn
 from cec_gym.support import checks
+from cec_gym.support.writing import write_atomically
 
-from ..evaluation.episodes import play, with_provenance
-from ..evaluation.outcomes import Outcome
-from ..learning.training import runs
+from ..core.agent import Agent
+from ..core.environments import Env, horizon_of, kind_of
+from ..core.task import Task
+from ..evaluation.episodes import play
+from ..evaluation.outcomes import Outcome, each_once
+from ..registry import AGENTS
 from ..resolving import resolve
-from ..tasks.task import Task
-from .comparison import warn_if_seen
-from .run_plans import plan_run
-from .training_run import TrainingRun
 
 FORMAT_VERSION = 1
-SCORING = 4  # goes up when a correction changes what a cell would hold, so that it is run again
+SCORING = 5  # goes up when a correction changes what a cell would hold, so that it is run again
 
 
 @dataclass(frozen=True)
 class Cell:
-    agent: str
+    label: str
+    agent: object  # whatever `make` takes
     task: Task
     seeds: range
 
-    def run(self) -> Outcome:
+    @functools.cached_property
+    def prepared(self) -> tuple[Agent, Env]:
+        """The agent and its environment. A worker makes its own."""
         agent, env = resolve(self.agent).prepare(self.task)
-        warn_if_seen(self.agent, agent, self.task, self.seeds)
-        return with_provenance(
-            play(self.agent, agent, env, self.seeds, self.task.methodology), agent, env
-        )
+        origin, traces = agent._provenance, self.task.traces
+        if seen := sorted(seed for seed in origin.seeds if seed in self.seeds):
+            warn(
+                f"{self.label} was seeded to train on test episodes {seen[0]} to {seen[-1]}. "
+                f"Compare from seed {max(seen) + 1}, or train with a seed far above the test seeds"
+            )
+        if origin.whole_trace and any(trace.get("part") == "test" for trace in traces):
+            warn(
+                f"{self.label} trained on the test part of a trace too; "
+                'give its trace the part "train"'
+            )
+        return agent, env
 
-
-@dataclass(frozen=True)
-class Training:
-    algorithm: str
-    task: Task
-    seed: int
-    steps: int | None
-    folder: Path
-
-    @property
-    def pool_label(self) -> str:
-        """The name of the row and the curve that pool this algorithm's seeds."""
-        return f"{self.algorithm} trained"
-
-    @property
-    def label(self) -> str:
-        return f"{self.pool_label} with seed {self.seed}"
-
-    def run(self) -> None:
-        """An unfinished run starts again: resuming would not give the same policy."""
-        torch = require("torch", "train")
-        torch.set_num_threads(1)  # sums on several threads depend on how many there are
-        plan, envs = plan_run([self.task], self.algorithm, self.seed, "cec benchmark", self.steps)
-        runs.check_folder(self.folder, overwrite=True)
-        TrainingRun(plan, envs, self.folder, quiet=True).train()
-
-    def is_done(self) -> bool:
-        if not (self.folder / runs.RECORD).exists():
-            return False
-        run = runs.read_run(self.folder)
-        return run.steps_done >= run.steps
+    def run(self) -> Outcome:
+        """Play the episodes, and note it if the agent ran outside what it was made for."""
+        (agent, env), methodology = self.prepared, self.task.methodology
+        outcome, origin = play(self.label, agent, env, self.seeds, methodology), agent._provenance
+        departure = origin.departure(kind_of(env), horizon_of(env))
+        notes = [departure, departure and origin.advice, origin.remark, outcome.note]
+        is_reference = agent._algorithm_class() is AGENTS.get(methodology.reference)
+        return replace(outcome, note=each_once("; ", notes), is_reference=is_reference)
 
 
 def write_cell(path: Path, outcome: Outcome) -> None:
@@ -78,7 +66,7 @@ def write_cell(path: Path, outcome: Outcome) -> None:
 
 
 def read_cell(path: Path) -> Outcome | None:
-    """None if it is missing or damaged, so that it is run again."""
+    """Return the saved outcome, or None if it is missing or damaged, so that it is run again."""
     try:
         with np.load(path, allow_pickle=False) as stored:
             values = {key: array if array.ndim else array.item() for key, array in stored.items()}

@@ -16,15 +16,15 @@ from pathlib import Path
 import gymnasium as gym
 
 import cec_gym
+from cec_gym.readers.networks.locations import names_a_file
+from cec_gym.readers.profiles import names_a_profile_file
 from cec_gym.settings.config import Config
-from cec_gym.settings.profile_tables import names_a_profile_file
 from cec_gym.settings.scenarios import with_site_traces
 from cec_gym.settings.traces import trace_options
 from cec_gym.support import checks
-from cec_gym.topologies.locations import names_a_file
 
-from ..environments import kind_of, wrappers_of
-from ..tasks.task import Task, plain
+from ..core.environments import kind_of, wrappers_of
+from ..core.task import Task, plain
 
 _FIRST_READ: dict[str, bytes] = {}  # by the module's path
 

@@ -21,7 +21,7 @@ Attempt = tuple[Result | Failure, set[str]]
 
 
 def attempt(job: Job[Result]) -> Attempt[Result]:
-    """The job's result or Failure, and our warnings, for the main process to give."""
+    """Return the job's result or Failure, and our warnings, for the main process to give."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CECWarning)
         try:

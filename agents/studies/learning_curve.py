@@ -5,17 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cec_gym.files.writing import csv_text, write_atomically
+from cec_gym.support.writing import csv_text, write_atomically
 
-from ..agent import Agent
-from ..environments import Env
+from ..core.agent import Agent
+from ..core.environments import Env
+from ..core.task import Task
 from ..evaluation.episodes import play
 from ..evaluation.seeds import tuning_seeds
 from ..evaluation.statistics import iqm
 from ..learning.training import runs
 from ..reports.results import Curves, Points
 from ..resolving import resolve
-from ..tasks.task import Task
 
 if TYPE_CHECKING:
     from stable_baselines3.common.logger import Logger
@@ -44,24 +44,18 @@ class LearningCurve:
         logger.record(f"eval/{self._key}", score)
         logger.record(f"eval/{self._key}_{self._reference}", self._reference_score)
         logger.dump(steps)
-        rows = (
-            {
-                "steps": steps,
-                self._key: score,
-                f"{self._key}_{self._reference}": self._reference_score,
-            }
-            for steps, score in self.points
-        )
+        beside = {f"{self._key}_{self._reference}": self._reference_score}
+        rows = ({"steps": steps, self._key: score, **beside} for steps, score in self.points)
         write_atomically(self._folder / runs.CURVE, csv_text(rows))
 
     def draw(self, label: str) -> None:
-        from cec_gym.rendering.style import figure_bytes  # Matplotlib is slow to import
+        from cec_gym.rendering.style import save_figure  # Matplotlib is slow to import
 
         from ..reports.plots import learning_curves_figure
 
         runs_of, lines = {label: [self.points]}, {self._reference: self._reference_score}
         figure = learning_curves_figure([Curves(self._title, self._methodology, runs_of, lines)])
-        write_atomically(self._folder / runs.CURVE_PLOT, figure_bytes(figure, "png"))
+        save_figure(figure, self._folder / runs.CURVE_PLOT)
 
     def _score(self, agent: Agent, env: Env) -> float:
         outcome = play("the policy", agent, env, self._seeds, self._methodology)

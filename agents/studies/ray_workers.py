@@ -58,7 +58,8 @@ def run_on_ray(
 
 @functools.cache
 def _scratch_home() -> tempfile.TemporaryDirectory[str]:
-    """One for the whole process: Ray writes its token there once, and needs it at every start."""
+    """Return one folder for the whole process. Ray writes its token there once, and needs it at
+    every start."""
     return tempfile.TemporaryDirectory()
 
 

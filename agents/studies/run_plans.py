@@ -5,19 +5,16 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
-from gymnasium.vector import AutoresetMode
-
 from cec_gym import InputError
 from cec_gym.errors import require
 from cec_gym.support import checks
 
-from ..environments import kind_of
+from ..core.environments import kind_of
+from ..core.task import Task, plain
 from ..evaluation.seeds import first_training_seed
-from ..learning.policies import recurrent_network
 from ..learning.training import runs
-from ..learning.training.hyperparameters import DEFAULT_STEPS, with_defaults
+from ..learning.training.hyperparameters import DEFAULT_STEPS, gradient_training, with_defaults
 from ..learning.training.training_env import TrainingEnv
-from ..tasks.task import Task, plain
 
 _PACKAGES = ("cec-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
@@ -32,7 +29,7 @@ def plan_run(
     raw: bool = False,
     parameters: Mapping[str, object] | None = None,
 ) -> tuple[runs.Run, Any]:
-    """The record of a new run, and its environments."""
+    """Return the record of a new run, and its environments."""
     require("stable_baselines3", "train")
     checks.choice("algorithm", algorithm, runs.ALGORITHMS)
     first_training_seed(seed)
@@ -44,8 +41,8 @@ def plan_run(
             "apg trains on the utility's gradient, so --raw, --reward and --metric do not apply"
         )
     methodology = tasks[0].methodology
-    own = methodology.shared_policy if algorithm in ("ppo", "a2c") else None
-    raw = raw or not all(own or task.methodology.uses_features for task in tasks)
+    own = methodology.own_network if algorithm in ("ppo", "a2c") else None
+    raw = raw or not all(own or task.methodology.trains_on_features for task in tasks)
     shared = algorithm in ("ppo", "a2c") and not raw
     if len(tasks) > 1 and not (shared or algorithm == "apg"):
         raise InputError("training on several scenarios needs apg, or ppo or a2c with the features")
@@ -58,10 +55,10 @@ def plan_run(
         steps=usual_steps if steps is None else checks.integer("steps", steps),
         reward="gradient" if algorithm == "apg" else reward or "regret",
         tasks=[task.to_json() for task in tasks],
-        features=None if raw else {"name": own or recurrent_network.NAME},
+        features=None if raw else {"name": own and own.name},
         command=command,
         hyperparameters=with_defaults(
-            algorithm, parameters, methodology.hyperparameters(algorithm)
+            algorithm, methodology, parameters, methodology.hyperparameters(algorithm)
         ),
         versions={"python": platform.python_version()}
         | {p: metadata.version(p) for p in _PACKAGES},
@@ -69,6 +66,7 @@ def plan_run(
     envs = environments_of(run)
     if algorithm == "apg":
         configs = [kind_of(scenario).config for scenario in envs]
+        run.features = {"name": gradient_training(methodology).NAME}
     else:
         configs = [scenario.kind.config for scenario in envs.scenarios]
         if seen := envs.scenarios[0].features:
@@ -78,18 +76,10 @@ def plan_run(
 
 
 def environments_of(run: runs.Run) -> Any:
-    """One vector environment for SB3, and one for each scenario for apg."""
+    """Return one vector environment for SB3, and one for each scenario for apg."""
     tasks = [run.task(index).on_part("train") for index in range(len(run.tasks))]
     count = run.hyperparameters["n_envs"]
     if run.algorithm != "apg":
-        raw = run.features is None or not tasks[0].methodology.uses_features
+        raw = run.features is None or not tasks[0].methodology.trains_on_features
         return TrainingEnv(tasks, max(count // len(tasks), 1), run.reward, raw)
-    if not all(task.methodology.has_gradient for task in tasks):
-        raise InputError(
-            "apg needs the utility's gradient, which only plain fluid allocation tasks have"
-        )
-    if any(task.arguments.get("feedback_delay") for task in tasks):
-        raise InputError("apg trains without feedback_delay; its policies then cope with one")
-    # The trainer ends the episodes, and has no use for the optimum.
-    training = {"gradient": True, "optimum": False, "max_episode_steps": -1}
-    return [task.make_vec(count, AutoresetMode.DISABLED, **training) for task in tasks]
+    return [gradient_training(task.methodology).environments(task, count) for task in tasks]

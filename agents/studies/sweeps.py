@@ -1,86 +1,77 @@
 """The same comparison at each value of one argument."""
 
-import contextlib
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cec_gym import CECError, InputError
-from cec_gym.files.writing import csv_text, json_text, write_atomically
 from cec_gym.support import checks
+from cec_gym.support.writing import printable
 
+from ..core.task import Task, plain
 from ..evaluation.seeds import evaluation_seeds
+from ..evaluation.statistics import Row
 from ..reports import tables
-from ..tasks.task import Task, plain
+from ..reports.report import Report
+from ..reports.tables import Columns
 from .benchmark import Benchmark
-from .comparison import FORMAT_VERSION, Agents, Comparison, OnProgress, compare_on, named_rows
+from .comparison import FORMAT_VERSION, Comparison
 from .ray_workers import set_ray_switches
+from .runner import Agents, Runner, named_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 
-class Sweep:
+class Sweep(Report):
     """`comparisons` has one for each of `values`. `rows` has all their rows, each with its value
-    under the argument's name. Printing gives the table."""
+    under the argument's name. Its table has each agent's IQM, unless `columns` are chosen."""
 
     def __init__(
         self, title: str, argument: str, values: Sequence[object], comparisons: Sequence[Comparison]
     ) -> None:
         self.title, self.argument = title, argument
         self.values, self.comparisons = list(values), list(comparisons)
-        # The rows' own `routing` is then the same thing.
-        self.rows = [
-            {argument: plain(value)} | row
-            for value, comparison in zip(values, comparisons, strict=True)
-            for row in comparison.rows
-        ]
-
-    def __str__(self) -> str:
-        return tables.terminal(self.title, self._cells(), notes=tables.notes(self.rows))
-
-    def _repr_html_(self) -> str:
-        return tables.html(self.title, self._cells(), tables.notes(self.rows))
-
-    def to_dataframe(self) -> "DataFrame":
-        return tables.dataframe(self.rows)
+        self.rows = self._rows_with(None)
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure of each agent's IQM, with its 95% interval."""
+        """Return a Matplotlib figure of each agent's IQM, with its 95% interval."""
         from ..reports.plots import sweep_figure
 
         return sweep_figure(self.title, self.argument, self.values, self.comparisons)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """The suffix chooses: .csv, .json, .md, .tex, or the plot as .png, .pdf or .svg."""
-        from cec_gym.rendering.style import figure_bytes
-
-        document = {
+    def to_dict(self) -> dict[str, Any]:
+        return {
             "format_version": FORMAT_VERSION,
             "argument": self.argument,
             "values": plain(self.values),
+            "comparisons": [comparison.to_dict() for comparison in self.comparisons],
         }
-        forms: dict[str, Callable[[], str | bytes]] = {
-            ".csv": lambda: csv_text(self.rows),
-            ".json": lambda: json_text(
-                document | {"comparisons": [c.to_dict() for c in self.comparisons]}
-            ),
-            ".md": lambda: tables.markdown(self._cells(), tables.notes(self.rows)),
-            ".tex": lambda: tables.latex(self._cells(), tables.notes(self.rows)),
-        }
-        suffix = checks.choice(
-            "file type", Path(path).suffix.lower(), [*forms, ".png", ".pdf", ".svg"]
-        )
-        write_atomically(
-            path, forms[suffix]() if suffix in forms else figure_bytes(self.plot(), suffix[1:])
-        )
 
-    def _cells(self) -> tables.Cells:
-        return tables.sweep_cells(self.argument, self.values, [c.rows for c in self.comparisons])
+    def to_html(self, columns: Columns = None) -> str:
+        """Return one self-contained page with every comparison."""
+        from ..reports.html import html_report  # Matplotlib is slow to import
+
+        return html_report(self.comparisons, columns=columns)
+
+    def _rows_with(self, columns: Columns) -> list[Row]:
+        # Where `routing` is swept, the rows' own is the same thing.
+        pairs = zip(self.values, self.comparisons, strict=True)
+        return [
+            {self.argument: plain(v)} | row for v, at in pairs for row in at._rows_with(columns)
+        ]
+
+    def _cells(self, columns: Columns) -> tables.Cells:
+        lines = []
+        for value, comparison in zip(self.values, self.comparisons, strict=True):
+            cells = comparison._cells(["IQM"] if columns is None else columns)
+            if columns is None:  # a column for each agent
+                cells = [list(column[1:]) for column in zip(*cells, strict=True)]
+            lines += [[printable(tables.value_label(value)), *line] for line in cells[1:]]
+        return [[printable(self.argument), *cells[0]], *lines]
 
 
 def sweep(
@@ -107,34 +98,28 @@ def sweep(
     """
     if argument in env_kwargs:
         raise InputError(f"{argument} is both swept and set")
-    task = Task.of(env_id, env_kwargs, metric)
-    return sweep_on(
-        agents, task, argument, values, episodes, seed, out, workers, ray, reference=reference
-    )
+    folder = Path(out).expanduser() if out else None
+    runner = Runner(folder=folder, workers=checks.integer("workers", workers, 1), ray_address=ray)
+    task, seeds = Task.of(env_id, env_kwargs, metric), evaluation_seeds(seed, episodes)
+    return sweep_on(runner, agents, task, argument, values, seeds, reference)
 
 
 def sweep_on(
+    runner: Runner,
     agents: Agents,
     task: Task,
     argument: str,
     values: Iterable[object],
-    episodes: int,
-    seed: int,
-    out: str | os.PathLike[str] | None,
-    workers: int,
-    ray: str | None,
-    on_progress: OnProgress = lambda *_: None,
-    reference: str | None = None,
+    seeds: range,
+    reference: str | None,
 ) -> Sweep:
-    if ray:
-        set_ray_switches(ray)
-    pools, seeds = named_rows(agents), evaluation_seeds(seed, episodes)
+    if runner.ray_address:
+        set_ray_switches(runner.ray_address)
+    rows = named_rows(agents, reference)
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     labels = [tables.value_label(value) for value in values]
     if not values or len(set(map(repr, values))) < len(values):
         raise InputError("a sweep needs a list of different values")
-    if reference is not None:
-        checks.choice("reference", reference, pools)
     tasks = [
         replace(
             task.with_values([(argument, value)]),
@@ -144,32 +129,19 @@ def sweep_on(
     ]
     for one in tasks:
         one.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
-    names = {
-        row: [os.fspath(agent) for agent in pool if isinstance(agent, str | os.PathLike)]
-        for row, pool in pools.items()
-    }
-    portable = all(len(names[row]) == len(pool) for row, pool in pools.items())
-    if portable and not any(one.has_functions for one in tasks):
-        with contextlib.ExitStack() as stack:
-            folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).expanduser()
-            benchmark = Benchmark(
-                names,
-                tasks,
-                seeds,
-                folder,
-                checks.integer("workers", workers, 1),
-                ray,
-                reference=reference,
+    if runner.folder or runner.ray_address or runner.workers > 1:
+        portable = all(isinstance(one, str | os.PathLike) for pool in rows.values() for one in pool)
+        if not portable or any(one.has_functions for one in tasks):
+            raise InputError(
+                'out, workers and ray need agents that are names, files or "module:Class", and '
+                "arguments without functions"
             )
-            comparisons = benchmark.run(on_progress)
-        if benchmark.failures:
-            raise CECError("; ".join(benchmark.failure_notes()))
-    elif out or ray or workers != 1:
-        raise InputError(
-            'out, workers and ray need agents that are names, files or "module:Class", and '
-            "arguments without functions"
-        )
+        with tempfile.TemporaryDirectory() as scratch:
+            runner.folder = runner.folder or Path(scratch)
+            comparisons = Benchmark(runner, rows, tasks, seeds, reference).run()
+        if runner.failures:
+            raise CECError("; ".join(runner.failure_notes()))
     else:
-        comparisons = [compare_on(pools, one, episodes, seed, reference=reference) for one in tasks]
+        comparisons = runner.compare([(one, rows) for one in tasks], seeds, reference)
     title = task.name + comparisons[0].title.removeprefix(tasks[0].name)
     return Sweep(title, argument, values, comparisons)

@@ -8,8 +8,8 @@ from typing import Generic, Protocol, Self, TypeVar
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 
-from ..agent import Agent
-from ..environments import Env
+from ..core.agent import Agent
+from ..core.environments import Env
 from ..learning.importing.sb3_agents import agent_from_live_model
 from ..learning.importing.sb3_model import SB3Model
 from ..learning.policies.loading import agent_from_policy
@@ -85,7 +85,7 @@ class Monitor(Generic[Model]):
             self._curve.draw(self._record.algorithm)
 
     def _mark(self, steps: int) -> int:
-        """How many of the evenly spaced evaluations are due by then."""
+        """Return how many of the evenly spaced evaluations are due by then."""
         return steps * self._marks // max(self._record.steps, 1)
 
     def _checkpoint(self) -> None:

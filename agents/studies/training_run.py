@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..evaluation.seeds import first_training_seed
 from ..learning.training import runs
-from ..learning.training.hyperparameters import OF_THE_RUN
-from .comparison import Comparison, OnProgress, compare_on
+from ..learning.training.hyperparameters import OF_THE_RUN, gradient_training
+from .comparison import Comparison
+from .runner import OnProgress, compare_on
 from .training_monitor import Model, Monitor
 
 if TYPE_CHECKING:
@@ -73,21 +74,21 @@ class TrainingRun:
                 model.learn(self.steps - model.num_timesteps, callback, reset_num_timesteps=False)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
-        """The SB3 policy that suits the task and the flags, and its `policy_kwargs`."""
+        """Return the SB3 policy that suits the task and the flags, and its `policy_kwargs`."""
         from ..learning.training.sb3_training import policy_for
 
         policy, arguments = policy_for(self._record)
         return policy, {**self.hyperparameters.get("policy_kwargs", {}), **arguments}
 
     def saved_model(self, envs: "VecEnv") -> "BaseAlgorithm | None":
-        """The SB3 model of a resumed run, with its replay buffer, or else None."""
+        """Return the SB3 model of a resumed run, with its replay buffer, or else None."""
         from ..learning.training.sb3_training import saved_model
 
         return saved_model(self._record, self.folder, envs) if self.resumed else None
 
     @contextlib.contextmanager
     def watching(self, model: "BaseAlgorithm") -> Iterator["BaseCallback"]:
-        """Gives an SB3 model training seeds and logs, and yields a callback for its `learn`.
+        """Give an SB3 model training seeds and logs, and yield a callback for its `learn`.
 
         That shows progress, measures the learning curve and saves checkpoints. However the block
         ends, Ctrl-C included, the folder holds a usable model.
@@ -102,7 +103,7 @@ class TrainingRun:
             yield BetweenUpdates(monitor.on_update)
 
     def compare(self, on_progress: OnProgress | None = None) -> Comparison | None:
-        """The run beside its rivals on the test episodes, also saved in the folder. None if
+        """Return the run beside its rivals on the test episodes, also saved in the folder. None if
         there are no episodes or there is no regret."""
         if not (self._episodes and self._record.has_score()):
             return None
@@ -115,12 +116,15 @@ class TrainingRun:
         return comparison
 
     def _train_apg(self) -> None:
-        from ..learning.training import apg
-        from ..learning.training.apg_checkpoints import new_learner, save_learner, saved_learner
+        from ..learning.training.learner import Learner, saved_learner
 
-        learner = saved_learner(self.folder) if self.resumed else new_learner(self._record)
+        apg = gradient_training(self._record.task().methodology)
+        if self.resumed:
+            learner = saved_learner(self.folder, apg.MATRICES)
+        else:
+            learner = Learner(apg.first_weights(self._record), apg.MATRICES)
         seed = first_training_seed(self.seed, learner.num_timesteps)
-        with self._monitor(learner, save_learner) as monitor:
+        with self._monitor(learner, Learner.save) as monitor:
             for _ in apg.train(learner, self.envs, self.steps, seed, **self.hyperparameters):
                 monitor.on_update()
 

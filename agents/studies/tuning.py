@@ -10,14 +10,14 @@ from cec_gym import InputError
 from cec_gym.errors import require
 from cec_gym.support import checks
 
-from ..agent import Search, adopted
-from ..environments import Env, kind_of
+from ..core.agent import Search, adopted
+from ..core.environments import Env, kind_of
+from ..core.task import Task
 from ..evaluation.episodes import play
 from ..evaluation.seeds import tuning_seeds
 from ..evaluation.statistics import iqm
 from ..registry import TUNED_FORMAT_VERSION, tunable
 from ..resolving import resolve
-from ..tasks.task import Task
 
 if TYPE_CHECKING:
     from optuna import Trial
@@ -75,13 +75,13 @@ def _settings_search(ranges: Search) -> Proposal:
 
 
 def _shares_search(env: Env, seeds: range) -> Proposal:
-    """Starts from the typical optimum, as a search from nothing would get nowhere for a large W."""
+    """Search from the typical optimum, as a search from nothing would get nowhere for a large W."""
     optima = np.array([env.reset(seed=seed)[1].get("optimal_allocation", np.nan) for seed in seeds])
     if np.isnan(optima).any():
         raise InputError("best-fixed is tuned on an allocation task, with optimum=True")
     typical = iqm((optima / np.maximum(optima.sum(1, keepdims=True), 1e-30)).T) + 1e-3
     reach = 0.25
-    if kind_of(env).config.serving:  # the bound's split overloads queues, so it is no guide
+    if kind_of(env).config.queues:  # the bound's split overloads queues, so it is no guide
         typical, reach = np.ones_like(typical), 2.0
 
     def propose(trial: "Trial") -> dict[str, object]:

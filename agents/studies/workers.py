@@ -19,7 +19,7 @@ _DIED = 'its process died. In a script, workers must be started under if __name_
 def run_jobs(
     jobs: Mapping[Key, Job[Result]], workers: int, ray_address: str | None
 ) -> Iterator[tuple[Key, Result | Failure]]:
-    """Yields each key with its job's result or Failure, as they finish."""
+    """Yield each key with its job's result or Failure, as they finish."""
     if ray_address is not None and jobs:
         attempts = run_on_ray(jobs, ray_address)
     elif workers == 1:
@@ -49,7 +49,8 @@ def _end_with_parent() -> None:
 def _on_processes(
     jobs: Mapping[Key, Job[Result]], workers: int
 ) -> Iterator[tuple[Key, Attempt[Result]]]:
-    """One pool per worker, so that a job that kills its process breaks only its own."""
+    """Run jobs with one pool for each worker, so that one that kills its process breaks only its
+    own."""
 
     def new_pool() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)

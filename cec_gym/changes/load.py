@@ -44,7 +44,8 @@ class Load:
         self._bursts: list[tuple[int, int, int, float]] = []  # begin, end, site and factor
 
     def advance(self, count: int) -> tuple[Floats, Floats, Floats]:
-        """For the next `count` steps: the total rates, the sites' parts, and the events begun."""
+        """Return the total rates, the sites' parts and the events begun, for the next `count`
+        steps."""
         first = self._step
         self._step += count
         steps = np.arange(first, self._step)

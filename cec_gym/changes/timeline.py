@@ -39,7 +39,7 @@ def _take_down(tail: Indices, head: Indices, one: int, other: int, up: Flags) ->
 
 @inner_kernel
 def _vary(levels: Floats, logarithms: Floats, values: Floats) -> None:
-    """values = levels · exp(Σ logarithms)."""
+    """Set values = levels · exp(Σ logarithms)."""
     for index in range(len(values)):
         total = 0.0
         for row in range(len(logarithms)):
@@ -131,7 +131,7 @@ class Timeline:
         heapq.heappush(self._queue, (due, number, event))
 
     def _wander(self, number: int, event: Event) -> None:
-        """One step of an Ornstein-Uhlenbeck process that settles at spread `sigma`."""
+        """Take one step of an Ornstein-Uhlenbeck process that settles at spread `sigma`."""
         logs = (self._drifts if event.kind == "utility_drift" else self._fluctuations)[
             self._rows[number]
         ]
@@ -181,7 +181,7 @@ class Timeline:
             self._schedule(self._next_number, Event(_EXPIRY, step + lasts), after=0)
 
     def _between(self, link: tuple[int, ...]) -> Flags:
-        """Both directions of a link."""
+        """Return both directions of a link."""
         tail, head = self.network.tail, self.network.head
         both: Flags = ((tail == link[0]) & (head == link[1])) | (
             (tail == link[1]) & (head == link[0])

@@ -1,1 +1,1 @@
-"""The Gymnasium, vector and PettingZoo faces of the one simulation."""
+"""The tasks, each in a folder with its arguments, its spaces and its environment."""

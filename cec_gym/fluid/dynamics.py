@@ -101,7 +101,7 @@ def advance_iteratively(
     stop: int,
     phases: int,
 ) -> int:
-    """The same on an iterative router, once `advance_exactly` has done the OPTIMUM phase."""
+    """Do as `advance_exactly` does on an iterative router, once that has done the OPTIMUM phase."""
     for index in range(first, stop):
         record = records[index]
         if record.status != SOLVED:
@@ -156,7 +156,7 @@ def _serves_any(network: Network) -> bool:
 
 @inner_kernel
 def _compiled_utility(utilities: Utilities, version: int, rate: float) -> float:
-    """0 for a user's function, whose value Python adds."""
+    """Return the version's utility, or 0 for a user's function, whose value Python adds."""
     return 0.0 if utilities.kind[version] == TABULATED else utility(utilities, version, rate)[0]
 
 

@@ -26,7 +26,8 @@ FLOW, COST, SLOPE = range(3)  # the rows of a link's table
 
 
 def tabulate(function: CostFunction, capacity: Floats, largest_flow: float) -> Floats:
-    """[link, row, knot]. Refuses a function that is not finite, increasing and convex there."""
+    """Return the cost's table, by [link, row, knot]. Refuses a function that is not finite,
+    increasing and convex there."""
     if len(capacity) > MAX_TABULATED_LINKS:
         raise InputError(
             f"a cost function is limited to {MAX_TABULATED_LINKS:,} links; use a built-in cost"
@@ -44,7 +45,8 @@ def tabulate(function: CostFunction, capacity: Floats, largest_flow: float) -> F
         ("increasing", cost[:, -1:] <= cost[:, :1]),
         ("convex", np.diff(secant) < -2.0 * noise[:, 1:]),
     ):
-        for link, knot in np.argwhere(failing)[:1]:
+        if failing.any():
+            link, knot = np.argwhere(failing)[0]
             raise InputError(
                 f"cost is not {fault} near flow {flow[link, knot + 1]:g} "
                 f"at capacity {capacity[link, 0]:g}. It must be so past the capacity too, up to "
@@ -69,16 +71,17 @@ def refuse_kinks(table: Floats, capacity: float) -> None:
     rise = np.diff(table[SLOPE])
     around = np.maximum(rise[:-8], rise[8:])
     sudden = (rise[4:-4] > 20.0 * around) & (rise[4:-4] > 0.02 * table[SLOPE, 5:-4])
-    for knot in np.flatnonzero(sudden)[:1]:
+    if sudden.any():
+        flow = table[FLOW, sudden.argmax() + 5]
         raise InputError(
-            f"cost has a corner near flow {table[FLOW, knot + 5]:g} at capacity {capacity:g}, "
+            f"cost has a corner near flow {flow:g} at capacity {capacity:g}, "
             "where no optimum can be certified. Round it, as np.logaddexp(5 * a, 5 * b) / 5 "
             "rounds max(a, b), or use an iterative router with optimum=False"
         )
 
 
 def _evaluate(function: Any, flow: Floats, capacity: Floats) -> Floats:
-    """On whole arrays if the function takes them, and else one number at a time."""
+    """Call the function on whole arrays if it takes them, and else on one number at a time."""
     try:
         with np.errstate(all="ignore"):
             cost: Floats = np.array(function(flow.copy(), capacity + 0.0 * flow), float)
@@ -142,7 +145,7 @@ def interpolate(table: Floats, capacity: float, flow: float) -> tuple[float, flo
 
 @inner_kernel
 def largest_curvature(table: Floats, cost_above_idle: float) -> float:
-    """By flow, over the intervals that start at this cost or less."""
+    """Return the largest curvature by flow, over the intervals that start at this cost or less."""
     largest = 0.0
     for left in range(KNOTS - 1):
         if left and table[COST, left] > cost_above_idle:

@@ -25,7 +25,8 @@ class LinkCosts(NamedTuple):
 
 
 def link_costs(cost: str | CostFunction, weight: float) -> LinkCosts:
-    """A function needs `with_table` once the capacities are known, and whenever they change."""
+    """Return the costs. A function needs `with_table` once capacities are known, and as they
+    change."""
     kind = TABULATED if callable(cost) else COSTS.index(cost)
     return LinkCosts(kind, weight, np.zeros((0, 3, KNOTS)))
 
@@ -38,7 +39,7 @@ def with_table(
 
 @inlined_kernel
 def small_expm1(x: float) -> float:
-    """exp(x) − 1 for |x| ≤ 1, by its series.
+    """Return exp(x) − 1 for |x| ≤ 1, by its series.
 
     Unlike the library's, it can be inlined, so loops over links compile to vector instructions.
     """
@@ -95,7 +96,7 @@ def evaluate_links(
 
 @inner_kernel
 def idle_cost(costs: LinkCosts, capacity: Floats) -> float:
-    """Σ D(0, C) over the links that are up."""
+    """Return Σ D(0, C) over the links that are up."""
     total = 0.0
     if costs.kind == EXP:
         for link in range(len(capacity)):
@@ -108,7 +109,7 @@ def idle_cost(costs: LinkCosts, capacity: Floats) -> float:
 
 @inner_kernel
 def curvature_bound(costs: LinkCosts, capacity: Floats, cost_above_idle: float) -> float:
-    """The largest second derivative by load that a link can have at this cost or less."""
+    """Return the largest second derivative by load that a link can have at this cost or less."""
     cost, bound = cost_above_idle / costs.weight, 0.0
     if costs.kind == EXP:
         bound = min(1.0 + cost, math.exp(EXP_KNEE))

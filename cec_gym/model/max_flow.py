@@ -12,7 +12,7 @@ _SATURATED = 1e-12  # a link with less than this part of its capacity left is fu
 
 
 class Flow(NamedTuple):
-    """By link. Opening more links and augmenting again keeps what already reaches the sink."""
+    """A flow, by link. Augmenting it after more links open keeps what already reaches the sink."""
 
     capacity: Floats  # 0 while a link is not open
     amount: Floats
@@ -25,8 +25,9 @@ def new_flow(network: Network) -> Flow:
 
 
 def carried_in_turn(network: Network, order: Integers) -> Floats:
-    """By version: how much more the network can carry once its hosts join those of the versions
-    before it in `order`. Hosts may relay their own version here, so these are upper bounds."""
+    """Return for each version how much more the network can carry once its hosts join those of the
+    versions before it in `order`. Hosts may relay their own version here, so these are upper
+    bounds."""
     flow, carried = new_flow(network), np.zeros(len(network.reached))
     flow.capacity[:] = network.capacity * (network.serves < 0)
     for version in order:
@@ -90,7 +91,7 @@ def augment(network: Network, flow: Flow) -> float:
 
 @inner_kernel
 def _find_levels(network: Network, flow: Flow, level: Integers, queue: Integers) -> bool:
-    """Breadth-first distances from the source. Returns whether the sink has one."""
+    """Find breadth-first distances from the source. Returns whether the sink has one."""
     level[:] = -1
     queue[0], level[network.source] = network.source, 0
     done, found = 0, 1

@@ -81,14 +81,15 @@ def build_network(
 
 @inner_kernel
 def entering_share(network: Network, version: int, site: int) -> float:
-    """A site's part of the total rate, or 0 if it is cut off from the version's hosts."""
+    """Return a site's part of the total rate, or 0 if it is cut off from the version's hosts."""
     link = int(network.first_out[network.source]) + site
     return float(network.site_share[site] * network.usable[version, link])
 
 
 @kernel
 def served_share(network: Network, version: int) -> float:
-    """The part of a version's requests that start where a route leads to one of its hosts."""
+    """Return the part of a version's requests that start where a route leads to one of its
+    hosts."""
     share = 0.0 if len(network.site_share) else 1.0
     for site in range(len(network.site_share)):
         share += entering_share(network, version, site)
@@ -133,7 +134,8 @@ def _search_from_hosts(network: Network, version: int) -> None:
 
 @inner_kernel
 def _keep_what_traffic_reaches(network: Network, version: int) -> None:
-    """Hosts can shield whole regions. By default version 0 gets no further than the entries."""
+    """Forget the nodes that no traffic reaches, as hosts can shield whole regions. By default
+    version 0 gets no further than the entries."""
     usable, queue, visited = network.usable[version], network.scratch[0], network.scratch[1]
     visited[:] = False
     queue[0], visited[network.source] = network.source, True

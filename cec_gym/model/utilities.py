@@ -20,7 +20,7 @@ class Utilities(NamedTuple):
 
 @kernel
 def utility(utilities: Utilities, version: int, rate: float) -> tuple[float, float, float]:
-    """One version's utility at a rate, and its first and second derivative."""
+    """Return one version's utility at a rate, and its first and second derivative."""
     kind, a, b = utilities.kind[version], utilities.a[version], utilities.b[version]
     if kind == LOG:
         slope = a * b / (1.0 + b * rate)
@@ -40,7 +40,7 @@ def utility(utilities: Utilities, version: int, rate: float) -> tuple[float, flo
 
 @inner_kernel
 def _interpolate(table: Floats, rate: float) -> tuple[float, float, float]:
-    """A function whose slope is linear between knots."""
+    """Evaluate a function whose slope is linear between knots."""
     knots, slopes, values = table[0], table[1], table[2]
     left = 0
     while left < len(knots) - 2 and knots[left + 1] <= rate:

@@ -12,7 +12,7 @@ _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 @inlined_kernel
 def next_bits(state: int) -> tuple[int, int]:
-    """The next state, and 64 random bits. Both are signed, as records hold them."""
+    """Return the next state, and 64 random bits. Both are signed, as records hold them."""
     moved = np.int64(state).view(np.uint64) + _INCREMENT
     bits = (moved ^ (moved >> np.uint64(30))) * _MULTIPLIERS[0]
     bits = (bits ^ (bits >> np.uint64(27))) * _MULTIPLIERS[1]
@@ -22,14 +22,15 @@ def next_bits(state: int) -> tuple[int, int]:
 
 @inlined_kernel
 def uniform(state: int) -> tuple[int, float]:
-    """The next state, and a number strictly between 0 and 1."""
+    """Return the next state, and a number strictly between 0 and 1."""
     state, bits = next_bits(state)
     return state, ((bits & (2**52 - 1)) + 0.5) * 2.0**-52
 
 
 @inner_kernel
 def select(values: Floats, rank: int) -> float:
-    """The value of that rank, by quickselect. None before it is then larger, none after smaller."""
+    """Return the value of that rank, by quickselect. None before it is then larger, none after
+    smaller."""
     low, high = 0, len(values) - 1
     while low < high:
         pivot, left, right = values[rank], low, high

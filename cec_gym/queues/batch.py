@@ -11,12 +11,12 @@ from ..support.arrays import Floats
 from ..support.jit import BoundKernel, PackedInstances
 from .bound import fill_by_gain, fill_levels
 from .dynamics import Instance, advance
-from .episode import ServingEpisode
-from .state import ServingRecord
+from .episode import QueueEpisode
+from .state import QueueRecord
 
 
-class ServingSimulation(Simulation[ServingRecord, ServingEpisode]):
-    record_class, episode_class, step_time = ServingRecord, ServingEpisode, 20
+class QueueSimulation(Simulation[QueueRecord, QueueEpisode]):
+    record_class, episode_class, step_time = QueueRecord, QueueEpisode, 20
     info_keys: tuple[str, ...] = (
         *("utility", "routing_rounds", "max_load", "events"),
         *("arrived", "on_time", "late", "dropped", "in_flight", "earned", "earnable"),
@@ -25,7 +25,7 @@ class ServingSimulation(Simulation[ServingRecord, ServingEpisode]):
 
     def __init__(self, config: Config, count: int = 1, threads: int = 1) -> None:
         super().__init__(config, count, threads)
-        self._records_requests = bool(config.serving and config.serving.record_requests)
+        self._records_requests = bool(config.queues and config.queues.record_requests)
 
     def first_info(self) -> Info:
         info = super().first_info()

@@ -114,7 +114,7 @@ def fill_levels(bound: Bound, network: Network, rate: float) -> float:
 
 @kernel
 def fill_by_gain(bound: Bound, rate: float, allocation: Floats) -> None:
-    """The best allocation of a steady rate. What exceeds all capacity is left out."""
+    """Write the best allocation of a steady rate. What exceeds all capacity is left out."""
     allocation[:] = 0.0
     for place in range(bound.size[0]):
         level = bound.levels[place]
@@ -128,7 +128,7 @@ def fill_by_gain(bound: Bound, rate: float, allocation: Floats) -> None:
 def most_earnable(
     bound: Bound, network: Network, rate: float, seconds: float, deadline: float, arrivals: int
 ) -> float:
-    """The most that a step's arrivals can add to the earnings. Call it once a step.
+    """Return the most that a step's arrivals can add to the earnings. Call it once a step.
 
     A request may wait until its deadline, so a burst can be spread over more than its own step.
     Every request that the first k levels serve must cross their minimum cut. So they serve no more

@@ -16,7 +16,7 @@ from .meters import close_step, score, start_counting
 from .next_hops import NO_ROUTE, add_up_paths, draw_link, list_choices, route_on_measurements
 from .queue_aware import open_outward_routes, soonest_link
 from .requests import STEP_OVER, in_hand, next_request, open_step, send
-from .state import Queues, ServingRecord
+from .state import QueueRecord, Queues
 
 BUFFERS_FULL, TOO_MANY_REQUESTS = STALLED + 1, STALLED + 2  # beside the solver's statuses
 
@@ -33,7 +33,7 @@ class Instance(NamedTuple):
 def advance(
     packed: Packed,
     layout: type[Instance],
-    records: Records[ServingRecord],
+    records: Records[QueueRecord],
     first: int,
     stop: int,
     phases: int,
@@ -75,8 +75,8 @@ def advance(
 
 
 @inner_kernel
-def _plan_routes(instance: Instance, record: ServingRecord, rate: float, at_reset: int) -> int:
-    """From the action to each node's choices. Returns a status."""
+def _plan_routes(instance: Instance, record: QueueRecord, rate: float, at_reset: int) -> int:
+    """Turn the action into each node's choices. Returns a status."""
     world, queues = instance.world, instance.queues
     network, routing, weights = world.network, world.routing, world.forwarding.fraction
     if routing.rounds and not at_reset:
@@ -103,12 +103,12 @@ def _run_until(
     end: float,
     network: Network,
     queues: Queues,
-    record: ServingRecord,
+    record: QueueRecord,
     shares: Floats,
     rate: float,
     queue_aware: bool,
 ) -> bool:
-    """Returns False if it needs larger buffers, and can then be called again."""
+    """Simulate up to `end`. Return False if it needs larger buffers, and can then go on."""
     first_entry = int(network.first_out[network.source])
     while True:
         node = next_request(end, network, queues, record, shares, rate)

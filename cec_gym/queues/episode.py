@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.max_flow import carried_in_turn
 from ..model.network import Network
 from ..settings.config import Config
-from ..settings.serving import check_request_count
+from ..settings.queues import check_request_count
 from ..settings.sites import Site
 from ..simulation.episode import Episode, Stream
 from ..simulation.world import BLOCK
@@ -19,29 +19,28 @@ from ..topologies.instances import carry_over, draw_delays
 from .agenda import doubled
 from .bound import set_levels
 from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
-from .latencies import quantile_ms
 from .request_records import device_names, request_table
 from .requests import drop_on_lost_links
 from .servers import attach_samples, new_servers
-from .state import Queues, Service, ServingRecord, new_queues
+from .state import QueueRecord, Queues, Service, new_queues
 
 
-class ServingEpisode(Episode[ServingRecord]):
+class QueueEpisode(Episode[QueueRecord]):
     # Queues feel no difference at this duality gap, and the router takes half the time.
     routing_tolerance = 1e-4
     always_has_fractions = True
     ideal, regret_name, darkest_load = "bound", "gap to the fluid bound", 1.2
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
-        assert config.serving
-        self._serving = serving = config.serving
+        assert config.queues
+        self._settings = settings = config.queues
         super().__init__(config, seed, number)
         service = Service(
-            step_seconds=serving.step_seconds,
-            deadline=serving.deadline_ms / 1e3,
-            exponential=serving.service == "exponential",
-            jitter=serving.jitter,
-            discard_expired=serving.discard_expired,
+            step_seconds=settings.step_seconds,
+            deadline=settings.deadline_ms / 1e3,
+            exponential=settings.service == "exponential",
+            jitter=settings.jitter,
+            discard_expired=settings.discard_expired,
             most_hops=64 + 2 * self.world.network.source,
             key=int(self.stream(Stream.REQUESTS).integers(2**63)),
         )
@@ -51,10 +50,7 @@ class ServingEpisode(Episode[ServingRecord]):
 
     def loads(self) -> Floats:
         """Offered rate over capacity, as counted in the latest step."""
-        capacity = self.world.network.capacity
-        return np.asarray(
-            self.queues.links["measured_rate"] / np.where(capacity > 0.0, capacity, np.inf)
-        )
+        return self.loads_under(self.queues.links["measured_rate"])
 
     def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
         server, sharers = self.queues.links["server"], self.queues.links["sharers"]
@@ -70,8 +66,8 @@ class ServingEpisode(Episode[ServingRecord]):
             for device, kind in enumerate(self.hardware.tolist())
         ]
 
-    def requests(self, record: ServingRecord) -> Values:
-        """Those that were settled in the latest step."""
+    def requests(self, record: QueueRecord) -> Values:
+        """Return the requests that were settled in the latest step."""
         log = np.asarray(self.queues.log)[: record.reported]
         return request_table(log, self.world.network, self._device_names, self.accuracy)
 
@@ -80,18 +76,17 @@ class ServingEpisode(Episode[ServingRecord]):
         return device_names(self.config.topology.devices)
 
     def queue_lengths(self, step: int) -> Integers:
-        return np.asarray((self.queues.departures > step * self._serving.step_seconds).sum(1))
+        return np.asarray((self.queues.departures > step * self._settings.step_seconds).sum(1))
 
     def delays_ms(self) -> Floats:
         return np.asarray(1e3 * self.queues.links["delay"])
 
-    def latency_quantile_ms(self, fraction: float) -> float:
-        """Over all requests that were completed since the reset, late ones too."""
-        return quantile_ms(self.queues.latency_histogram, fraction)
+    def latency_counts(self) -> Integers:
+        return self.queues.latency_histogram.copy()
 
     @functools.cached_property
     def capacities(self) -> Floats:
-        """By version: its part of the bound's capacity, unless its own routes carry less. The bound
+        """Each version's part of the bound's capacity, unless its own routes carry less. The bound
         lets a host relay its own version, and the routers do not."""
         network = self.world.network
         capacities = carried_in_turn(network, np.argsort(-self.accuracy, kind="stable"))
@@ -105,11 +100,11 @@ class ServingEpisode(Episode[ServingRecord]):
         service = f"missed {info['missed']:.1%}", f"p99 {info['latency_p99_ms']:.0f} ms"
         return [*super().figures(info), *service]
 
-    def grow_buffers(self, record: ServingRecord) -> None:
+    def grow_buffers(self, record: QueueRecord) -> None:
         queues = self.queues
         if record.status == TOO_MANY_REQUESTS:
             rate = self.world.schedule.rate[record.step % BLOCK]
-            check_request_count(rate, self._serving.step_seconds)
+            check_request_count(rate, self._settings.step_seconds)
         elif record.status != BUFFERS_FULL:
             super().grow_buffers(record)
         elif record.completed == len(queues.latencies):
@@ -126,20 +121,20 @@ class ServingEpisode(Episode[ServingRecord]):
             )
 
     def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
-        if self._serving.load is None:
+        if self._settings.load is None:
             return self.config.sites, 1.0
         most = carried_in_turn(network, np.arange(self.config.versions)).sum()
-        rate = most * self.stream(Stream.MEAN_RATE, of_instance=True).uniform(*self._serving.load)
+        rate = most * self.stream(Stream.MEAN_RATE, of_instance=True).uniform(*self._settings.load)
         return self.config.sites, self._scale_to(rate)
 
     def _scale_to(self, mean_rate: float) -> float:
         scale = float(mean_rate / self.config.total_rate)
         check_request_count(
-            scale * self.config.peak_rate, self._serving.step_seconds, self.config.events
+            scale * self.config.peak_rate, self._settings.step_seconds, self.config.events
         )
         return scale
 
-    def _after_change(self, before: Network, record: ServingRecord) -> None:
+    def _after_change(self, before: Network, record: QueueRecord) -> None:
         """Requests on a link that has failed or is gone are dropped."""
         network, old = self.world.network, self.queues
         place = np.arange(len(network.tail))  # of each old link in the network as it now is
@@ -173,10 +168,10 @@ class ServingEpisode(Episode[ServingRecord]):
         record.unsettled_earnable += allowance
 
     def _new_queues(self, service: Service) -> Queues:
-        network, serving = self.world.network, self._serving
+        network, settings = self.world.network, self._settings
         apart = len(network.site_share) * self.world.routing.looks_at_queues
         for places, what in (
-            (serving.buffer, "the buffer"),
+            (settings.buffer, "the buffer"),
             (apart * self.config.versions, "the number of sites"),
         ):
             if len(network.tail) * places > MAX_BUFFER_PLACES:
@@ -184,17 +179,18 @@ class ServingEpisode(Episode[ServingRecord]):
                     f"{len(network.tail):,} links with {places:,} places each pass the limit of "
                     f"{MAX_BUFFER_PLACES:,} places; lower {what}"
                 )
-        delays = draw_delays(network, self.config.topology, serving.link_delay_ms, self._delays)
+        delays = draw_delays(network, self.config.topology, settings.link_delay_ms, self._delays)
         links = new_servers(network, delays / 1e3, self._has_one_processor())
         samples = attach_samples(links, network, self.hardware, self.config.profile)
-        return new_queues(network, service, links, samples, serving.buffer, apart, self._records())
+        return new_queues(network, service, links, samples, settings.buffer, apart, self._records())
 
     def _has_one_processor(self) -> Flags:
-        """By device. The others give each of their versions a capacity of its own."""
+        """Return whether each device's versions share a processor. The others give each of their
+        versions a capacity of its own."""
         return self.hardware >= 0
 
     def _records(self) -> bool:
-        return self._serving.record_requests
+        return self._settings.record_requests
 
     def _update_bound(self) -> None:
         utilities, queues = self.world.utilities, self.queues

@@ -10,11 +10,11 @@ from .algorithms import select
 from .bound import fill_by_gain, most_earnable
 from .latencies import count_latency
 from .requests import settle_if_late
-from .state import Queues, ServingRecord
+from .state import QueueRecord, Queues
 
 
 @inner_kernel
-def close_step(end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
+def close_step(end: float, network: Network, queues: Queues, record: QueueRecord) -> None:
     """Settle what has passed its deadline, and read the queues' meters."""
     tallies, seconds = queues.tallies, queues.service.step_seconds
     record.in_flight, record.max_load, load = 0, 0.0, 0.0
@@ -38,7 +38,7 @@ def close_step(end: float, network: Network, queues: Queues, record: ServingReco
 
 @inner_kernel
 def busy_seconds(queues: Queues, link: int, end: float) -> float:
-    """Of the link's server, in the step that ends then."""
+    """Return how long the link's server was busy, in the step that ends then."""
     server = queues.links[queues.links[link].server]
     return server.busy - max(server.free_at - end, 0.0)
 
@@ -49,7 +49,7 @@ def score(
     utilities: Utilities,
     queues: Queues,
     rate: float,
-    record: ServingRecord,
+    record: QueueRecord,
     by_version: VersionRecord,
 ) -> None:
     service, arrivals = queues.service, record.arrived - record.arrived_before
@@ -84,7 +84,7 @@ def score(
 
 
 @inner_kernel
-def start_counting(queues: Queues, record: ServingRecord, at_reset: int) -> None:
+def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
     """The reset's measurement is a trial, after which the episode starts with empty queues."""
     for version in range(len(queues.tallies)):
         tally = queues.tallies[version]

@@ -16,7 +16,7 @@ NO_ROUTE = -1
 
 @inner_kernel
 def add_up_paths(paths: Paths, weights: Floats) -> None:
-    """The exact router's flows by version and link."""
+    """Write the exact router's flows by version and link."""
     weights[:] = 0.0
     for path in range(paths.size[0]):
         for position in range(paths.start[path], paths.start[path + 1]):
@@ -31,7 +31,8 @@ def route_on_measurements(
     allocation: Floats,
     links: Records[Queue],
 ) -> None:
-    """Rounds of an iterative router on the flows counted in the last step, under its `allocation`.
+    """Run rounds of an iterative router on the flows counted in the last step, under its
+    `allocation`.
 
     Rounds after the first have no new count, and add the change that the fractions predict.
     """

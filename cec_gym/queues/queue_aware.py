@@ -47,7 +47,7 @@ def open_outward_routes(
 
 @inner_kernel
 def _times_from_source(network: Network, version: int, seconds: Floats, times: Floats) -> None:
-    """Bellman-Ford over the links that the version may use."""
+    """Find the times by Bellman-Ford, over the links that the version may use."""
     times[:] = np.inf
     times[network.source], improved = 0.0, True
     while improved:
@@ -64,10 +64,10 @@ def _times_from_source(network: Network, version: int, seconds: Floats, times: F
 def soonest_link(
     network: Network, links: Records[Queue], choices: Choices, request: Request, node: int
 ) -> int:
-    """A device knows its own queues. Of a host next to it, it knows the queue and the requests
-    that are on their last link to it. Beyond a relay it takes the time through empty queues, or
-    the finish that the relay last estimated if that is later, as in Q-routing (Boyan and Littman,
-    1993)."""
+    """Choose the request's next link. A device knows its own queues. Of a host next to it, it knows
+    the queue and the requests that are on their last link to it. Beyond a relay it takes the time
+    through empty queues, or the finish that the relay last estimated if that is later, as in
+    Q-routing (Boyan and Littman, 1993)."""
     best, soonest, version, now = NO_ROUTE, np.inf, request.version, request.due
     row = request.entry * choices.rows_per_site + version
     for choice in range(choices.start[row, node], choices.start[row, node + 1]):

@@ -10,7 +10,7 @@ from .state import ON_TIME, OUTCOMES
 
 
 def device_names(devices: Sequence[Hashable]) -> Values:
-    """Numbers if all names are, and else text. The last stands for no device."""
+    """Return numbers if all names are, and else text. The last stands for no device."""
     if all(isinstance(name, int | np.integer) and 0 <= name < 2**63 for name in devices):
         return np.array([*devices, -1], np.int64)
     return np.array([*map(str, devices), ""])

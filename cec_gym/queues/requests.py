@@ -14,17 +14,15 @@ from ..support.jit import inlined_kernel, inner_kernel, kernel
 from .agenda import pop, push
 from .algorithms import next_bits, uniform
 from .next_hops import NO_ROUTE
-from .state import DROPPED, LATE, ON_TIME, Queues, Request, ServingRecord, Settled
+from .state import DROPPED, LATE, ON_TIME, QueueRecord, Queues, Request, Settled
 
 STEP_OVER, NEEDS_ROOM = -1, -2  # in place of a node
 _UNIT_SPREAD = math.sqrt(12.0)  # gives a uniform draw a standard deviation of 1
 
 
 @inner_kernel
-def open_step(
-    queues: Queues, record: ServingRecord, begin: float, rate: float, stream: int
-) -> None:
-    """Each step's arrivals have a stream of their own, which no action touches."""
+def open_step(queues: Queues, record: QueueRecord, begin: float, rate: float, stream: int) -> None:
+    """Begin a step. Its arrivals have a stream of their own, which no action touches."""
     for link in range(len(queues.links)):
         queue = queues.links[link]
         queue.offered, queue.busy = 0, max(queue.free_at - begin, 0.0)
@@ -40,7 +38,7 @@ def in_hand(queues: Queues) -> Request:
 
 @inlined_kernel
 def next_request(
-    end: float, network: Network, queues: Queues, record: ServingRecord, shares: Floats, rate: float
+    end: float, network: Network, queues: Queues, record: QueueRecord, shares: Floats, rate: float
 ) -> int:
     """Take in hand the next request that needs a link, and return the node where it is.
 
@@ -70,7 +68,7 @@ def next_request(
 
 
 @inlined_kernel
-def send(link: int, end: float, network: Network, queues: Queues, record: ServingRecord) -> None:
+def send(link: int, end: float, network: Network, queues: Queues, record: QueueRecord) -> None:
     """The request in hand joins that link's queue, or is dropped."""
     request = in_hand(queues)
     if len(queues.sent) and link != NO_ROUTE:
@@ -91,7 +89,7 @@ def send(link: int, end: float, network: Network, queues: Queues, record: Servin
 
 
 @inlined_kernel
-def _draw_arrival(record: ServingRecord, now: float, rate: float) -> None:
+def _draw_arrival(record: QueueRecord, now: float, rate: float) -> None:
     record.rng_state, chance = uniform(record.rng_state)
     record.next_arrival = now - math.log(chance) / rate if rate > 0.0 else np.inf
 
@@ -99,7 +97,7 @@ def _draw_arrival(record: ServingRecord, now: float, rate: float) -> None:
 @inlined_kernel
 def _arrive(
     request: Request,
-    record: ServingRecord,
+    record: QueueRecord,
     now: float,
     shares: Floats,
     site_share: Floats,
@@ -128,7 +126,8 @@ def _drawn(shares: Floats, chance: float) -> int:
 
 @inlined_kernel
 def _join(request: Request, link: int, network: Network, queues: Queues) -> bool:
-    """Returns False if the buffer is full: the request that many places ahead is still there."""
+    """Join a queue, or return False if it is full: the request that many places ahead is still
+    there."""
     own, service, now = queues.links[link], queues.service, request.due
     own.offered += 1
     server = np.uint64(own.server)
@@ -156,7 +155,7 @@ def _join(request: Request, link: int, network: Network, queues: Queues) -> bool
 
 
 @inlined_kernel
-def drop(request: Request, network: Network, queues: Queues, record: ServingRecord) -> None:
+def drop(request: Request, network: Network, queues: Queues, record: QueueRecord) -> None:
     if not request.late:
         record.dropped += 1
         queues.tallies[request.version].missed += 1
@@ -165,7 +164,7 @@ def drop(request: Request, network: Network, queues: Queues, record: ServingReco
 
 @inlined_kernel
 def settle_if_late(
-    request: Request, now: float, network: Network, queues: Queues, record: ServingRecord
+    request: Request, now: float, network: Network, queues: Queues, record: QueueRecord
 ) -> None:
     if not request.late and now > request.arrived_at + queues.service.deadline:
         record.late += 1
@@ -175,7 +174,7 @@ def settle_if_late(
 
 
 @inlined_kernel
-def _complete(request: Request, network: Network, queues: Queues, record: ServingRecord) -> None:
+def _complete(request: Request, network: Network, queues: Queues, record: QueueRecord) -> None:
     latency = queues.latencies[record.completed] = request.due - request.arrived_at
     record.completed += 1
     queues.tallies[request.version].completed += 1
@@ -190,7 +189,7 @@ def _complete(request: Request, network: Network, queues: Queues, record: Servin
 
 @inlined_kernel
 def _log(
-    request: Request, outcome: int, network: Network, log: Records[Settled], record: ServingRecord
+    request: Request, outcome: int, network: Network, log: Records[Settled], record: QueueRecord
 ) -> None:
     if len(log):
         row, at_host = log[record.logged], request.hops > 0 and network.serves[request.link] >= 0
@@ -202,10 +201,8 @@ def _log(
 
 
 @kernel
-def drop_on_lost_links(
-    network: Network, queues: Queues, record: ServingRecord, lost: Flags
-) -> None:
-    """`lost` is by link. The agenda is then no heap."""
+def drop_on_lost_links(network: Network, queues: Queues, record: QueueRecord, lost: Flags) -> None:
+    """Drop the requests on the `lost` links. The caller must sort the event queue again."""
     agenda, kept = queues.agenda, 0
     for place in range(1, record.in_network + 1):
         entry = agenda[place]

@@ -16,7 +16,7 @@ OUTCOMES = ("on_time", "late", "dropped")
 ON_TIME, LATE, DROPPED = range(len(OUTCOMES))
 
 
-class ServingRecord(StepRecord):
+class QueueRecord(StepRecord):
     under_way: int  # a step has begun, and waits for larger buffers
     next_arrival: float
     rng_state: int  # of the arrivals' random stream

@@ -23,7 +23,7 @@ class Dashboard:
         self._drawing: NetworkDrawing | None = None
 
     def draw(self, episode: AnyEpisode, info: Info, regrets: Sequence[tuple[int, float]]) -> Pixels:
-        """Returns the picture as an RGB array."""
+        """Return the picture as an RGB array."""
         network = episode.world.network
         if self._drawing is None or self._drawing.network is not network:
             self.figure.clear()

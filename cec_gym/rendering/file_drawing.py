@@ -14,7 +14,7 @@ _CAPACITY_STYLE = {"size": 7, "ha": "center", "va": "center", "backgroundcolor":
 
 
 def file_figure(topology: Topology | None, trace: Trace | None) -> Figure:
-    heights = [5.5] * (topology is not None) + [2.8] * (trace is not None)
+    heights = [height for height, part in ((5.5, topology), (2.8, trace)) if part is not None]
     figure = Figure((8, sum(heights)), layout="constrained")
     panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     if topology is not None:

@@ -145,7 +145,7 @@ class NetworkDrawing:
         colour_axes.tick_params(labelsize=8)
 
     def update(self, load: Floats, step: int | None = None) -> None:
-        """With `step`, it also shows the queues and who is loading."""
+        """Redraw the network. With `step`, it also shows the queues and who is loading."""
         network, shown, episode = self.network, load[self._between], self._episode
         hosted = np.zeros(network.source)
         for version, dots in enumerate(self._versions):
@@ -176,7 +176,7 @@ class NetworkDrawing:
 
 
 def _arrowheads(tail: Floats, head: Floats, extent: Floats) -> Floats:
-    """A triangle at the middle of each link, of one size on the page."""
+    """Return a triangle at the middle of each link, of one size on the page."""
     extent = np.where(extent > 0.0, extent, extent.max() or 1.0)
     along = (head - tail) / extent
     along *= 0.03 / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-12)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import ColorType
 
-from ..files.writing import printable, write_atomically
+from ..support.writing import printable, write_atomically
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then Matplotlib's.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
@@ -21,7 +21,8 @@ def colour(index: int) -> ColorType:
 
 
 def literal(text: object) -> str:
-    """Users' text, safe from Matplotlib, which reads $...$ as mathematics and hides _names."""
+    """Return users' text, safe from Matplotlib, which reads $...$ as mathematics and hides
+    _names."""
     shown = printable(text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
@@ -33,7 +34,7 @@ def tidy(axes: Axes) -> None:
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Over a narrow range Matplotlib labels every minor tick, and the labels collide."""
+    """Label few ticks. Over a narrow range Matplotlib labels every minor one, and they collide."""
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
         axis.set_major_locator(MaxNLocator(4))

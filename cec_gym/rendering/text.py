@@ -2,11 +2,11 @@
 
 from typing import TypedDict
 
-from ..files.writing import printable
 from ..settings.config import Config
 from ..simulation.batch import Info
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
+from ..support.writing import printable
 
 
 def version_names(config: Config) -> list[str]:
@@ -34,7 +34,7 @@ LinkRow = TypedDict(
 
 
 def link_table(episode: AnyEpisode, loads: Floats) -> list[LinkRow]:
-    """Every link that is up, busiest first."""
+    """Return every link that is up, busiest first."""
     network = episode.world.network
     names = [*map(str, episode.config.topology.devices), None, None]
     columns = network.tail, network.head, network.serves, loads * network.capacity

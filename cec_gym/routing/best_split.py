@@ -98,7 +98,8 @@ def _evaluate(
 def _fill_share_hessian(
     network: Network, utilities: Utilities, paths: Paths, work: Workspace, rate: float
 ) -> None:
-    """From how the links' flows follow each share. Differences of slopes would be too noisy."""
+    """Write the Hessian by the shares, from how the links' flows follow each. Differences of slopes
+    would be too noisy."""
     shares, hessian = work.split_scratch[_SHARES], work.split_scratch[_HESSIAN:]
     for version in range(len(shares)):
         added = work.added_flow[version]
@@ -167,7 +168,7 @@ def _newton_move(network: Network, rows: Floats) -> None:
 
 @inner_kernel
 def _shift(rows: Floats, giver: int, taker: int) -> float:
-    """The best amount under the model."""
+    """Return the best amount to shift, under the model."""
     hessian, left = rows[_HESSIAN:], rows[_SHARES, giver] + rows[_MOVE, giver]
     difference = rows[_MODEL_SLOPES, giver] - rows[_MODEL_SLOPES, taker]
     bend = hessian[giver, giver] + hessian[taker, taker] - 2.0 * hessian[giver, taker]

@@ -41,7 +41,7 @@ def eliminate(matrix: Floats, size: int) -> bool:
 
 @inner_kernel
 def solve_forwards(factors: Floats, size: int, vector: Floats) -> None:
-    """From what enters at each state, to the total that passes through it."""
+    """Turn what enters at each state into the total that passes through it."""
     for countdown in range(size - 1, 0, -1):
         state = np.uint64(countdown)
         passing = vector[state] = vector[state] * factors[state, state]
@@ -58,7 +58,7 @@ def solve_forwards(factors: Floats, size: int, vector: Floats) -> None:
 
 @inner_kernel
 def solve_backwards(factors: Floats, size: int, vector: Floats) -> None:
-    """From the cost of a visit to each state, to the expected cost from there on."""
+    """Turn the cost of a visit to each state into the expected cost from there on."""
     for countdown in range(size - 1, 0, -1):
         state = np.uint64(countdown)
         cost = vector[state] * factors[state, state]

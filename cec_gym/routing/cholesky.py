@@ -44,7 +44,7 @@ def solve_by_cholesky(paths: Paths, work: Workspace, free: Indices) -> int:
 
 @inner_kernel
 def _fill_hessian(paths: Paths, work: Workspace, free: Indices, size: int) -> None:
-    """The upper triangle of Zᵀ·curvature·Z and the damping, in blocks of LANES × LANES."""
+    """Write the upper triangle of Zᵀ·curvature·Z and the damping, in blocks of LANES × LANES."""
     hessian, start, links = work.hessian, paths.start, paths.links
     damping, absorber = work.path_scratch[DAMPING], work.commodity_scratch[0]
     for left in range(0, size, LANES):

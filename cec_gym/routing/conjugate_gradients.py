@@ -60,7 +60,7 @@ def solve_by_conjugate_gradients(
 
 @inner_kernel
 def _sort_by_commodity(paths: Paths, free: Indices, order: Indices, end: Indices) -> None:
-    """A counting sort into `order`, which leaves in `end` where each commodity ends."""
+    """Sort the paths into `order` by counting, and leave in `end` where each commodity ends."""
     end[:] = 0
     for path in free:
         end[paths.commodity[path]] += 1

@@ -111,7 +111,7 @@ def follow_fractions(network: Network, forwarding: Forwarding) -> None:
 
 @inner_kernel
 def _pin_entries(network: Network, fraction: Floats, version: int) -> None:
-    """No router chooses where the sites' requests start."""
+    """Set the source's fractions, as no router chooses where the sites' requests start."""
     served, first = served_share(network, version), np.int64(network.first_out[network.source])
     for site in range(len(network.site_share)):
         fraction[first + site] = entering_share(network, version, site) / max(served, 1e-300)
@@ -135,7 +135,7 @@ def carry(network: Network, forwarding: Forwarding, allocation: Floats) -> float
 
 @kernel
 def broadcast_marginals(network: Network, forwarding: Forwarding) -> None:
-    """The paper's marginal cost broadcast, at the flows of the last `carry`."""
+    """Run the paper's marginal cost broadcast, at the flows of the last `carry`."""
     own, slope = forwarding.node_scratch[0], forwarding.slope
     for version in range(len(network.reached)):
         fraction, routes = forwarding.fraction[version], network.routes[version]
@@ -153,7 +153,7 @@ def broadcast_marginals(network: Network, forwarding: Forwarding) -> None:
 
 @inner_kernel
 def marginal_cost(network: Network, forwarding: Forwarding, version: int) -> float:
-    """The derivative of the last `carry` by a version's rate, with the fractions held."""
+    """Return the derivative of the last `carry` by a version's rate, with the fractions held."""
     total = 0.0
     for link in network.routes[version, : network.route_count[version]]:
         passing = (
@@ -203,7 +203,7 @@ def _open_traps(network: Network, forwarding: Forwarding, version: int, escape: 
 
 @inner_kernel
 def _solve_visits(network: Network, forwarding: Forwarding, version: int) -> bool:
-    """Returns whether the chain mixes slowly enough to be worth searching for traps."""
+    """Solve for the visits. Return whether the chain mixes slowly enough to search it for traps."""
     if forwarding.factors.shape[1] == 0:
         return _sweep_visits(network, forwarding, version) > 200
     factors, rank = forwarding.factors[version], forwarding.rank[version]
@@ -241,7 +241,8 @@ def _rank_relays(network: Network, version: int, rank: Indices) -> int:
 
 @inner_kernel
 def _pack_fractions(network: Network, forwarding: Forwarding, version: int) -> None:
-    """Into `link_scratch`, in the order of the sweeps: on a large network, memory sets the pace."""
+    """Copy the fractions to `link_scratch` in the sweeps' order, as memory sets a large network's
+    pace."""
     for index in range(np.uint64(network.route_count[version])):
         forwarding.link_scratch[index] = forwarding.fraction[
             version, network.routes[version, index]

@@ -79,7 +79,8 @@ def solve(
 
 @inner_kernel
 def least_marginal_cost(network: Network, paths: Paths, work: Workspace, version: int) -> float:
-    """After a routing solve: the optimal cost's derivative by a demand (the envelope theorem).
+    """Return the optimal cost's derivative by a demand, after a routing solve (the envelope
+    theorem).
 
     That is the dual. But the gap hardly constrains the paths of a very small demand, and one of 0
     has none, so there it is the shortest path.
@@ -185,7 +186,7 @@ def _evaluate_master(
 
 @inner_kernel
 def _master_gap(paths: Paths, work: Workspace) -> float:
-    """The duality gap over the known paths alone."""
+    """Return the duality gap over the known paths alone."""
     saving = work.commodity_scratch[0]
     saving[:] = 0.0
     for path in range(paths.size[0]):

@@ -90,7 +90,7 @@ def empty_paths(network: Network, joint: bool, tolerance: float, sites: int, roo
 
 
 def enlarged(network: Network, paths: Paths, room: int) -> Paths:
-    """The same paths with room for more."""
+    """Return the same paths with room for more."""
     larger = empty_paths(network, paths.joint, paths.tolerance, paths.sites, room)
     for name in Paths._fields[3:]:
         old, new = getattr(paths, name), getattr(larger, name)
@@ -130,14 +130,15 @@ def new_workspace(network: Network, room: int, dense_size: int) -> Workspace:
 
 @inner_kernel
 def is_large_enough(work: Workspace, other: Workspace) -> bool:
-    """For another instance of the same configuration, with the same results."""
+    """Return whether the workspace serves another instance of the configuration, with the same
+    results."""
     has_room = len(work.slope) >= len(other.slope) and len(work.step) >= len(other.step)
     return has_room and len(work.hessian) == len(other.hessian)
 
 
 @inner_kernel
 def set_demand(network: Network, paths: Paths, version: int, rate: float) -> float:
-    """Returns the part of the rate that can be served."""
+    """Set a version's demand, and return the part of the rate that can be served."""
     served = rate * served_share(network, version)
     if not paths.sites:
         paths.demand[version] = served
@@ -148,14 +149,14 @@ def set_demand(network: Network, paths: Paths, version: int, rate: float) -> flo
 
 @inner_kernel
 def commodities_of(paths: Paths, version: int) -> tuple[int, int]:
-    """The first, and the one after the last."""
+    """Return a version's first commodity, and the one after its last."""
     each = max(paths.sites, 1)
     return (0, 1) if paths.joint else (version * each, (version + 1) * each)
 
 
 @inner_kernel
 def cost_from_site(network: Network, work: Workspace, site: int) -> float:
-    """The least marginal cost, after `shortest_paths`."""
+    """Return the least marginal cost, after `shortest_paths`."""
     link = np.int64(network.first_out[network.source]) + site
     return float(work.slope[link] + work.distance[network.head[link]])
 
@@ -211,8 +212,9 @@ def drop_broken(capacity: Floats, paths: Paths, keep: Floats) -> None:
 
 @inner_kernel
 def shortest_paths(network: Network, work: Workspace, version: int, under: float) -> None:
-    """Each node's least marginal cost to the sink, and the link that starts that route. They are
-    exact where a route from the source could cost less than `under`, and elsewhere may be too high.
+    """Find each node's least marginal cost to the sink, and the link that starts that route. They
+    are exact where a route from the source could cost less than `under`, and elsewhere may be too
+    high.
 
     Bellman-Ford over the nodes nearest to a host first. Routes rarely lead away from a host, so
     the first pass finds most of them, and the others mostly only check.

@@ -55,7 +55,7 @@ def routing_round(
     allocation: Floats,
     cost_above_idle: float,
 ) -> None:
-    """One round of an iterative router, at the links' present slopes."""
+    """Run one round of an iterative router, at the links' present slopes."""
     broadcast_marginals(network, forwarding)
     _run_round(routing.place, network, forwarding, routing.options, allocation, cost_above_idle)
     follow_fractions(network, forwarding)

@@ -10,7 +10,8 @@ from .scratch_rows import FREE, INVERSE_PIVOT
 
 @inner_kernel
 def predict_flows(paths: Paths, work: Workspace) -> None:
-    """Before a solve, with its demands set. The solve rescales what this cuts off at zero."""
+    """Move the flows towards their new demands, before a solve. The solve rescales what this cuts
+    off at zero."""
     if paths.sensitive_count[0] == 0:
         return
     change = work.commodity_scratch[0]
@@ -29,7 +30,8 @@ def predict_flows(paths: Paths, work: Workspace) -> None:
 
 @inner_kernel
 def note_sensitivity(paths: Paths, work: Workspace) -> None:
-    """After a solve. More demand goes to its commodity's absorber, and a Newton step spreads it.
+    """Note how the flows follow the demands, after a solve. More demand goes to its commodity's
+    absorber, and a Newton step spreads it.
 
     Each commodity has a lane of `work.response`, and each free path a row.
     """
@@ -81,7 +83,7 @@ def _lower_marginal_costs(paths: Paths, work: Workspace, unknowns: int, count: i
 
 @inner_kernel
 def _solve_again(work: Workspace, size: int) -> None:
-    """For all lanes of the response at once, from the UᵀDU that the Newton step left."""
+    """Solve for all lanes of the response at once, from the UᵀDU that the Newton step left."""
     factors, inverse, response = work.hessian, work.path_scratch[INVERSE_PIVOT], work.response
     for pivot in range(np.uint64(size)):
         for lane in range(LANES):

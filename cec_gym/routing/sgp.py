@@ -24,7 +24,7 @@ def sgp_round(
     allocation: Floats,
     cost_above_idle: float,
 ) -> None:
-    """One step of every device.
+    """Take one step at every device.
 
     With `published_bound`, M_jj = (t_i / 2)·(A_ij + n_i·h_j·A), where A_ij bounds the link's
     curvature at the highest cost seen and A is the largest A_ij. Otherwise M_jj is t_i times

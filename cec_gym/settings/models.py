@@ -54,7 +54,8 @@ _KEYS = ("name", "accuracy", "gflops")
 
 
 def parse_models(models: Any) -> tuple[Model, ...]:
-    """A family's name, or a list of model names and {"name", "accuracy", "gflops"} mappings."""
+    """Parse a family's name, or a list of model names and {"name", "accuracy", "gflops"}
+    mappings."""
     if isinstance(models, str):
         return FAMILIES[checks.choice("model family", models, FAMILIES)]
     if not checks.is_sequence(models) or len(models) == 0:
@@ -82,6 +83,6 @@ def parse_models(models: Any) -> tuple[Model, ...]:
 
 
 def speedups(models: tuple[Model, ...]) -> tuple[float, ...]:
-    """Requests served per unit of capacity: 1 for a model of the geometric mean size."""
+    """Return requests served per unit of capacity: 1 for a model of the geometric mean size."""
     typical = math.exp(sum(math.log(model.gflops) for model in models) / len(models))
     return tuple(typical / model.gflops for model in models)

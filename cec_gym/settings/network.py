@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, warn
+from ..readers.networks.roles import parse_options
+from ..readers.networks.sources import fixed_topology
 from ..support import checks
 from ..support.limits import MAX_DEVICES
 from ..topologies.generators import GENERATORS, generated_topology
 from ..topologies.named import MEAN_CAPACITY
-from ..topologies.roles import parse_options
-from ..topologies.sources import fixed_topology
 from ..topologies.topology import DEVICE_KEYS, Topology, Usage
-from .serving import span
+from .queues import span
 
 
 def parse_capacity_range(values: Mapping[str, Any]) -> tuple[float, float]:
@@ -28,7 +28,7 @@ def parse_capacity_range(values: Mapping[str, Any]) -> tuple[float, float]:
 
 
 def parse_topology(
-    values: dict[str, Any], given: Mapping[str, Any], mean_capacity: float, serving: bool
+    values: dict[str, Any], given: Mapping[str, Any], mean_capacity: float, has_queues: bool
 ) -> Topology:
     name, size = values["topology"], values["request_bits"]
     request_bits = None if size is None else checks.positive("request_bits", size)
@@ -43,7 +43,7 @@ def parse_topology(
         probability = checks.number("edge_probability", values["edge_probability"], 0.0, 1.0)
         topology = generated_topology(name, nodes, probability)
     else:
-        usage = Usage(mean_capacity, request_bits, values["link_mbps"] is None, serving)
+        usage = Usage(mean_capacity, request_bits, values["link_mbps"] is None, has_queues)
         topology = fixed_topology(name, options, usage)
         for unused in ("nodes", "edge_probability"):
             if unused in given:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import InputError, warn
+from ..readers.profiles import names_a_profile_file, read_measurements
 from ..support import checks
 from ..support.arrays import Floats
 from .models import FAMILIES, Model
-from .profile_tables import names_a_profile_file, read_measurements
 
 # Milliseconds per 640-pixel image for YOLO11 n, s, m, l and x, without pre- and post-processing.
 # From Ultralytics' NVIDIA Jetson guide (docs/en/guides/nvidia-jetson.md at commit c1c106e5).
@@ -36,18 +36,19 @@ class Profile:
     loading_s: Mapping[tuple[str, str], float] = field(default_factory=dict)  # where it is known
 
     def capacities(self) -> dict[str, Floats]:
-        """Requests per second by version, for each hardware."""
+        """Return requests per second by version, for each hardware."""
         return dict(zip(self.hardware, 1e3 / self.milliseconds, strict=True))
 
     def of(self, names: list[str]) -> "Profile":
-        """With these of its models, in this order."""
+        """Return the profile with these of its models, in this order."""
         known = [model.name for model in self.models]
         chosen = [known.index(checks.choice("model of the profile", name, known)) for name in names]
         models = tuple(self.models[place] for place in chosen)
         return replace(self, models=models, milliseconds=self.milliseconds[:, chosen])
 
     def thinned(self, count: int) -> "Profile":
-        """With `count` of its models, evenly spread from the first to the last."""
+        """Return the profile with `count` of its models, evenly spread from the first to the
+        last."""
         if count > len(self.models):
             raise InputError(
                 f"{count} versions were asked for, and the profile has {len(self.models)}; "
@@ -58,7 +59,7 @@ class Profile:
 
 
 def parse_profile(profile: object, options: object = None) -> Profile:
-    """A name, or a table: a file, a DataFrame or a list of mappings."""
+    """Parse a profile's name, or a table: a file, a DataFrame or a list of mappings."""
     if isinstance(profile, str) and not names_a_profile_file(profile):
         if options:
             warn("profile_options is ignored: it applies to tables only")

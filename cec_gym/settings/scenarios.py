@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.documents import read_json, read_yaml
+from ..readers.files.documents import read_json, read_yaml
+from ..readers.networks.locations import names_a_file
+from ..readers.profiles import as_rows, names_a_profile_file
 from ..support import checks
 from ..support.limits import MAX_SCENARIO_BYTES
-from ..topologies.locations import names_a_file
-from .profile_tables import as_rows, names_a_profile_file
 from .traces import trace_options
 
 FORMAT_VERSION = 1
@@ -33,7 +33,7 @@ def read_scenario(path: Any, known: Iterable[str]) -> dict[str, Any]:
 
 
 def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The same arguments, with relative paths made absolute from `folder`."""
+    """Return the same arguments, with relative paths made absolute from `folder`."""
 
     def absolute(path: Any) -> Any:
         if not isinstance(path, str | Path):
@@ -60,7 +60,7 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
 def with_site_traces(
     arguments: Mapping[str, Any], change: Callable[[Any], object]
 ) -> dict[str, Any]:
-    """The same arguments, with `change` applied to each trace in `devices`."""
+    """Return the same arguments, with `change` applied to each trace in `devices`."""
 
     def changed(device: Any) -> Any:
         rate = device.get("rate") if isinstance(device, Mapping) else None

@@ -4,7 +4,7 @@ import numbers
 from dataclasses import dataclass
 
 from ..errors import InputError, warn
-from ..files.notes import listed
+from ..readers.files.notes import listed
 from ..support import checks
 from ..topologies.topology import Topology
 from .traces import Trace, parse_trace
@@ -22,7 +22,7 @@ class Site:
 
 
 def parse_sites(topology: Topology) -> tuple[Site, ...]:
-    """In the order of the devices. One whose rate is 0 is no site."""
+    """Return the sites, in the order of the devices. One whose rate is 0 is no site."""
     sites = []
     for device, rate in sorted(topology.rate.items()):
         name = f"rate of device {checks.show.repr(topology.devices[device])}"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..readers.traces.options import Options
 from ..support import checks
 from ..support.arrays import Floats
 from ..support.limits import LARGEST, MAX_TRACE_STEPS
-from ..traffic.options import Options
 
 FILE_KEYS = Options._fields
 _KEYS = ("file", "rates", "mean_rate", "part", "offset", *FILE_KEYS)
@@ -29,7 +29,7 @@ class Trace:
 
 
 def trace_options(trace: Any) -> dict[str, Any]:
-    """The mapping form of any `trace` argument."""
+    """Return the mapping form of any `trace` argument."""
     if isinstance(trace, Mapping):
         return dict(checks.mapping("trace", trace, _KEYS))
     return {"file" if isinstance(trace, str | os.PathLike) else "rates": trace}
@@ -42,7 +42,7 @@ def parse_trace(trace: Any, total_rate: float | None) -> Trace:
         raise InputError("trace needs either 'file' or 'rates'")
     file_options = {key: options[key] for key in FILE_KEYS if key in options}
     if "file" in options:
-        from ..traffic.readers import read_rates  # most environments read no file
+        from ..readers.traces.readers import read_rates  # most environments read no file
 
         rates, seconds = read_rates(options["file"], file_options)
     elif file_options:
@@ -77,8 +77,8 @@ def _listed_rates(listed: Any) -> Floats:
         raise InputError(f"trace must hold only numbers: {error}") from None
     if rates.ndim != 1:
         raise InputError(f"trace must be a flat list of rates, got shape {rates.shape}")
-    for bad in np.flatnonzero(~((rates >= 0) & (rates <= LARGEST)))[:1]:
-        checks.number(f"trace[{bad}]", float(rates[bad]))
+    if (wrong := ~((rates >= 0) & (rates <= LARGEST))).any():
+        checks.number(f"trace[{wrong.argmax()}]", float(rates[wrong][0]))
     return rates
 
 

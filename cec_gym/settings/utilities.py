@@ -115,7 +115,7 @@ def draw_utilities(
 
 
 def describe_utilities(utility: str | UtilityList, drawn: Utilities) -> list[Any]:
-    """The current utilities, in the form that the `utility` argument takes."""
+    """Return the current utilities, in the form that the `utility` argument takes."""
     described: list[Any] = []
     for version, (kind, a, b, scale) in enumerate(
         zip(*(x.tolist() for x in drawn[:4]), strict=True)

@@ -51,12 +51,12 @@ class Simulation(Generic[Record, OwnEpisode]):
         self._seeds: dict[int, tuple[int, int]] = {}
         self._next_event_step = np.zeros(count, np.int64)
         self._delay = DelayLine(delay, count, layout) if delay else None
-        self._keys = (*self.info_keys, *["optimal_utility"] * config.optimum)
+        self._keys = (*self.info_keys, "optimal_utility") if config.optimum else self.info_keys
         self._attach()
 
     @staticmethod
     def sizes(config: Config) -> tuple[int, int]:
-        """Of an action and of an observation."""
+        """Return the sizes of an action and of an observation."""
         return config.versions, AllocationLayout(config.versions, config.feedback).size
 
     def _attach(self) -> None:
@@ -70,7 +70,7 @@ class Simulation(Generic[Record, OwnEpisode]):
             self._pack(index)
 
     def first_info(self) -> Info:
-        """Of a batch of one."""
+        """Return the `info` of a batch of one."""
         figures = self._reported.item(0)
         return self._completed(dict(zip(self._keys, figures)), self._first_versions)  # noqa: B905 (slow)
 
@@ -80,7 +80,8 @@ class Simulation(Generic[Record, OwnEpisode]):
         )
 
     def _completed(self, info: Info, by_version: VersionRecord) -> Info:
-        """For one instance, or for all. Arrays are copied, so that it never changes."""
+        """Add the figures by version, for one instance or for all. Arrays are copied, so that it
+        never changes."""
         info["allocation"] = by_version.allocation.copy()
         info["unreachable"] = by_version.unreachable.copy()
         if self.config.optimum:
@@ -142,7 +143,7 @@ class Simulation(Generic[Record, OwnEpisode]):
         raise NotImplementedError
 
     def step_one(self) -> None:
-        """The short way for a batch of one."""
+        """Step a batch of one, in the short way."""
         if self.steps.item(0) >= self._next_event_step.item(0):
             self.apply_events(0)
         if self._needs_python or self._run(0, 1, _WHOLE_STEP):
@@ -187,15 +188,16 @@ class Simulation(Generic[Record, OwnEpisode]):
             self._pack(index)
 
     def _step_with_python(self, index: int, at_reset: int = 0) -> None:
-        """A step with Python's help."""
+        """Take a step with Python's help."""
         self._run_until_done(index, _WHOLE_STEP | at_reset)
 
     def _bind(self, packed: PackedInstances) -> BoundKernel:
-        """What runs phases of a step on a range of instances, and counts those that must stop."""
+        """Return what runs phases of a step on a range of instances, and counts those that must
+        stop."""
         raise NotImplementedError
 
     def _instance(self, index: int) -> tuple[object, ...]:
-        """All the arrays that the kernel needs of it."""
+        """Return all the arrays that the kernel needs of it."""
         raise NotImplementedError
 
     def _rows(self, index: int) -> tuple[Floats, Floats32, VersionRecord]:

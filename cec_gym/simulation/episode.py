@@ -90,7 +90,8 @@ class Episode(Generic[Record]):
         self._draw_block()
 
     def stream(self, purpose: Stream, of_instance: bool = False) -> np.random.Generator:
-        """What is `of_instance` is pinned by the `instance` argument."""
+        """Return the random stream for a purpose. The `instance` argument pins what is
+        `of_instance`."""
         pinned = self.config.instance if of_instance else None
         seed, number = self._key if pinned is None else (pinned, 0)
         sequence = np.random.SeedSequence(seed, spawn_key=(number, int(purpose)))
@@ -102,7 +103,7 @@ class Episode(Generic[Record]):
         return min(self._block_end, self._timeline.next_step if self._timeline else NEVER)
 
     def loads(self) -> Floats:
-        """F/C of every link at the latest step."""
+        """Return F/C of every link at the latest step."""
         world, capacity = self.world, self.world.network.capacity
         if self._start_of_fractions():
             flow = world.forwarding.link_flow
@@ -111,10 +112,15 @@ class Episode(Generic[Record]):
             carried = paths.flow[:count] * (paths.demand[paths.commodity[:count]] > 0.0)
             on_links = np.repeat(carried, np.diff(paths.start[: count + 1]))
             flow = np.bincount(paths.links[: len(on_links)], on_links, len(capacity)).astype(float)
+        return self.loads_under(flow)
+
+    def loads_under(self, flow: Floats) -> Floats:
+        """Return F/C of every link under these flows, and 0 where a link is down."""
+        capacity = self.world.network.capacity
         return flow / np.where(capacity > 0.0, capacity, np.inf)
 
     def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
-        """The links' capacities and loads, where versions may share a processor."""
+        """Return the links' capacities and loads, where versions may share a processor."""
         return self.world.network.capacity, loads
 
     def hosts(self, version: int) -> Integers:
@@ -122,27 +128,30 @@ class Episode(Generic[Record]):
         return np.asarray(network.tail[network.serves == version], np.int64)
 
     def loading(self, step: int) -> Integers | None:
-        """The devices that are loading a model after that many steps, where they can."""
+        """Return the devices that are loading a model after that many steps, where they can."""
         return None
 
     def device_settings(self) -> list[dict[str, object]]:
-        """By device, its node's attributes that the network does not tell. None removes one."""
+        """Return each device's attributes that the network does not tell. None removes one."""
         return []
 
     def queue_lengths(self, step: int) -> Integers | None:
-        """The requests at each link after that many steps, where there are queues."""
+        """Return the requests at each link after that many steps, where there are queues."""
+        return None
+
+    def latency_counts(self) -> Integers | None:
         return None
 
     def delays_ms(self) -> Floats | None:
         return None
 
     def figures(self, info: Mapping[str, float]) -> list[str]:
-        """What a headline says of a step."""
+        """Return what a headline says of a step."""
         names = {"utility": "utility", "cost": "cost", "regret": self.regret_name}
         return [f"{name} {info[key]:z.2f}" for key, name in names.items() if key in info]
 
     def apply_due_events(self, record: Record) -> None:
-        """This may replace `world`."""
+        """Apply the events before the next step, which may replace `world`."""
         step = int(record.step)
         if step >= self._block_end:
             self._draw_block()
@@ -191,15 +200,16 @@ class Episode(Generic[Record]):
         )
 
     def _topology_and_sites(self) -> tuple[Topology, list[int]]:
-        """What the network is drawn from, and the devices that are its sites."""
+        """Return what the network is drawn from, and the devices that are its sites."""
         return self.config.topology, [site.device for site in self.config.sites]
 
     def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
-        """The sites, and what the configured total is multiplied by on this network."""
+        """Return the sites, and what the configured total is multiplied by on this network."""
         return self.config.sites, 1.0
 
     def _after_change(self, before: Network, record: Record) -> None:
-        """Events have changed the world. `before` is its network, unless that was rewired."""
+        """React to events that have changed the world. `before` is its network, unless that was
+        rewired."""
 
     def _new_world(self, network: Network, utilities: Utilities, schedule: Schedule) -> World:
         config = self.config
@@ -248,7 +258,8 @@ class Episode(Generic[Record]):
         self._tabulate_cost()
 
     def _tabulate_cost(self) -> None:
-        """A user's cost function, on the present capacities and up to the highest rate in sight."""
+        """Tabulate a user's cost function, on the present capacities and up to the highest rate in
+        sight."""
         cost, network = self.config.cost, self.world.network
         if not callable(cost):
             return

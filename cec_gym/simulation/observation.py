@@ -46,7 +46,7 @@ class AllocationLayout:
         return Box(low, high)
 
     def unpack(self, observation: Values) -> Observation:
-        """Views of one observation, or of a batch with the environments in front."""
+        """Return views of one observation, or of a batch with the environments in front."""
         columns, versions = observation.T, self.versions
         common = columns[:versions].T, columns[versions], columns[versions + 1]
         if self.feedback == "total":
@@ -56,6 +56,10 @@ class AllocationLayout:
         if self.feedback == "per_version":
             return Observation(*common, details[0], columns[self.size - 1])
         return Observation(*common, _ABSENT, _ABSENT, *details)
+
+    def utility_and_rate(self, observation: Values) -> tuple[float, float]:
+        """Return one observation's `utility` and `next_rate`, more quickly than `unpack`."""
+        return observation.item(self.versions), observation.item(self.versions + 1)
 
 
 @inlined_kernel

@@ -11,12 +11,12 @@ _HIGHEST_LOAD = {"exp": 7.0, "mm1": 1.0}
 
 
 def warn_of_overload(config: Config, network: Network, coming_rates: Floats) -> None:
-    exact = config.routing == "optimal" or (config.optimum and not config.serving)
+    exact = config.routing == "optimal" or (config.optimum and not config.queues)
     if not exact or network.source < _WARNED_FROM or callable(config.cost):
         return
     rate, highest = coming_rates.max(), _HIGHEST_LOAD.get(config.cost, float("inf"))
     way_out = 'lower the load, or use routing="omd-rt"'
-    way_out += "" if config.serving else " with optimum=False"
+    way_out += "" if config.queues else " with optimum=False"
     ends = {"entry links": network.tail == network.source, "hosts": network.serves >= 0}
     for name, links in ends.items():
         if 0.0 < highest * network.capacity[links].sum() < rate:

@@ -39,7 +39,7 @@ class VersionRecord(NamedTuple):
     unreachable: Flags
 
     def of(self, instance: int) -> "VersionRecord":
-        """Views of one instance's rows."""
+        """Return views of one instance's rows."""
         return VersionRecord._make(rows[instance] for rows in self)
 
 

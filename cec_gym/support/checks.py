@@ -67,7 +67,7 @@ def pair(name: str, value: object) -> tuple[Any, Any]:
 
 
 def suggestion(value: object, known: Iterable[str]) -> str:
-    """The nearest known name as a question, or else the list of names."""
+    """Return the nearest known name as a question, or else the list of names."""
     names = list(known)
     folded = {name.lower(): name for name in names}
     near = difflib.get_close_matches(value.lower(), folded, n=1) if isinstance(value, str) else []

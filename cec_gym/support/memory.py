@@ -11,7 +11,8 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def usable_memory() -> int:
-    """The bytes that this process can add, under the machine's, a container's and its own limit."""
+    """Return the bytes that this process can add, under the machine's, a container's and its own
+    limit."""
     limits, page, mapped, resident = [_UNKNOWN], 0, 0, 0
     with contextlib.suppress(AttributeError, OSError, ValueError):
         page = os.sysconf("SC_PAGE_SIZE")

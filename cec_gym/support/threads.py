@@ -26,7 +26,7 @@ def usable_cores() -> int:
 
 @functools.cache
 def _helper(process: int, number: int) -> SimpleQueue[Callable[[], None]]:
-    """The inbox of a thread. One per process id, as a forked child inherits no threads.
+    """Return the inbox of a thread. One per process id, as a forked child inherits no threads.
 
     Unlike a `ThreadPoolExecutor`, it has no lock that Ctrl-C could leave held.
     """
@@ -53,7 +53,8 @@ def shrinking_ranges(count: int, threads: int) -> tuple[tuple[int, int], ...]:
 
 
 def sum_over_threads(work: Callable[[Item], int], items: Iterable[Item], threads: int) -> int:
-    """The other threads start on the items while this one still makes them. Then it joins in."""
+    """Sum a function over the items. Other threads start on them while this one still makes them.
+    Then it joins in."""
     if threads == 1:
         return sum(map(work, items))
     ready, results, errors = deque[Item](), list[int](), list[Exception]()

@@ -1,1 +1,1 @@
-"""Networks as users bring them: generators, names, graphs and files."""
+"""What is fixed about a network, and drawing the rest: generators, names and graphs."""

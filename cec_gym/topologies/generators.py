@@ -77,7 +77,7 @@ def _joins_strays(nodes: int, probability: float) -> bool:
 
 
 def _pairs(numbers: Integers) -> Integers:
-    """The unordered pairs with these numbers, in the order (1, 0), (2, 0), (2, 1), ..."""
+    """Return the unordered pairs with these numbers, in the order (1, 0), (2, 0), (2, 1), ..."""
     edges = np.empty((len(numbers), 2), np.int64)
     edges[:, 0] = (1.0 + np.sqrt(1.0 + 8.0 * numbers)) / 2.0
     edges[:, 1] = numbers - edges[:, 0] * (edges[:, 0] - 1) // 2
@@ -85,7 +85,7 @@ def _pairs(numbers: Integers) -> Integers:
 
 
 def connected_er(nodes: int, probability: float, rng: np.random.Generator) -> Integers:
-    """The paper's Connected-ER: an Erdős–Rényi graph, drawn again until it is connected."""
+    """Draw the paper's Connected-ER: an Erdős–Rényi graph, drawn again until it is connected."""
     pairs = nodes * (nodes - 1) // 2
     component = np.empty(nodes, np.int64)
     for _ in range(_ATTEMPTS):
@@ -99,14 +99,15 @@ def connected_er(nodes: int, probability: float, rng: np.random.Generator) -> In
 
 
 def _main_and_strays(component: Integers) -> tuple[Integers, Integers]:
-    """The devices of the largest component, and one device from each of the others."""
+    """Return the devices of the largest component, and one device from each of the others."""
     labels, sizes = np.unique(component, return_counts=True)
     largest = labels[sizes.argmax()]
     return np.flatnonzero(component == largest), labels[labels != largest]
 
 
 def scale_free(nodes: int, probability: float, rng: np.random.Generator) -> Integers:
-    """Barabási–Albert growth, with about the mean degree that `probability` implies."""
+    """Draw a graph by Barabási–Albert growth, with about the mean degree that `probability`
+    implies."""
     attach = max(1, round(probability * (nodes - 1) / 2))
     ends: list[int] = []  # each device once per edge, so a uniform pick prefers high degrees
     for device in range(1, nodes):
@@ -119,7 +120,7 @@ def scale_free(nodes: int, probability: float, rng: np.random.Generator) -> Inte
 
 
 def geometric(nodes: int, probability: float, rng: np.random.Generator) -> Integers:
-    """Devices in a unit square, linked within a disc of area `probability`.
+    """Return devices in a unit square, linked within a disc of area `probability`.
 
     Each stray component gets one link to the nearest device of the largest.
     """
@@ -141,7 +142,7 @@ def geometric(nodes: int, probability: float, rng: np.random.Generator) -> Integ
 
 
 def random_connected(nodes: int, edge_count: int, rng: np.random.Generator) -> Integers:
-    """A random tree, and random further edges up to `edge_count`."""
+    """Return a random tree, and random further edges up to `edge_count`."""
     order = rng.permutation(nodes)
     child, parent = order[1:], order[rng.integers(np.arange(1, nodes))]
     high, low = np.maximum(child, parent), np.minimum(child, parent)

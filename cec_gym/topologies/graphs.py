@@ -54,7 +54,7 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
 
 
 def _positions(graph: "nx.Graph[Any]") -> Floats | None:
-    """Where to draw each device, with NaN where the graph does not say."""
+    """Return where to draw each device, with NaN where the graph does not say."""
     positions = np.full((len(graph), 2), np.nan)
     for index, (_, data) in enumerate(graph.nodes(data=True)):
         with contextlib.suppress(LookupError, TypeError, ValueError, OverflowError):
@@ -66,7 +66,7 @@ def _positions(graph: "nx.Graph[Any]") -> Floats | None:
 def graph_from_network(
     network: Network, topology: Topology, delays_ms: Floats | None, total_rate: float
 ) -> "nx.DiGraph[Any]":
-    """The network as it stands. Links that are down are left out, and so is what a failed
+    """Return the network as it stands. Links that are down are left out, and so is what a failed
     device hosts."""
     names, source = topology.devices, network.source
     graph: nx.DiGraph[Any] = nx.DiGraph()

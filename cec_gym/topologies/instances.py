@@ -37,7 +37,7 @@ def draw_network(
     hardware: Mapping[str, Floats] | None,
     sites: Sequence[int],
 ) -> tuple[Network, Integers]:
-    """The network, and each device's place in `hardware`, or −1 if it has none.
+    """Return the network, and each device's place in `hardware`, or −1 if it has none.
 
     `speedups` multiplies the compute capacity of each version. `hardware` gives each kind's
     requests per second by version, in place of drawn capacities; NaN where it cannot run one."""
@@ -89,7 +89,8 @@ def draw_network(
                 f"version {version} has no reachable host: no route leads to one from an entry"
             )
     cut_off = [(w, s) for w in range(versions) for s in sites if network.hops[w, s] == UNREACHABLE]
-    for version, site in cut_off[:1]:
+    if cut_off:
+        version, site = cut_off[0]
         warn(
             f"no route leads from site {topology.devices[site]!r} to a host of version "
             f"{version}, so its requests for that version are lost"
@@ -98,7 +99,7 @@ def draw_network(
 
 
 def rewired(network: Network, topology: Topology, rng: np.random.Generator) -> Network:
-    """The same devices with new links between them.
+    """Return the same devices with new links between them.
 
     A link that is drawn again keeps its capacity, and a new one copies a random old link's.
     """
@@ -132,8 +133,8 @@ def rewired(network: Network, topology: Topology, rng: np.random.Generator) -> N
 def draw_delays(
     network: Network, topology: Topology, delay_range: tuple[float, float], rng: np.random.Generator
 ) -> Floats:
-    """By link, the topology's own or else drawn. A compute link has none, nor has the entry link
-    of a site without an `ingress`."""
+    """Return each link's delay: the topology's own, or else a drawn one. A compute link has none,
+    nor has the entry link of a site without an `ingress`."""
     delays = rng.uniform(*delay_range, len(network.tail)) * (network.serves < 0)
     if topology.link_delay_ms is not None:
         keys = topology.links[:, 0] * (network.source + 2) + topology.links[:, 1]
@@ -147,7 +148,7 @@ def draw_delays(
 
 
 def link_keys(network: Network) -> Integers:
-    """A rising number for each link that depends only on its two ends."""
+    """Return a rising number for each link that depends only on its two ends."""
     return network.tail.astype(np.int64) * (network.source + 2) + network.head
 
 
@@ -174,7 +175,7 @@ def _place_versions(
     rng: np.random.Generator,
     hardware: Mapping[str, Floats] | None,
 ) -> tuple[Integers, Integers]:
-    """Hosts and the version that each serves, with every version hosted at least once."""
+    """Return hosts and the version that each serves, with every version hosted at least once."""
     given = [(host, version) for host, hosted in topology.hosted.items() for version in hosted]
     undecided = np.arange(len(topology.devices))
     if topology.hosted:
@@ -220,13 +221,14 @@ def _draw_hardware(
     hardware: Mapping[str, Floats],
     rng: np.random.Generator,
 ) -> Integers:
-    """For each device, a kind that can run all its versions."""
+    """Draw for each device a kind that can run all its versions."""
     names, rates = list(hardware), np.array(list(hardware.values()))
     able = np.ones((len(topology.devices), len(names)), np.bool_)
     np.logical_and.at(able, hosts, ~np.isnan(rates.T[served]))
     for device, name in topology.hardware.items():
         able[device] &= np.arange(len(names)) == names.index(name)
-    for device in np.flatnonzero(~able.any(1))[:1].tolist():
+    if not able.any(1).all():
+        device = int(able.any(1).argmin())
         raise InputError(
             f"the profile has no time for device {topology.devices[device]!r}: version "
             f"{', '.join(map(str, served[hosts == device]))} "

@@ -47,8 +47,8 @@ class Topology:
         check_size(len(self.devices), len(self.links))
 
     def index(self, device: Any) -> int:
-        """A device's number. Its name as text also does, as keys in JSON are always text, and
-        failing that its id in the file."""
+        """Return a device's number. Its name as text also does, as keys in JSON are always text,
+        and failing that its id in the file."""
         if isinstance(device, Hashable) and device in self.devices:
             return self.devices.index(device)
         names = [str(name) for name in self.devices]
@@ -58,7 +58,7 @@ class Topology:
         return names.index(checks.choice("device", wanted, names))
 
     def with_devices(self, settings: Mapping[int, Mapping[str, Any]]) -> "Topology":
-        """A copy with some devices' `DEVICE_KEYS` set."""
+        """Return a copy with some devices' `DEVICE_KEYS` set."""
         hosted, compute, ingress = dict(self.hosted), dict(self.compute), dict(self.ingress)
         hardware, rate, delays = dict(self.hardware), dict(self.rate), dict(self.ingress_delay_ms)
         for index, given in settings.items():

@@ -139,7 +139,7 @@ def test_the_records_add_up_through_failures(arguments):
         for outcome in ("on_time", "late", "dropped"):
             assert (rows["outcome"] == outcome).sum() == info[outcome] == plain[outcome]
     assert info["dropped"] > 0 and rows["earned"].sum() == pytest.approx(info["earned"])
-    deadline = envs[0].unwrapped.config.serving.deadline_ms
+    deadline = envs[0].unwrapped.config.queues.deadline_ms
     assert np.array_equal(rows["latency_ms"] <= deadline, rows["outcome"] == "on_time")
 
 

@@ -18,7 +18,6 @@ from scipy import stats
 import cec_agents
 import cec_gym
 from cec_gym import CECWarning, InputError
-from cec_gym.queues.arrivals import arrivals_of_step
 from cec_gym.routing.routers import ROUTERS
 
 INSTANT = 1e11  # requests per second of a link that should not matter
@@ -392,7 +391,10 @@ def test_link_speeds_and_a_direct_rate_serve_both_simulations(tmp_path):
         assert (config.total_rate, config.capacity_range) == (9, (80, 80))
 
 
-def test_arrivals_drawn_again_are_those_of_the_simulation():
+def test_arrivals_drawn_again_are_those_of_the_simulation(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from arrivals import arrivals_of_step
+
     env, shares = gym.make("CECServing-v0", load=0.05), np.array([0.3, 0.7, 0, 0, 0])
     env.reset(seed=5)
     arrived, first_version, completed = 0, 0, 0.0

@@ -7,7 +7,7 @@ from conftest import play
 from test_serving import network
 
 import cec_agents
-from cec_agents.baselines.serving.filling import Filling
+from cec_agents.tasks.serving.filling import Filling
 
 
 def row(agent, episodes=1, **arguments):

@@ -9,11 +9,11 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from conftest import make_config
 from samples import PROFILES
 from test_formats import FORMS
 
 from cec_gym import CECWarning, InputError
-from cec_gym.settings.config import make_config
 
 NINE = 1715677200  # in the morning
 

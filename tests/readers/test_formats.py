@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 import pytest
 import samples
+from conftest import make_config
 from samples import LOGS, RING, RINGS, VS, V, rows, timed
 from test_files import SAVED_AS
 
 from cec_gym import CECWarning, InputError
-from cec_gym.settings.config import make_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::cec_gym.CECWarning")
 BOTH_WAYS = {ends: size for a, b, size in RING for ends in ((a, b), (b, a))}

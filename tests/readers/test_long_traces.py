@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from conftest import make_config
 
 from cec_gym import CECWarning, InputError
-from cec_gym.files.tables import PART_CELLS
-from cec_gym.settings.config import make_config
+from cec_gym.readers.files.tables import PART_CELLS
 
 ROWS = PART_CELLS * 5 // 4  # of two cells or more
 START = datetime(2024, 5, 14, 9)

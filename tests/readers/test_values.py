@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 import pytest
+from conftest import make_config
 
 from cec_gym import InputError
-from cec_gym.files.tables import PART_CELLS
-from cec_gym.settings.config import make_config
+from cec_gym.readers.files.tables import PART_CELLS
 
 NOON = 1750000000
 QUARTERS = [NOON + n / 4 for n in range(20)]

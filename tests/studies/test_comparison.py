@@ -16,10 +16,10 @@ from conftest import ROOT
 from scipy import stats
 
 import cec_agents
+from cec_agents.core.methodology import Methodology
 from cec_agents.evaluation import statistics
 from cec_agents.evaluation.outcomes import Outcome
 from cec_agents.registry import AGENTS
-from cec_agents.tasks.methodology import Methodology
 from cec_gym import InputError
 from cec_gym.envs.registration import ALLOCATION_IDS
 
@@ -281,7 +281,7 @@ def test_a_table_says_when_an_agent_is_outside_what_it_was_made_for(agent, env_i
     "env_id", ["CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0", "CECServing-v0"]
 )
 def test_a_registered_environment_gets_its_own_settings_and_no_note(env_id):
-    own = json.loads((ROOT / "agents/baselines/tuned.json").read_text())["scenarios"][env_id]
+    own = json.loads((ROOT / "agents/core/tuned.json").read_text())["scenarios"][env_id]
     for name in set(own) - {"best-fixed"}:
         env = gym.make(env_id, **AGENTS[name].routing)
         assert cec_agents.make(name, env).settings.items() >= own[name]["settings"].items()

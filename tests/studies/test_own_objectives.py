@@ -9,8 +9,8 @@ import pytest
 from conftest import ROOT
 
 import cec_agents
+from cec_agents.core.task import Task
 from cec_agents.studies import fingerprints
-from cec_agents.tasks.task import Task
 from cec_gym import CECWarning, InputError
 
 CAMPUS = ROOT / "examples" / "campus.yaml"

@@ -6,10 +6,9 @@ from typing import Any
 from cec_gym import InputError
 from cec_gym.support import checks
 
-from ...agent import Acting, Agent
-from ...environments import Env
-from .assisted_agent import trained_assisted
-from .sb3_agents import agent_from_model
+from ...core.agent import Acting, Agent
+from ...core.environments import Env
+from .sb3_agents import agent_from_model, trained_assisted
 from .sb3_model import SB3Model, is_sb3_model
 from .training_setup import Setup, setup_of
 from .wrapped_agent import wrapped_agent

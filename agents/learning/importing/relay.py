@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, NoReturn, Protocol
 from cec_gym import CECError
 from cec_gym.support.arrays import Floats32
 
-from ...agent import Agent, Step
-from ...environments import Env
+from ...core.agent import Agent, Step
+from ...core.environments import Env
 
 
 class WrappedEpisode(Protocol):

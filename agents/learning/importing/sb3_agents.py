@@ -10,14 +10,22 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, Space
 
 from cec_gym import InputError
+from cec_gym.envs.allocation.kind import AllocationKind, AssistedKind
 from cec_gym.errors import warn
-from cec_gym.kinds import AllocationKind, AssistedKind, JointKind, TaskKind
+from cec_gym.interface.kind import TaskKind
 from cec_gym.support.arrays import Floats32
 
-from ...agent import Agent
-from ...environments import Env, attribute_of, kind_of, spaces_of, with_plain_spaces, wrappers_of
-from ...tasks.methodology import methodology_of
-from ...tasks.origins import Provenance
+from ...core.agent import Agent
+from ...core.environments import (
+    Env,
+    attribute_of,
+    kind_of,
+    spaces_of,
+    with_plain_spaces,
+    wrappers_of,
+)
+from ...core.methodology import methodology_of
+from ...core.origins import Provenance
 from ..policies.array_policy import FeatureAgent
 from ..wrappers.discrete import DiscreteActions, parts_for
 from ..wrappers.features import FeatureWrapper, feature_spaces, features_for, has_features
@@ -30,7 +38,8 @@ _WAY_OUT = "compare cec_agents.Policy(model, env), with env wrapped as it was in
 
 
 def agent_from_live_model(model: SB3Model, env: Env) -> Agent:
-    """With the wrappers of its own environment, if it still has one."""
+    """Return the model as an agent, with the wrappers of its own environment if it still has
+    one."""
     setup = Setup(provenance=Provenance(seeds=model.seeds))
     if model.env is not None:
         setup = setup_of(model.env, env, asked=False)
@@ -46,8 +55,9 @@ def agent_from_live_model(model: SB3Model, env: Env) -> Agent:
 
 
 def agent_from_model(model: SB3Model, env: Env, setup: Setup, sample: bool | None = None) -> Agent:
-    """Unless `sample` says, it samples inside `FeatureWrapper`, as that is how it probes there,
-    and otherwise acts with its mean, as SB3's `evaluate_policy` does."""
+    """Return the model as an agent. Unless `sample` says, it samples inside `FeatureWrapper`, as
+    that is how it probes there, and otherwise acts with its mean, as SB3's `evaluate_policy`
+    does."""
     kind, wrappers = kind_of(env), setup.wrappers or _discrete_wrappers(model, env)
     by_the_id = with_plain_spaces(env) is not env  # it brings wrappers that change the spaces
     frames = model.frames(*feature_spaces(features_for(kind, 1))) if has_features(kind) else 0
@@ -64,7 +74,7 @@ def agent_from_model(model: SB3Model, env: Env, setup: Setup, sample: bool | Non
         agent = _ModelAgent(model, setup, sample, env)
     remark = agent._provenance.remark
     if model.observation_space.shape == kind.layout.space().shape and not model.is_recurrent:
-        remark = remark or methodology_of(type(kind)).remark_on_memoryless(kind)
+        remark = remark or methodology_of(kind).remark_on_memoryless(kind)
     agent._provenance = replace(setup.provenance, remark=remark)
     if setup.guessed_for:
         assumed = {
@@ -83,20 +93,29 @@ def agent_from_model(model: SB3Model, env: Env, setup: Setup, sample: bool | Non
     return agent
 
 
+def trained_assisted(model: SB3Model | None, trained_in: object, assisted: Env) -> bool:
+    """Tell from the environment of its training, or else from a model's spaces."""
+    if trained_in is not None:
+        return isinstance(attribute_of(trained_in, "task_kind"), AssistedKind)
+    return model is not None and bool(model.frames(*spaces_of(assisted)))
+
+
 def _discrete_wrappers(model: SB3Model, env: Env) -> list[WrapperFactory]:
-    """A saved model's spaces tell whether it trained inside `DiscreteActions`, and its `parts`."""
+    """Return the `DiscreteActions` wrapper that a saved model's spaces tell of, if they do."""
     actions, seen, kind = model.action_space, model.observation_space, kind_of(env)
     if not (isinstance(actions, Discrete) and isinstance(seen, Box) and env.action_space.shape):
         return []
     parts = parts_for(int(actions.n), kind.config.versions)
     if parts is None or not isinstance(kind, AllocationKind):
         return []
-    featured = seen.low[0] < 0.0  # a plain observation starts with a share
-    return [*[FeatureWrapper] * bool(featured), partial(DiscreteActions, parts=parts)]
+    discrete = partial(DiscreteActions, parts=parts)
+    is_plain = seen.low[0] >= 0.0  # a plain observation starts with a share
+    return [discrete] if is_plain else [FeatureWrapper, discrete]
 
 
 def _is_registered(trained_in: object) -> bool:
-    """Whether its wrappers come with its id, so that whoever names the id has asked for them."""
+    """Return whether its wrappers come with its id, so that whoever names the id has asked for
+    them."""
     spec = attribute_of(trained_in, "spec")
     registered = gym.registry.get(spec.id) if spec else None
     return registered is not None and (
@@ -122,7 +141,7 @@ def _misfit(model: SB3Model, spaces: Spaces) -> InputError:
 
 
 def _by_key(observation: Any) -> Mapping[str | None, Any]:
-    """The parts of a Dict observation or space. Any other is one part, under None."""
+    """Return the parts of a Dict observation or space. Any other is one part, under None."""
     return observation if isinstance(observation, Mapping) else {None: observation}
 
 
@@ -148,7 +167,7 @@ class _Preprocessing:
             raise InputError(
                 "the model's VecNormalize is new: load its statistics with VecNormalize.load"
             )
-        self.memory = ("frames",) * any(isinstance(step, Stack) for step in self._steps)
+        self.memory = ("frames",) if any(isinstance(step, Stack) for step in self._steps) else ()
 
     def __call__(self, observation: object, frames: dict[object, Floats32]) -> object:
         parts = dict(_by_key(observation))
@@ -178,8 +197,8 @@ class _Preprocessing:
 
 
 def _is_plain(kind: TaskKind, observation: Floats32) -> bool:
-    """Whether nothing has transformed the observation, as far as its signs and sums tell."""
-    if not isinstance(kind, AllocationKind | AssistedKind | JointKind):
+    """Return whether nothing has transformed the observation, as far as its signs and sums tell."""
+    if not isinstance(kind.world, AllocationKind):
         return bool(observation.min() >= 0.0)
     shares = observation[: kind.config.versions]  # or an assisted task's centre
     return bool(shares.min() >= 0.0 and round(float(shares.sum()), 3) in (0, 1))
@@ -208,7 +227,7 @@ class _ModelAgent(Agent):
                 f"action_masks(). To give them, {_WAY_OUT}"
             )
             self._provenance = Provenance(remark="acted without action masks")
-        self.memory = ("state", *self._preprocess.memory, *["rng"] * sample)
+        self.memory = ("state", *self._preprocess.memory, *(["rng"] if sample else []))
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -244,7 +263,7 @@ class _FeatureModelAgent(FeatureAgent):
         if not setup.known:  # each group's last feature is a constant
             size = self.features.groups * width
             self._preprocess.check_normalisation(size, lambda seen: bool(seen[width - 1] == 1.0))
-        self.memory = (*FeatureAgent.memory, "state", *self._preprocess.memory)
+        self.memory = (*self.memory, "state", *self._preprocess.memory)
         self.state: object = None
         self.frames: dict[object, Floats32] = {}
 

@@ -14,18 +14,18 @@ import yaml
 
 from cec_gym import InputError
 from cec_gym.errors import require
-from cec_gym.files.text import read_text
+from cec_gym.readers.files.text import read_text
 from cec_gym.support.limits import MAX_SCENARIO_BYTES
 
-from ...tasks.origins import Provenance
-from ...tasks.task import Task
+from ...core.origins import Provenance
+from ...core.task import Task
 from .sb3_model import SB3Model
 from .training_setup import Normalise, Setup, changes_only_rewards, warn_of_lost_wrapper
 from .wrapped_agent import WrapperFactory
 
 
 def load_saved(path: Path) -> tuple[SB3Model, Setup]:
-    """A model's .zip or an RL Zoo run folder: the model, and all that is known of its training."""
+    """Load a model's .zip or an RL Zoo run folder, with all that is known of its training."""
     file, settings = _zoo_files(path) if path.is_dir() else (path, _zoo_settings(path.parent))
     model = _load_policy(file)
     # A run folder's model has training seeds of its own.
@@ -57,7 +57,7 @@ def is_zoo_run(folder: Path) -> bool:
 
 
 def zoo_task(folder: Path) -> Task:
-    """The environment that the run trained on."""
+    """Return the environment that the run trained on."""
     settings = _zoo_settings(folder)
     assert settings is not None
     # As in the Zoo, arguments from the command line replace those of the hyperparameters.
@@ -68,7 +68,7 @@ def zoo_task(folder: Path) -> Task:
 
 
 def files_behind(path: Path) -> list[Path]:
-    """All that `load_saved` might read."""
+    """Return all that `load_saved` might read."""
     folder = path if path.is_dir() else path.parent
     models = sorted(folder.glob("*.zip")) if path.is_dir() else [path]
     others = [*folder.glob("*/config.yml"), *folder.glob("*/vecnormalize.pkl")]
@@ -188,7 +188,7 @@ def _read_zoo_yaml(path: Path) -> dict[str, Any]:
 
 
 def _listed(wrappers: object) -> list[tuple[str, dict[str, Any]]]:
-    entries = wrappers if isinstance(wrappers, list) else [wrappers] * bool(wrappers)
+    entries = wrappers if isinstance(wrappers, list) else filter(None, [wrappers])
     return [next(iter(e.items())) if isinstance(e, dict) else (str(e), {}) for e in entries]
 
 

@@ -45,7 +45,7 @@ class SB3Model:
         rng: np.random.Generator | None,
         masks: object = None,
     ) -> tuple[Any, object]:
-        """The action and the next recurrent state. It samples if it is given a generator."""
+        """Return the action and the next recurrent state. It samples if it is given a generator."""
         options = {} if masks is None else {"action_masks": masks}
         if rng is None:
             action, state = self._predict(observation, state, deterministic=True, **options)
@@ -74,7 +74,7 @@ class SB3Model:
             vars(distribution).update(before)
 
     def frames(self, actions: Space[Any], observations: Space[Any]) -> int:
-        """How many stacked observations it takes, or 0 if it does not fit these spaces."""
+        """Return how many stacked observations it takes, or 0 if it does not fit these spaces."""
         seen = self.observation_space
         if self.action_space != actions:
             return 0

@@ -14,8 +14,8 @@ from cec_gym.errors import warn
 from cec_gym.support import checks
 from cec_gym.support.arrays import Values
 
-from ...environments import Env, VectorEnv, Wrapper, attribute_of, spaces_of, wrappers_of
-from ...tasks.origins import Provenance
+from ...core.environments import Env, VectorEnv, Wrapper, attribute_of, spaces_of, wrappers_of
+from ...core.origins import Provenance
 from ..wrappers.features import FeatureWrapper
 from .wrapped_agent import WrapperFactory, copier_of
 
@@ -68,7 +68,7 @@ class Stack:
 
 @dataclass
 class Setup:
-    """From the environment outwards: Gymnasium's wrappers, then SB3's `steps`."""
+    """What stood around an environment: Gymnasium's wrappers, and then SB3's `steps`."""
 
     wrappers: list[WrapperFactory] = field(default_factory=list)
     steps: list[Normalise | Stack] = field(default_factory=list)
@@ -149,7 +149,7 @@ def warn_of_lost_wrapper(name: str) -> None:
 
 
 def changes_observations_or_actions(wrapper: Wrapper | VectorWrapper) -> bool:
-    """Whether its class or its spaces show that it changes observations, or changes or masks
+    """Return whether its class or its spaces show that it changes observations, or changes or masks
     actions."""
     return (
         isinstance(wrapper, _CHANGING)
@@ -180,7 +180,7 @@ def _check_remote_wrappers(base: Any, asked: bool) -> None:
 def _relevant(
     chain: list[Wrapper | VectorWrapper], last: bool = True
 ) -> list[Wrapper | VectorWrapper]:
-    """If the chain is the `last`, no further wrapper could show the policy its reward."""
+    """Return the wrappers that matter. If the chain is the `last`, those of the reward do not."""
     kept = [wrapper for wrapper in chain if type(wrapper).__name__ not in _PASSIVE]
     while last and kept and changes_only_rewards(type(kept[-1])):
         kept.pop()

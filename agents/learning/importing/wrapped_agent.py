@@ -13,20 +13,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorWrapper
 
 from cec_gym import InputError
-from cec_gym.kinds import AllocationKind, JointKind
+from cec_gym.envs.allocation.kind import AllocationKind
 from cec_gym.simulation.batch import Info
 from cec_gym.support.arrays import Floats32, Values
 
-from ...agent import Agent, Step
-from ...environments import (
-    Env,
-    StandIn,
-    VectorEnv,
-    Wrapper,
-    kind_of,
-    spaces_of,
-    wrappers_of,
-)
+from ...core.agent import Agent, Step
+from ...core.environments import Env, StandIn, VectorEnv, Wrapper, kind_of, spaces_of, wrappers_of
 from ..wrappers.features import FeatureWrapper, VectorFeatureWrapper
 from .relay import RelayedAgent
 
@@ -56,7 +48,7 @@ class _Relay(StandIn):
     def __init__(self, env: Env) -> None:
         super().__init__(kind := kind_of(env), env)
         self.action_space, self.observation_space = spaces_of(env)
-        own = kind.allocation if isinstance(kind, JointKind) else kind
+        own = kind if kind.config.assisted else kind.world
         self._layout = own.layout if isinstance(own, AllocationKind) else None
 
     def reset(self, **_: object) -> tuple[Floats32, Info]:
@@ -103,7 +95,7 @@ def wrapped_agent(
 
 
 def copier_of(wrapper: Wrapper | VectorWrapper) -> WrapperFactory:
-    """A copy of a wrapper as it now is, with its running statistics frozen."""
+    """Return a copy of a wrapper as it now is, with its running statistics frozen."""
     if type(wrapper) in (FeatureWrapper, VectorFeatureWrapper):
         return FeatureWrapper  # it reads the noise and the versions off the new environment
 

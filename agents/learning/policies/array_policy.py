@@ -1,17 +1,16 @@
 """Policies on the features. The agent `ppo` is one, acting through NumPy."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.kinds import TaskKind
+from cec_gym.interface.kind import TaskKind
 from cec_gym.support.arrays import Floats32
 
-from ...agent import BatchedAct, BuiltIn
-from ...baselines.bayes.features import AllocationFeatures
-from ...environments import Env, kind_of
-from ...evaluation.lockstep import normal_draws
+from ...core.agent import BatchedAct, BuiltIn
+from ...core.environments import Env, kind_of
 from ..wrappers.features import ONE, Features, features_for
 from .policy_files import read_policy
 
@@ -22,7 +21,6 @@ class FeatureAgent(BuiltIn):
     """Turns plain observations into features, and a policy's choice into a plain action."""
 
     fitted = True
-    memory = ("rng", "fresh", *(f"features.{name}" for name in AllocationFeatures.memory))
     _learns_from = "any split"
 
     def __init__(self, env: Env, features_name: str | None, origin: str) -> None:
@@ -33,7 +31,8 @@ class FeatureAgent(BuiltIn):
                 f"{origin} does not fit this environment: it was trained on {features_name!r} "
                 f"features, and this task has {self.features.name!r}"
             )
-        self.fresh = True
+        self.fresh, remembered = True, getattr(self.features, "memory", ())
+        self.memory = ("rng", "fresh", *(f"features.{name}" for name in remembered))
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -49,8 +48,7 @@ class FeatureAgent(BuiltIn):
         raise NotImplementedError
 
     def _set_measured_rate(self, rate: float) -> None:
-        assert isinstance(self.features, AllocationFeatures)
-        self.features.set_measured_rate(rate)
+        self.features.set_measured_rate(rate)  # type: ignore[attr-defined]  # an allocation task's
 
 
 class ArrayPolicy(FeatureAgent):
@@ -68,7 +66,8 @@ class ArrayPolicy(FeatureAgent):
             ) from None
 
     def distribution(self, features: Floats32) -> tuple[Floats32, Floats32]:
-        """The mean and the standard deviation of the action, for one row of features or many.
+        """Return the mean and the standard deviation of the action, for one row of features or
+        many.
 
         Each row is multiplied on its own, so its rounding does not depend on the others.
         """
@@ -90,7 +89,7 @@ class ArrayPolicy(FeatureAgent):
 
     def _batched(self, seeds: list[int], kind: TaskKind) -> BatchedAct:
         features, everyone = features_for(kind, len(seeds)), np.ones(len(seeds), np.bool_)
-        fresh, normals = everyone.copy(), normal_draws(seeds, self.versions, np.float32)
+        fresh, normals = everyone.copy(), _normal_draws(seeds, self.versions)
 
         def act(observations: Floats32) -> Floats32:
             mean, deviation = self.distribution(features.observe(observations, fresh, everyone))
@@ -98,3 +97,10 @@ class ArrayPolicy(FeatureAgent):
             return features.plain_actions(mean + deviation * next(normals))
 
         return act
+
+
+def _normal_draws(seeds: list[int], size: int) -> Iterator[Floats32]:
+    """Yield at each step the `size` numbers that each episode's own agent would draw."""
+    generators = [np.random.default_rng(seed) for seed in seeds]
+    while True:
+        yield from np.stack([rng.standard_normal((64, size), np.float32) for rng in generators], 1)

@@ -8,10 +8,10 @@ import numpy as np
 from cec_gym import InputError
 from cec_gym.support.arrays import Floats32, Values
 
-from ...agent import BuiltIn
-from ...environments import Env, kind_of
-from ...tasks.methodology import methodology_of
-from ...tasks.origins import Provenance
+from ...core.agent import BuiltIn
+from ...core.environments import Env, kind_of
+from ...core.methodology import methodology_of
+from ...core.origins import Provenance
 from .policy_files import read_policy
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class MlpPolicy(BuiltIn):
         super().__init__(env)
         about, self._arrays = read_policy(path)
         self.command, kind = about["command"], kind_of(env)
-        self._provenance = Provenance(remark=methodology_of(type(kind)).remark_on_memoryless(kind))
+        self._provenance = Provenance(remark=methodology_of(kind).remark_on_memoryless(kind))
         self._layers = sum(name.startswith("weight") for name in self._arrays)
         try:
             shapes = self._arrays["mean"].shape, self.act_on(self._arrays["mean"]).shape
@@ -61,7 +61,7 @@ class MlpPolicy(BuiltIn):
 
 
 def fits(path: Path, env: Env) -> bool:
-    """Whether the file holds a stock policy for observations like those of `env`."""
+    """Return whether the file holds a stock policy for observations like those of `env`."""
     about, arrays = read_policy(path)
     return (
         about["features"] == NAME
@@ -70,7 +70,8 @@ def fits(path: Path, env: Env) -> bool:
 
 
 def mlp_arrays(model: "BaseAlgorithm") -> dict[str, Values] | None:
-    """The actor of an on-policy SB3 model, or None unless it is stock, tanh and normalised."""
+    """Return the actor of an on-policy SB3 model, or None unless it is stock, tanh and
+    normalised."""
     import torch
     from stable_baselines3.common.policies import ActorCriticPolicy
     from stable_baselines3.common.torch_layers import FlattenExtractor

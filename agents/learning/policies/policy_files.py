@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.files.writing import write_atomically
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
+from cec_gym.support.writing import write_atomically
+
+Array = Any  # of NumPy to act, or of torch to train
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("weights")

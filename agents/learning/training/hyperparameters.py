@@ -1,12 +1,15 @@
 """Each algorithm's defaults, and the check on what `--param` sets."""
 
+import importlib
 import inspect
 from collections.abc import Callable, Mapping
+from types import ModuleType
 from typing import Any
 
 from cec_gym import InputError
 from cec_gym.support import checks
 
+from ...core.methodology import Methodology
 from .runs import algorithm_class
 
 DEFAULT_STEPS = {
@@ -66,15 +69,17 @@ _FRACTIONS = ("gamma", "gae_lambda", "tau")
 
 
 def with_defaults(
-    algorithm: str, given: Mapping[str, object], of_task: Mapping[str, object]
+    algorithm: str,
+    methodology: Methodology,
+    given: Mapping[str, object],
+    of_task: Mapping[str, object],
 ) -> dict[str, Any]:
-    """What a run records: our defaults, with the checked values of `given` on top."""
-    signature = _signature_defaults(algorithm)
-    ours = (
-        signature
-        if algorithm == "apg"
-        else {"learning_rate": _SB3_LEARNING_RATE, "normalize": False}
+    """Return what a run records: our defaults, with the checked values of `given` on top."""
+    is_apg = algorithm == "apg"
+    signature = _defaults_of(
+        gradient_training(methodology).train if is_apg else algorithm_class(algorithm)
     )
+    ours = signature if is_apg else {"learning_rate": _SB3_LEARNING_RATE, "normalize": False}
     values = {**ours, **_RECIPES[algorithm], **_CURVE, **of_task}
     known = signature | values
     for name, value in given.items():
@@ -83,13 +88,16 @@ def with_defaults(
     return values
 
 
-def _signature_defaults(algorithm: str) -> dict[str, Any]:
-    if algorithm == "apg":
-        from .apg import train
+def gradient_training(methodology: Methodology) -> ModuleType:
+    """Return the module with the task's `environments`, `first_weights` and `train` for `apg`."""
+    if methodology.gradient_training is None:
+        raise InputError(
+            "apg needs the utility's gradient, which only plain fluid allocation tasks have"
+        )
+    return importlib.import_module(methodology.gradient_training)
 
-        function: Callable[..., object] = train
-    else:
-        function = algorithm_class(algorithm)
+
+def _defaults_of(function: Callable[..., object]) -> dict[str, Any]:
     return {
         name: parameter.default
         for name, parameter in inspect.signature(function).parameters.items()
@@ -99,7 +107,7 @@ def _signature_defaults(algorithm: str) -> dict[str, Any]:
 
 
 def _checked(name: str, value: object, default: Any) -> object:
-    """The kind of value follows from the default's."""
+    """Check a hyperparameter. The kind of value follows from the default's."""
     where = f"--param {name}"
     if name == "policy_kwargs":
         if not isinstance(value, Mapping):

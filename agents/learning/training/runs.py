@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from cec_gym import InputError
 from cec_gym.errors import require
-from cec_gym.files.documents import read_json
-from cec_gym.files.writing import json_text, write_atomically
+from cec_gym.readers.files.documents import read_json
 from cec_gym.support import checks
+from cec_gym.support.writing import json_text, write_atomically
 
-from ...agent import Agent
-from ...environments import Env
-from ...tasks.task import Task
+from ...core.agent import Agent
+from ...core.environments import Env
+from ...core.task import Task
 from ..importing.sb3_agents import agent_from_model
 from ..importing.sb3_files import load_saved
 from ..policies.loading import agent_from_policy

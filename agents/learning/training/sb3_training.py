@@ -3,6 +3,7 @@
 import copy
 import io
 import pickle
+import pkgutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,11 +19,9 @@ from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 
 from cec_gym import InputError
 from cec_gym.errors import warn
-from cec_gym.files.writing import write_atomically
+from cec_gym.support.writing import write_atomically
 
-from ...environments import wrappers_of
-from ...tasks.placement import SHARED_POLICY
-from ..device_policy import DevicePolicy
+from ...core.environments import wrappers_of
 from ..importing.training_setup import changes_observations_or_actions
 from ..policies.mlp_policy import NAME as MLP_NAME
 from ..policies.mlp_policy import mlp_arrays
@@ -32,11 +31,11 @@ from . import runs
 
 
 def policy_for(run: runs.Run) -> tuple[str | type[ActorCriticPolicy], dict[str, Any]]:
-    """And the arguments that it needs."""
+    """Return the policy's class and its keyword arguments."""
     if run.algorithm not in ("ppo", "a2c") or run.features is None:
         return "MlpLstmPolicy" if run.algorithm == "recurrent-ppo" else "MlpPolicy", {}
-    if run.features["name"] == SHARED_POLICY:
-        return DevicePolicy, {}
+    if own := run.task().methodology.own_network:
+        return pkgutil.resolve_name(own.sb3_policy), {}
     return SharedPolicy, {"directions": run.features["directions"]}
 
 
@@ -82,7 +81,7 @@ def saved_model(run: runs.Run, folder: Path, envs: VecEnv) -> BaseAlgorithm:
 
 
 def check_storable(envs: VecEnv) -> None:
-    """A run folder keeps VecNormalize and VecFrameStack, but no wrapper of the user's."""
+    """Refuse a wrapper of the user's. A run folder keeps only VecNormalize and VecFrameStack."""
     for wrapper in filter(
         changes_observations_or_actions, wrappers_of(getattr(envs.unwrapped, "env", None))
     ):
@@ -93,7 +92,7 @@ def check_storable(envs: VecEnv) -> None:
 
 
 def save_model(model: BaseAlgorithm, run: runs.Run, folder: Path) -> None:
-    """The replay buffer goes first, so that a kill leaves none older than the model."""
+    """Save the model. The replay buffer goes first, so that a kill leaves none older than it."""
     if isinstance(model, OffPolicyAlgorithm):
         partial = folder / f"partial-{runs.REPLAY}"
         model.save_replay_buffer(partial)
@@ -103,12 +102,9 @@ def save_model(model: BaseAlgorithm, run: runs.Run, folder: Path) -> None:
     buffer = io.BytesIO()
     model.save(buffer)
     write_atomically(folder / runs.MODEL, buffer.getvalue())
-    if (
-        (type(model.policy) is SharedPolicy or type(model.policy) is DevicePolicy)
-        and run.features
-        and not (normaliser and normaliser.norm_obs)
-    ):
-        arrays = model.policy.actor_arrays()
+    is_ours = type(model.policy) in (SharedPolicy, policy_for(run)[0])
+    if is_ours and run.features and not (normaliser and normaliser.norm_obs):
+        arrays = model.policy.actor_arrays()  # type: ignore[operator]
         write_policy(folder / runs.POLICY, arrays, run.features["name"], run.command)
     elif not run.features and (layers := mlp_arrays(model)):
         write_policy(folder / runs.POLICY, layers, MLP_NAME, run.command)

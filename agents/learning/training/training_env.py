@@ -12,9 +12,9 @@ from cec_gym import InputError
 from cec_gym.simulation.batch import Info
 from cec_gym.support.arrays import Flags, Floats, Floats32, Values
 
-from ...environments import VectorEnv, kind_of
-from ...tasks.methodology import TrainingReward
-from ...tasks.task import Task
+from ...core.environments import VectorEnv, kind_of
+from ...core.methodology import TrainingReward
+from ...core.task import Task
 from ..wrappers.features import VectorFeatureWrapper
 
 

@@ -8,11 +8,11 @@ import gymnasium as gym
 import numpy as np
 
 from cec_gym import InputError
-from cec_gym.kinds import AllocationKind
+from cec_gym.envs.allocation.kind import AllocationKind
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
 
-from ...environments import Env, kind_of
+from ...core.environments import Env, kind_of
 
 _MOST_ACTIONS = 20_000
 
@@ -47,7 +47,7 @@ class DiscreteActions(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruc
 
 
 def parts_for(actions: int, versions: int) -> int | None:
-    """The `parts` that give so many actions, if any do."""
+    """Return the `parts` that give so many actions, if any do."""
     counts = itertools.takewhile(lambda p: _count(p, versions) <= actions, range(1, actions + 1))
     return next((parts for parts in counts if _count(parts, versions) == actions), None)
 

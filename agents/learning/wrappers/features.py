@@ -1,7 +1,6 @@
 """The feature wrappers. Training and acting share the feature objects inside them."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Protocol, SupportsFloat
+from typing import Protocol, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
@@ -10,15 +9,13 @@ from gymnasium.vector import AutoresetMode, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from cec_gym import InputError
-from cec_gym.envs.actions import as_numbers, refuse_nan
-from cec_gym.kinds import AllocationKind, JointKind, RoutingKind, TaskKind
+from cec_gym.interface.actions import checked_numbers
+from cec_gym.interface.kind import TaskKind
 from cec_gym.simulation.batch import Info
 from cec_gym.support.arrays import Flags, Floats, Floats32, Values
 
-from ...baselines.bayes.features import AllocationFeatures
-from ...environments import Env, VectorEnv, Wrapper, kind_of
-from .joint_features import JointFeatures
-from .routing_features import RoutingFeatures
+from ...core.environments import Env, VectorEnv, Wrapper, kind_of
+from ...core.methodology import methodology_of
 
 ONE = np.ones(1, np.bool_)
 
@@ -36,34 +33,23 @@ class Features(Protocol):
     def plain_actions(self, actions: Floats32, /) -> Floats32: ...
 
 
-_FEATURES: Mapping[type[TaskKind], Callable[[Any, int], Features]] = {
-    AllocationKind: AllocationFeatures,
-    RoutingKind: RoutingFeatures,
-    JointKind: JointFeatures,
-}
-
-
 def has_features(kind: TaskKind) -> bool:
-    return isinstance(kind, tuple(_FEATURES))
+    return methodology_of(kind).features is not None
 
 
 def features_for(kind: TaskKind, count: int) -> Features:
-    for kind_class, features in _FEATURES.items():
-        if isinstance(kind, kind_class):
-            return features(kind, count)
-    raise InputError(f"the {kind.name} task has no features: a policy sees its plain observation")
+    if (make := methodology_of(kind).features) is None:
+        raise InputError(
+            f"the {kind.name} task has no features: a policy sees its plain observation"
+        )
+    features: Features = make(kind, count)
+    return features
 
 
 def feature_spaces(features: Features) -> tuple[Box, Box]:
-    """The action space and the observation space."""
+    """Return the action space and the observation space."""
     groups, width = features.groups, features.width
     return Box(-1.0, 1.0, (groups,), np.float32), Box(-10.0, 10.0, (groups * width,), np.float32)
-
-
-def _checked(actions: object, shape: tuple[int, ...]) -> Floats32:
-    numbers = as_numbers(actions, shape)
-    refuse_nan(numbers)
-    return numbers.astype(np.float32)
 
 
 class FeatureWrapper(Wrapper, gym.utils.RecordConstructorArgs):
@@ -82,7 +68,8 @@ class FeatureWrapper(Wrapper, gym.utils.RecordConstructorArgs):
         return self._features.observe(observation[None], ONE, ONE)[0], info
 
     def step(self, action: object) -> tuple[Floats32, SupportsFloat, bool, bool, Info]:
-        plain = self._features.plain_actions(_checked(action, (self._features.groups,))[None])[0]
+        checked = checked_numbers(action, (self._features.groups,)).astype(np.float32)
+        plain = self._features.plain_actions(checked[None])[0]
         observation, reward, terminated, truncated, info = self.env.step(plain)
         features = self._features.observe(observation[None], ~ONE, ONE)[0]
         return features, reward, terminated, truncated, info
@@ -120,7 +107,7 @@ class VectorFeatureWrapper(ModeKeepingWrapper):
         return self._latest, info
 
     def step(self, actions: object) -> tuple[Floats32, Floats, Flags, Flags, Info]:
-        checked = _checked(actions, (self.num_envs, self._features.groups))
+        checked = checked_numbers(actions, self.action_space.shape or ()).astype(np.float32)
         observations, rewards, terminated, truncated, info = self.env.step(
             self._features.plain_actions(checked)
         )

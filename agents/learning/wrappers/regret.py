@@ -14,7 +14,7 @@ from cec_gym.simulation.batch import Info
 from cec_gym.support import checks
 from cec_gym.support.arrays import Flags, Floats
 
-from ...environments import Env, VectorEnv, Wrapper
+from ...core.environments import Env, VectorEnv, Wrapper
 from ...evaluation.seeds import tuning_seeds
 from .features import ModeKeepingWrapper
 

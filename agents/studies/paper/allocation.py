@@ -7,8 +7,8 @@ from cec_gym.envs.allocation import CECEnv
 from cec_gym.model.utilities import FAMILIES
 from cec_gym.support.arrays import Floats
 
-from ...baselines.allocation.gs_oma import GSOMA
-from ...baselines.allocation.omad import OMAD
+from ...tasks.allocation.gs_oma import GSOMA
+from ...tasks.allocation.omad import OMAD
 from .common import Result, Row, band, finish, first_within, paper_env
 from .routing import PAPER_ROUNDS, best_fixed_step
 
@@ -19,7 +19,7 @@ CHANGE = 50
 
 
 def _iterate(env: CECEnv, agent: GSOMA, seeds: range, iterations: int) -> dict[str, Floats]:
-    """[seed, iteration]: means over each iteration's probes."""
+    """Return the means over each iteration's probes, by [seed, iteration]."""
     keys = ("regret", "utility", "routing_rounds")
     steps = np.zeros((len(keys), len(seeds), iterations * PROBES))
     for episode, seed in enumerate(seeds):

@@ -24,7 +24,8 @@ class Result(NamedTuple):
 
 
 def paper_env(topology: str = "er", **arguments: object) -> CECEnv:
-    """With the paper's capacities, uniform from 0 to twice the mean, and no noise or time limit."""
+    """Make an environment with the paper's capacities, from 0 to twice the mean, and no noise or
+    time limit."""
     capacities = (0.0, 2.0 * MEAN_CAPACITY.get(topology, 10.0))
     settings: Row = {"topology": topology, "capacity_range": capacities, "noise": 0.0} | arguments
     return CECEnv.inside(gym.make("CEC-v0", **settings))
@@ -54,6 +55,6 @@ def finish(figure: Figure, title: str) -> Figure:
 
 
 def first_within(gaps: Floats, tolerance: float) -> Floats:
-    """For each row, the first position from which it stays within the tolerance, or infinity."""
+    """Return each row's first position from which it stays within the tolerance, or infinity."""
     stays = np.flip(np.logical_and.accumulate(np.flip(gaps <= tolerance, 1), axis=1), 1)
     return np.where(stays.any(1), stays.argmax(1), np.inf)

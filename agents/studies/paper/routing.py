@@ -17,7 +17,7 @@ PAPER_ROUNDS = 50
 
 
 def _gaps(seeds: range, rounds: int, router: dict[str, Any], **network: Any) -> Floats:
-    """[seed, round]: the cost's excess over OPT, as a part of OPT's cost above idle."""
+    """Return the cost's excess over OPT, as a part of OPT's cost above idle, by [seed, round]."""
     env, exact = paper_env(optimum=False, **network, **router), paper_env(optimum=False, **network)
     even, gaps = np.zeros(3), np.zeros((len(seeds), rounds + 1))
     for row, seed in zip(gaps, seeds, strict=True):
@@ -31,7 +31,7 @@ def _gaps(seeds: range, rounds: int, router: dict[str, Any], **network: Any) -> 
 
 
 def best_fixed_step(quick: bool, **network: Any) -> float:
-    """The paper gives no η, so it gets the best of a grid, on tuning seeds."""
+    """Return the best η of a grid on tuning seeds, as the paper gives none."""
 
     def typical_gap(step: float) -> float:
         router = {"routing": "omd-rt", "routing_step": step}

@@ -33,7 +33,7 @@ def _source(module: str) -> str:
 
 @functools.cache
 def _code(module: str) -> str:
-    """The source without comments, docstrings and blank lines."""
+    """Return the source without comments, docstrings and blank lines."""
     lines = _PROSE.sub(r"\1", _source(module)).splitlines()
     return "\n".join(filter(None, map(str.rstrip, lines)))
 
@@ -52,7 +52,7 @@ def _imports(module: str) -> frozenset[str]:
 
 @functools.cache
 def stamp(module: str) -> str:
-    """A checksum of a module, and of the code of all that it imports, however indirectly."""
+    """Return a checksum of a module, and of the code of all that it imports, however indirectly."""
     reached, waiting = {module}, [module]
     while waiting:
         new = _imports(waiting.pop()) - reached

@@ -20,7 +20,6 @@ _OPTIONS = {
     # Sums may be reordered, which vector instructions need. Infinities and NaN keep their meaning.
     "fastmath": {"contract", "reassoc"},
     "no_cfunc_wrapper": True,
-    **internals.NO_COUNTING,
 }
 # Numba's cache knows nothing of these, so they go in each kernel's name.
 _VARIANT = "c" * bool(numba.config.BOUNDSCHECK) + "".join(sorted(s[0] for s in internals.IN_USE))
@@ -47,18 +46,18 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """Like `kernel`, but callable from kernels only, which is far quicker to compile."""
+    """Compile a function that only kernels can call, which is far quicker than `kernel`."""
     return _compile(function, inner=True)
 
 
 def inlined_kernel(function: Function) -> Function:
-    """An `inner_kernel` for the body of a loop, which a call would keep from being vectorised."""
+    """Compile the body of a loop inline, as a call would keep the loop from being vectorised."""
     return _compile(function, inner=True, forceinline=True)
 
 
 def switch(first: Callable[..., None], *others: Callable[..., None]) -> Callable[..., None]:
-    """An inner kernel of `(index, *arguments)` that calls the kernel at that index. Compiled code
-    cannot look a function up in a list."""
+    """Return an inner kernel of `(index, *arguments)` that calls the kernel at that index. Compiled
+    code cannot look a function up in a list."""
     later = switch(*others) if others else first
 
     def only(index: int, *arguments: object) -> None:

@@ -45,7 +45,7 @@ class PackedInstances:
             self._kept[index] = instance
 
     def bind(self, function: Callable[..., int], *shared: object) -> BoundKernel:
-        """A function of `(first, stop, option)` that calls a kernel and gives its count.
+        """Return a function of `(first, stop, option)` that calls a kernel and gives its count.
 
         The kernel's parameters are `(packed, layout, *shared, first, stop, option)`. It gets
         instance i as `instance_at(packed, layout, i)`, and must reach its fields by name.
@@ -80,18 +80,18 @@ class PackedInstances:
 def _machine_code(
     function: numba.core.dispatcher.Dispatcher, arguments: Sequence[object]
 ) -> Callable[..., int]:
-    """A kernel without Numba's check of the types at every call."""
+    """Return a kernel without Numba's check of the types at every call."""
     code: Callable[..., int] = function.compile(tuple(map(numba.typeof, arguments)))
     return code
 
 
 def instance_at(packed: Packed, layout: type[Instance], index: int) -> Instance:
-    """Without packing, `packed` holds that instance alone."""
+    """Return an instance's arrays. Without packing, `packed` holds that instance alone."""
     instance: Instance = packed[0]
     return instance
 
 
-@overload(instance_at, jit_options=internals.NO_COUNTING, strict=False)  # type: ignore[untyped-decorator]
+@overload(instance_at, strict=False)  # type: ignore[untyped-decorator]
 def _compiled_instance_at(packed: types.Type, layout: types.Type, index: types.Type) -> object:
     if isinstance(packed, types.Array):
         return lambda packed, layout, index: point_at(packed[index], layout)

@@ -17,7 +17,7 @@ _shape_of, _form_of = attrgetter("shape"), attrgetter("__class__", "dtype", "ndi
 
 
 class RowWriter:
-    """For tuples like the example, and no others: a kernel would misread them."""
+    """Writes only tuples like the example, as a kernel would misread others."""
 
     def __init__(self, example: tuple[Any, ...]) -> None:
         leaves = dict(_leaves(example))
@@ -42,14 +42,14 @@ class RowWriter:
         return np.frombuffer(self._packed.pack(*addresses, *shapes, *numbers), "q")[self._order]
 
     def _parts(self, value: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any], list[Any]]:
-        """Its arrays, its numbers, and all that decides how they are read."""
+        """Return its arrays, its numbers, and all that decides how they are read."""
         arrays = self._arrays(value)
         numbers = [n.item() if isinstance(n, np.generic) else n for n in self._numbers(value)]
         return arrays, numbers, [type(value), *map(_form_of, arrays), *map(type, numbers)]
 
 
 def _leaves(value: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The arrays and numbers, with their dotted names."""
+    """Return the arrays and numbers, with their dotted names."""
     for name, item in zip(value._fields, value, strict=True):
         if isinstance(item, tuple):
             yield from _leaves(item, f"{prefix}{name}.")

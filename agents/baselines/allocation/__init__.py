@@ -1,1 +1,0 @@
-"""Algorithms that split the rate among versions, and see only the utility."""

@@ -1,1 +1,0 @@
-"""Rules that choose which version each device holds."""

@@ -1,1 +1,0 @@
-"""Algorithms that set forwarding fractions."""

@@ -1,1 +1,0 @@
-"""Rules for queues and deadlines."""

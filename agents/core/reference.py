@@ -1,0 +1,35 @@
+"""Agents that do not learn, as points of reference."""
+
+import numpy as np
+from gymnasium.spaces import MultiDiscrete
+
+from cec_gym.support.arrays import Floats32, Values
+
+from .agent import BuiltIn
+from .environments import Env, kind_of, spaces_of
+
+
+class Uniform(BuiltIn):
+    """An even split: among versions, or in the routing task among neighbours."""
+
+    name = "uniform"
+
+    def act(self, observation: Floats32) -> Floats32:
+        return np.zeros(self.versions, np.float32)
+
+
+class Random(BuiltIn):
+    """Shares drawn uniformly from the simplex. In other tasks it draws fractions, or choices."""
+
+    name = "random"
+    memory = ("rng",)
+
+    def __init__(self, env: Env) -> None:
+        super().__init__(env)
+        self._routes, self._space = kind_of(env).agent_is_router, spaces_of(env)[0]
+
+    def act(self, observation: Floats32) -> Values:
+        if isinstance(self._space, MultiDiscrete):
+            return np.asarray(self.rng.integers(self._space.nvec))
+        weights = self.rng.exponential(size=self.versions)
+        return np.array(weights / (weights.max() if self._routes else weights.sum()), np.float32)

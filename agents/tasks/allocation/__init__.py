@@ -1,0 +1,1 @@
+"""Splitting the rate over a fluid network."""

@@ -1,0 +1,1 @@
+"""Analytic policy gradient: a recurrent policy, trained through the utility's own gradient."""

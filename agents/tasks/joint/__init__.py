@@ -1,0 +1,1 @@
+"""Splitting the rate and setting the forwarding fractions together."""

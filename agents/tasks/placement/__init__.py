@@ -1,0 +1,1 @@
+"""Choosing which version each device holds."""

@@ -1,0 +1,1 @@
+"""Setting the forwarding fractions, under an even split."""

@@ -1,0 +1,1 @@
+"""Splitting single requests, which have deadlines."""

@@ -1,0 +1,98 @@
+"""The arguments of the task in which the agent chooses each device's version."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...errors import InputError, warn
+from ...settings.config import Arguments, Config
+from ...support import checks
+from ...support.arrays import Floats
+from ...topologies.topology import Topology
+from ..serving.arguments import ServingArguments
+
+ASSUMED_LOADING_S = (1.5, 2.0, 3.0, 3.5, 5.0)  # from the first version to the last
+_NODES, _MEAN_DEGREE = 12, 3.3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlacementConfig(Config):
+    start: Mapping[int, int]  # the versions that devices hold at first, where the user gave them
+    loading_s: Floats  # [hardware, version]; the last row is for a device of no known hardware
+
+    def starting_topology(self) -> Topology:
+        held = {device: (version,) for device, version in self.start.items()}
+        return replace(self.topology, hosted={**self.topology.hosted, **held})
+
+
+class PlacementArguments(ServingArguments):
+    own: ClassVar[Arguments] = {**ServingArguments.own, "loading_s": None}
+    # The dispatcher takes the place of a router, and the observation is always whole and prompt.
+    ignored = (
+        *ServingArguments.ignored,
+        *("routing", "routing_rounds", "routing_step", "sgp_scaling", "feedback", "feedback_delay"),
+    )
+    usual_load = 0.25, 0.4
+    usual_events = (
+        {"kind": "daily_cycle", "period": 150, "amplitude": 0.5, "per_site": True},
+        {"kind": "burst", "rate": 0.01, "factor": 2.0, "duration": 15, "per_site": True},
+    )
+
+    def world(self) -> dict[str, Any]:
+        world = super().world() | {"nodes": _NODES, "routing": "shortest-path"}
+        nodes = checks.integer("nodes", self.chosen.get("nodes", _NODES), 1)
+        if self.chosen.get("topology", "er") == "er":
+            world["edge_probability"] = round(min(_MEAN_DEGREE / max(nodes - 1, 1), 1.0), 12)
+        return world
+
+    def check_hosts(self, versions: int) -> None:
+        """Accept any hosts, as the agent chooses their versions."""
+
+    def config(self) -> PlacementConfig:
+        hosted, compute = self.topology.hosted, self.topology.compute
+        relays = {device: () for device, versions in hosted.items() if not versions}
+        if len(relays) == len(self.topology.devices):
+            raise InputError("every device is a relay, so none can hold a model")
+        compute = {device: capacities[:1] for device, capacities in compute.items()}
+        self.topology = replace(self.topology, hosted=relays, compute=compute)
+        config = super().config()
+        start = {device: versions[0] for device, versions in hosted.items() if versions}
+        if (highest := max(start.values(), default=0)) >= config.versions:
+            raise InputError(f"a device hosts version {highest}, but versions is {config.versions}")
+        if any(len(versions) > 1 for versions in hosted.values()):
+            warn("a device holds one version at a time, so it starts with the first of its list")
+        if config.profile and compute:
+            warn(
+                "a device with a capacity serves every version at that rate; "
+                "name its hardware instead"
+            )
+        return PlacementConfig(**vars(config), start=start, loading_s=self._loading_s(config))
+
+    def _loading_s(self, config: Config) -> Floats:
+        given, profile, versions = self.values["loading_s"], config.profile, config.versions
+        times = np.full((1 + len(profile.hardware) if profile else 1, versions), np.nan)
+        if given is not None:
+            listed = given if checks.is_sequence(given) else [given] * versions
+            if len(listed) != versions:
+                raise InputError(
+                    f"loading_s needs one number, or one for each of {versions} versions"
+                )
+            times[:] = [checks.number("loading_s", seconds, 0.0, 1e6) for seconds in listed]
+            return times
+        is_guessed = True
+        if profile:
+            for row, hardware in enumerate(profile.hardware):
+                times[row] = [
+                    profile.loading_s.get((hardware, m.name), np.nan) for m in profile.models
+                ]
+            unknown = np.isnan(times[:-1]) & ~np.isnan(profile.milliseconds)
+            is_guessed = "profile" in self.given and bool(unknown.any())
+        assumed = np.interp(np.linspace(0, 4, versions), range(5), ASSUMED_LOADING_S)
+        if is_guessed:
+            warn(
+                f"loading a model is assumed to take from {assumed[0]:g} to {assumed[-1]:g} s. "
+                "Give loading_s, as an argument or as a column of the profile"
+            )
+        return np.where(np.isnan(times), assumed, times)

@@ -1,0 +1,98 @@
+"""Writing a fleet's observation at the end of a step. `FleetObservation` says what it means."""
+
+import numpy as np
+
+from ...model.network import Network
+from ...queues.meters import busy_seconds
+from ...queues.state import ON_TIME, QueueRecord, Queues
+from ...support.arrays import Floats32
+from ...support.jit import inner_kernel
+from .dispatch import PART_OF_DEADLINE
+from .fleet import NONE, ROUTES, Fleet
+from .observation import DEVICE_COLUMNS, LARGEST_SEEN, METERS, QUICK, SECONDS_UNIT, SLOW
+
+# The columns of a device's row, after those by version.
+_LOADING, _BUSY, _BACKLOG, _DISTANCE, _INFLOW, _OUTFLOW, _SITE = range(7)
+_NEARBY_RATE, _NEARBY_MISSED = _SITE + METERS, _SITE + METERS + 1
+_FARTHEST = 10.0
+
+
+@inner_kernel
+def read_meters(
+    network: Network, queues: Queues, fleet: Fleet, record: QueueRecord, at_reset: int
+) -> None:
+    """Update the sites' meters. Their rate is of the settled requests, as no others are known."""
+    counts, total = fleet.counts, len(fleet.counts) - 1
+    counts[:] = 0.0
+    for place in range(record.logged):
+        row = queues.log[place]
+        counts[row.entry, 1] += row.outcome != ON_TIME
+        counts[row.entry, 0] += 1.0
+    for site in range(total):
+        counts[total, 0] += counts[site, 0]
+        counts[total, 1] += counts[site, 1]
+    quick, slow = (1.0, 1.0) if at_reset else (QUICK, SLOW)
+    for site in range(total + 1):
+        meter, unit = fleet.meters[site], fleet.unit * (network.source if site == total else 1)
+        meter[0] = counts[site, 0] / (queues.service.step_seconds * unit)
+        meter[1] += quick * (meter[0] - meter[1])
+        meter[2] += slow * (meter[0] - meter[2])
+        meter[3] = counts[site, 1] / max(counts[site, 0], 1.0)
+        meter[4] += quick * (meter[3] - meter[4])
+
+
+@inner_kernel
+def observe(network: Network, queues: Queues, fleet: Fleet, end: float, seen: Floats32) -> None:
+    devices, versions = fleet.compute_link.shape
+    size, service, sites = 2 * versions + DEVICE_COLUMNS, queues.service, len(network.site_share)
+    totals = seen[devices * size :]
+    seen[:] = 0.0
+    for column in range(METERS):
+        totals[column] = fleet.meters[sites, column]
+    for version in range(versions):
+        seconds, able = 0.0, 0
+        for number in range(devices):
+            if fleet.compute_link[number, version] != NONE:
+                seconds, able = seconds + fleet.loading_s[number, version], able + 1
+        totals[METERS + versions + version] = seconds / (SECONDS_UNIT * max(able, 1))
+    for number in range(devices):
+        device, row = fleet.devices[number], seen[number * size : (number + 1) * size]
+        rest = row[2 * versions :]
+        time_to_serve = 0.0
+        for site in range(sites):
+            left = PART_OF_DEADLINE * service.deadline - fleet.idle_seconds[ROUTES * site, number]
+            time_to_serve = max(time_to_serve, left)
+        for version in range(versions):
+            link = fleet.compute_link[number, version]
+            capacity = 0.0 if link == NONE else network.capacity[link] * queues.links[link].sharers
+            if capacity * time_to_serve > 1.0:  # else the dispatcher would send it nothing
+                row[versions + version] = capacity / fleet.unit
+        if device.version != NONE:
+            row[device.version] = 1.0
+            rest[_LOADING] = max(device.ready_at - end, 0.0) / SECONDS_UNIT
+            rest[_BUSY] = min(busy_seconds(queues, device.link, end) / service.step_seconds, 1.0)
+            rest[_BACKLOG] = max(device.booked - end, 0.0) / service.deadline
+            totals[METERS + device.version] += (
+                row[versions + device.version] * (rest[_LOADING] == 0.0) / devices
+            )
+        for site in range(sites):
+            meter, near = fleet.meters[site], fleet.closeness[site, number]
+            part = meter[2] / max(fleet.meters[sites, 2] * devices, 1e-30)
+            rest[_DISTANCE] += part * min(
+                5.0 * fleet.idle_seconds[ROUTES * site, number] / service.deadline, _FARTHEST
+            )
+            rest[_NEARBY_RATE] += near * meter[0]
+            rest[_NEARBY_MISSED] += near * meter[0] * meter[3]
+    for link in range(len(network.tail)):
+        tail, head = np.int64(network.tail[link]), np.int64(network.head[link])
+        if tail == network.source:
+            meter = fleet.meters[link - np.int64(network.first_out[tail])]
+            for column in range(METERS):
+                seen[head * size + 2 * versions + _SITE + column] = meter[column]
+        elif head < network.source:
+            seen[head * size + 2 * versions + _INFLOW] += 0.25 * network.capacity[link] / fleet.unit
+            seen[tail * size + 2 * versions + _OUTFLOW] += (
+                0.25 * network.capacity[link] / fleet.unit
+            )
+    for place in range(len(seen)):
+        seen[place] = min(max(seen[place], 0.0), LARGEST_SEEN)

@@ -1,0 +1,71 @@
+"""The agent sets every device's forwarding fractions, under an even split."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from gymnasium.spaces import Box
+
+from ...errors import InputError
+from ...fluid.batch import FluidSimulation
+from ...fluid.episode import FluidEpisode
+from ...interface.kind import TaskKind
+from ...model.network import Network
+from ...routing.flows import Forwarding
+from ...routing.omd_rt import spread_evenly
+from ...settings.arguments import TaskArguments
+from ...settings.config import Config
+from ...simulation.batch import AnySimulation
+from .slots import Slots
+
+
+class ForwardingArguments(TaskArguments):
+    """The arguments of a task in which the agent is the router."""
+
+    refused: ClassVar[tuple[str, ...]] = (
+        "routing",
+        "routing_rounds",
+        "routing_step",
+        "sgp_scaling",
+    )
+
+    def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
+        if name := next(filter(given.__contains__, self.refused), None):
+            raise InputError(f"{name} does not apply to this task: the agent is the router")
+        return super().applicable(given)
+
+
+class _RoutingArguments(ForwardingArguments):
+    refused = (*ForwardingArguments.refused, "optimum", "gradient", "feedback_delay")
+
+    def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
+        return super().applicable(given) | {"optimum": False}
+
+
+class _RoutingEpisode(FluidEpisode):
+    """The exact router gives the optimum. The agent's fractions are kept beside it."""
+
+    always_has_fractions = True
+
+    def _start_of_fractions(self) -> Callable[[Network, Forwarding], None]:
+        return spread_evenly
+
+
+class _RoutingSimulation(FluidSimulation):
+    episode_class = _RoutingEpisode
+
+
+class RoutingKind(TaskKind):
+    name, arguments = "routing", _RoutingArguments
+    agent_is_router = True
+    layout: Slots
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.layout = Slots(config)
+        self.attributes = {"slots": self.layout}
+
+    def action_space(self) -> Box:
+        return self.layout.spaces()[0]
+
+    def simulation_class(self) -> type[AnySimulation]:
+        return _RoutingSimulation

@@ -1,0 +1,95 @@
+"""The arguments of the tasks with queues, and where their defaults depart from the fluid ones."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...errors import InputError, warn
+from ...routing.routers import ROUTERS
+from ...settings.arguments import ALTERNATIVES, TaskArguments
+from ...settings.config import Arguments, Config
+from ...settings.models import parse_models
+from ...settings.profiles import parse_profile
+from ...settings.queues import QueueSettings, check_request_count, parse_queues
+from ...settings.utilities import Formula
+
+
+class ServingArguments(TaskArguments):
+    own: ClassVar[Arguments] = {
+        "load": None,
+        "link_mbps": (100.0, 1000.0),
+        "link_delay_ms": (1.0, 5.0),
+        "deadline_ms": 150.0,
+        "step_seconds": 1.0,
+        "buffer": 64,
+        "service": "measured",
+        "jitter": 0.03,
+        "discard_expired": False,
+        "record_requests": False,
+    }
+    ignored: ClassVar[tuple[str, ...]] = ("cost", "cost_weight", "utility", "noise")
+    feedbacks, has_queues = ("telemetry", "total"), True
+    # The load, unless the user gives rates.
+    usual_load = 0.2, 0.4
+    usual_events: ClassVar[tuple[Arguments, ...]] = (
+        {"kind": "daily_cycle", "period": 150, "amplitude": 0.4},
+        {"kind": "burst", "rate": 0.02, "factor": 1.6, "duration": 15},
+    )
+
+    def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
+        if given.get("gradient"):
+            raise InputError("single requests have no gradient; the fluid environments do")
+        return super().applicable(given)
+
+    def world(self) -> dict[str, Any]:
+        chosen, profile = self.chosen, "jetson-gpu"
+        if any(set(pair) <= set(chosen) for pair in ALTERNATIVES):
+            raise InputError(
+                "give load or total_rate, and link_mbps or capacity_range, but not both"
+            )
+        has_other_models = "models" in chosen and "profile" not in chosen
+        if has_other_models:  # without a profile, capacities follow from their GFLOPs
+            has_other_models = not {*parse_models(chosen["models"])} <= {
+                *parse_profile(profile).models
+            }
+        return {
+            "request_bits": 144_000 * 8,  # a 640-pixel JPEG
+            "profile": None if has_other_models else profile,
+            "cost": "mm1",
+            "noise": 0.0,
+            "feedback": "telemetry",
+            "events": () if "trace" in chosen else self.usual_events,
+            "load": None if {"trace", "total_rate"} & set(chosen) else self.usual_load,
+        }
+
+    def config(self) -> Config:
+        if self.topology.rate:  # the sites' rates replace the usual load
+            self.values["load"] = self.chosen.get("load")
+            self.values["events"] = self.chosen.get("events", ())
+        config, queues = super().config(), parse_queues(self.values)
+        if queues.load is None:
+            check_request_count(config.peak_rate, queues.step_seconds, config.events)
+        for trace in filter(None, [config.trace, *(site.trace for site in config.sites)]):
+            if trace.step_seconds not in (None, queues.step_seconds):
+                warn(
+                    f"the trace has steps of {trace.step_seconds:g} s, but each is simulated for "
+                    f"step_seconds={queues.step_seconds:g}. To keep its pace, set "
+                    f"trace={{'step': {queues.step_seconds:g}}} or that argument"
+                )
+        if "routing" not in self.ignored and not ROUTERS[config.routing].looks_at_queues:
+            self._warn_of_long_delays(queues)
+        accuracies = tuple(Formula("linear", model.accuracy, 0.0) for model in config.models or ())
+        arguments = {**config.arguments, "total_rate": None if queues.load else config.total_rate}
+        return replace(
+            config, queues=queues, utility=accuracies or config.utility, arguments=arguments
+        )
+
+    def _warn_of_long_delays(self, queues: QueueSettings) -> None:
+        drawn, given = queues.link_delay_ms[1], self.topology.link_delay_ms
+        longest = drawn if given is None else np.nan_to_num(given, nan=drawn).max()
+        if longest > queues.deadline_ms / 4:
+            warn(
+                f"a link's delay is up to {longest:g} ms of the {queues.deadline_ms:g} ms "
+                'deadline, and this router does not weigh delays; routing="queue-aware" does'
+            )

@@ -1,0 +1,86 @@
+"""What every kind of task provides."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import gymnasium as gym
+from gymnasium.spaces import Space
+
+from ..errors import InputError
+from ..settings.arguments import TaskArguments
+from ..settings.config import Arguments, Config
+from ..simulation.batch import AnySimulation
+from ..simulation.episode import AnyEpisode
+from ..support.arrays import Floats, Values
+from .actions import BoxCheck
+
+
+class Layout(Protocol):
+    """Where the fields stand in a flat observation."""
+
+    def space(self) -> Space[Any]: ...
+
+    def unpack(self, observation: Values) -> tuple[object, ...]: ...
+
+
+class Plan(NamedTuple):
+    """What `cec solve` advises for one instance."""
+
+    figures: dict[str, object]
+    flows: Floats  # [version, link]
+    episode: AnyEpisode  # that has followed it
+
+
+class TaskKind:
+    """A kind of task, under the settings of one environment. It holds nothing that changes."""
+
+    name: ClassVar[str]
+    arguments: ClassVar[type[TaskArguments]] = TaskArguments
+    # Whether the agent sets the forwarding fractions, in place of a router.
+    agent_is_router: ClassVar[bool] = False
+    # The arguments that `plan` needs its environment to have. None if the task has no plan.
+    planned_with: ClassVar[Arguments | None] = None
+    layout: Layout
+    attributes: Mapping[str, object] = {}  # that its environments have besides the usual ones
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.changing = bool(
+            config.events or config.trace or any(site.trace for site in config.sites)
+        )
+        self.simulated = True  # or else it describes a live system, of which little is known
+
+    @classmethod
+    def of(cls, arguments: Arguments, registered: Arguments | None = None) -> "TaskKind":
+        """Return the task for the arguments of `gym.make`, and those registered with the id."""
+        kind = cls(cls.arguments(arguments, registered).config())
+        return kind.with_assistance() if kind.config.assisted else kind
+
+    def with_assistance(self) -> "TaskKind":
+        raise InputError(
+            f"assisted applies to the fluid allocation environments, not to the {self.name} task"
+        )
+
+    @property
+    def world(self) -> "TaskKind":
+        """The task that an agent must have been tuned or trained for, to be at home in this one."""
+        return self
+
+    @property
+    def router(self) -> str:
+        """The name that a table gives to whatever routes."""
+        return "the agent" if self.agent_is_router else self.config.routing
+
+    def action_space(self) -> Space[Any]:
+        raise NotImplementedError
+
+    def action_check(self) -> Callable[[Floats], None]:
+        """Return what refuses a wrong action or a batch of them, for one environment's use."""
+        return BoxCheck("shares of the total rate, not rates")
+
+    def simulation_class(self) -> type[AnySimulation]:
+        raise NotImplementedError
+
+    def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
+        """Return the best plan for the instance of that seed, to which `env` has been reset."""
+        raise NotImplementedError

@@ -1,0 +1,74 @@
+"""The optimum of one instance, or for queues a plan: allocation, loads and forwarding tables."""
+
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..errors import InputError
+from ..rendering.text import link_table, version_names
+from ..settings.config import Arguments
+from ..simulation.episode import AnyEpisode
+from ..support.arrays import Floats
+from .env import SimulatedEnv
+from .specs import kind_class_of
+
+FORMAT_VERSION = 1
+
+
+def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
+    """Make the environment with the arguments that its task's plan needs."""
+    spec = gym.registry.get(env_id.rpartition(":")[2])
+    env_id = spec.id if spec else env_id
+    if not (kind := spec and kind_class_of(spec)):  # only making it tells
+        with warnings.catch_warnings(action="ignore"):
+            kind = SimulatedEnv.inside(gym.make(env_id, **arguments)).kind_class
+    if kind.planned_with is None:
+        raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
+    exact: dict[str, Any] = {**arguments, **kind.planned_with}
+    env = gym.make(env_id, **exact)
+    is_assisted = SimulatedEnv.inside(env).config.assisted
+    return gym.make(env_id, **exact | {"assisted": False}) if is_assisted else env
+
+
+def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], AnyEpisode, Floats]:
+    """Return the solution, and for a picture an episode that follows it and its links' loads."""
+    env.reset(seed=seed)
+    figures, flows, episode = SimulatedEnv.inside(env).task_kind.plan(env, seed)
+    loads = episode.loads_under(flows.sum(0))
+    links = link_table(episode, loads)
+    solution = {
+        "format_version": FORMAT_VERSION,
+        "seed": seed,
+        "versions": version_names(episode.config),
+        **figures,
+        "exceeds_capacity": any(link["load"] > 1.0 for link in links),
+        "links": links,
+        "forwarding": _forwarding(episode, flows),
+    }
+    return solution, episode, episode.as_served(loads)[1]
+
+
+def _forwarding(episode: AnyEpisode, by_link: Floats) -> list[dict[str, object]]:
+    """Return one entry for each device and version with traffic. The source has no `device`.
+
+    A device that `serves` does so with whatever it does not send on.
+    """
+    network, names = episode.world.network, [*map(str, episode.config.topology.devices), None]
+    sent: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+    for version, link in np.argwhere(by_link).tolist():
+        sent[int(network.tail[link]), version][int(network.head[link])] = by_link.item(
+            version, link
+        )
+    entries: list[dict[str, object]] = []
+    for (node, version), flows in sorted(
+        sent.items(), key=lambda item: (item[0][0] < network.source, item[0])
+    ):
+        rate, serves = sum(flows.values()), network.source + 1 in flows
+        hops = {names[head]: flows[head] / rate for head in sorted(flows) if head <= network.source}
+        entries.append(
+            {"device": names[node], "version": version, "rate": rate, "serves": serves, "to": hops}
+        )
+    return entries

@@ -1,0 +1,45 @@
+"""The spec that `gym.make` leaves on an environment, kept fit for `to_json`."""
+
+import dataclasses
+import enum
+import os
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+
+from .kind import TaskKind
+
+
+class KeepsPlainSpec:
+    """A base of environments, whose `spec` then holds no path, enum or small array."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.size < 10**5):
+        return value.tolist()
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    if type(value) is list or type(value) is tuple:
+        return type(value)(map(_plain, value))
+    return value
+
+
+def kind_class_of(spec: EnvSpec) -> type[TaskKind] | None:
+    """Return the id's kind of task, or None if only making it would tell, as with a function."""
+    maker = spec.entry_point
+    return getattr(load_env_creator(maker) if isinstance(maker, str) else maker, "kind_class", None)

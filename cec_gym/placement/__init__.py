@@ -1,1 +1,0 @@
-"""The simulation in which the agent chooses which version each device holds."""

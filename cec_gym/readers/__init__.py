@@ -1,0 +1,1 @@
+"""Reading users' files: networks, traces and profiles, however they were saved."""

@@ -1,0 +1,305 @@
+"""A user's table of measurements: each model's accuracy, and its times on each hardware."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.limits import MAX_SCENARIO_BYTES, MAX_VERSIONS
+from .files.columns import Columns, Role
+from .files.notes import listed, note, warn_of_guess
+from .files.numbers import is_number, parse_numbers
+from .files.tables import Row, Table, read_table, rows_where
+from .files.text import read_text
+from .files.units import SECONDS, duration_unit_in, period_in, squeezed, words
+
+_WITH_UNIT = re.compile(r"(.*?)\s*(?:(?:±|\+/?-)\s*[\d.,]+\s*)?(%|[nuµμm]?s)?", re.DOTALL)
+_ERROR_RATE = re.compile(r"err|\b[wc]er\b")
+_ITEMS = {"im", "img", "image", "frame", "sample", "request", "item"}
+_COUNTED = re.compile(r"fps|throughput|infer|req|im|sample|frame|item")
+_NOT_SERVED = re.compile(r"tok|byte|bit|[kmg]i?b(ps)?$|offered|target|camera")
+_DISAGREEMENT = 1.5
+_NUMBERS_THE_ROWS = re.compile("|run|sample|iteration|iter|trial|repeat|index|id|i|n|timestamp")
+
+
+def _split(cell: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found[1], found[2] or "") if found and is_number(found[1]) else (cell, "")
+
+
+def _are_numbers(name: str, cells: Sequence[str]) -> bool:
+    return any(is_number(_split(cell)[0]) for cell in cells[:50])
+
+
+MODEL = Role(
+    "model", "the model", "models?(name)? variant|network|architecture|arch|name", "model models"
+)
+HARDWARE = Role(
+    "hardware",
+    "the hardware",
+    "hardware devices?(name)?|gpu|platform|accelerator|machine",
+    "hardware device devices gpu cpu host board",
+    lambda name, cells: squeezed(name) in ("hardware", "device") or not _are_numbers(name, cells),
+)
+TIME = Role(
+    "milliseconds",
+    "the time of a request",
+    "milliseconds|ms|msec "
+    "(mean|avg|average|median)?(inference|infer|(inference|infer)?(latency|time))(mean|avg)? "
+    "mean|median|speed|runtime|duration",
+    "milliseconds ms msec latency time median p50 fps throughput",
+    _are_numbers,
+    "std stdev stddev var min max p90 p95 p99 load loading warmup pre post preprocess postprocess "
+    "jitter compile export",
+)
+ACCURACY = Role(
+    "accuracy",
+    "the accuracy",
+    "accuracy (top1)?(acc|accuracy)1?|top1 map(val)?(5095)? top1err(or)?",
+    "accuracy acc map map50 top top1 top5 score f1 err error errors wer cer",
+    _are_numbers,
+    "std drop loss",
+)
+BATCH = Role(
+    "batch",
+    "the batch size",
+    "(infer)?batch(size)?|bsz?",
+    "batch",
+    _are_numbers,
+    "ms time latency max",
+)
+LOADING = Role(
+    "loading_s",
+    "the time of loading",
+    "load(ing)?(time)?",
+    fits=lambda name, _: duration_unit_in(name),
+)
+_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING)
+_OTHER_OPTIONS = ("time_unit", "hardware_name", "accuracies", "where", "sheet")
+OPTIONS = (*(role.option for role in _ROLES), *_OTHER_OPTIONS)
+
+
+class Measurements(NamedTuple):
+    accuracies: dict[str, float]  # by model, in the order of the rows
+    milliseconds: dict[tuple[str, str], list[float]]  # by hardware and model
+    loading_s: dict[tuple[str, str], float]  # likewise, if the table has them
+
+
+def names_a_profile_file(profile: object) -> bool:
+    return isinstance(profile, os.PathLike) or (isinstance(profile, str) and "." in profile)
+
+
+def as_rows(profile: Any) -> Any:
+    """Return a DataFrame as a list of mappings. Anything else stays as it is."""
+    if not hasattr(profile, "columns"):
+        return profile
+    in_index = [name for name in profile.index.names if name and name not in profile.columns]
+    return profile.reset_index(in_index).to_dict("records")
+
+
+def read_measurements(source: object, given: object) -> Measurements:
+    given = checks.mapping("profile_options", given or {}, OPTIONS)
+    options = {key: value for key, value in given.items() if value is not None}
+    if not isinstance(where := options.get("where", {}), Mapping):
+        raise InputError("profile_options.where must map columns to the values to keep")
+    (table,) = rows_where([_table(as_rows(source), options)], where)
+    columns = table.choosing("profile_options", options)
+    for role in _ROLES:  # what the user names comes first, so that no other role takes it
+        if role.option in options:
+            columns.choose(role)
+    models = table.columns[columns.require(MODEL)]
+    hardware = _hardware(table, columns, options)
+    times, used = _milliseconds(table, columns, options, list(zip(hardware, models, strict=True)))
+    accuracy = _accuracies(table, columns, options, models)
+    loading = np.full(len(models), np.nan)
+    if (column := columns.choose(LOADING)) is not None:
+        unit = duration_unit_in(table.name(column)) or "s"
+        loading = parse_numbers(table, column) * SECONDS[unit]
+    columns.note_unused()
+    accuracies: dict[str, float] = {}
+    rows: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for row in used:
+        if not (models[row] and hardware[row]):
+            raise table.error(row, "a row needs both a model and its hardware")
+        checks.number(str(table.error(row, "milliseconds")), times[row], 1e-6, 1e9)
+        own = checks.positive(str(table.error(row, "accuracy")), accuracy[row])
+        if accuracies.setdefault(models[row], own) != own:
+            cause = f"{models[row]!r} has the accuracies {accuracies[models[row]]:g} and {own:g}"
+            raise table.error(
+                row, f"{cause}; give each variant a name of its own, or see the option where"
+            )
+        rows[hardware[row], models[row]].append(row)
+    _check_repeats(table, columns, rows)
+    for names in (list(accuracies), list(dict.fromkeys(hardware))):
+        if len({name.casefold() for name in names}) < len(names):
+            warn(f"{table.path}: some of {listed(names)} differ only in case, and stay distinct")
+    loading_s = {
+        pair: checks.number(f"{table.path}: a loading time", np.nanmean(loading[own]), 0.0, 1e6)
+        for pair, own in rows.items()
+        if not np.isnan(loading[own]).all()
+    }
+    return Measurements(accuracies, {p: times[own].tolist() for p, own in rows.items()}, loading_s)
+
+
+def _table(source: object, options: Mapping[str, object]) -> Table:
+    def is_header(row: Row, below: Row) -> bool:
+        given = {role for role in _ROLES if options.get(role.option) in row}
+        named = given | {role for role in _ROLES for cell in row if role.rank(cell) is not None}
+        return len(named) > 1 and len(row) > 1 and not any(map(is_number, row))
+
+    if names_a_profile_file(source):
+        text = read_text(source, MAX_SCENARIO_BYTES, sheet=options.get("sheet"))
+        note("format", "a table")
+        return read_table(source, text, is_header, lambda row: any(map(is_number, row[1:])))
+    if not (
+        checks.is_sequence(source) and len(source) and all(isinstance(r, Mapping) for r in source)
+    ):
+        raise InputError(
+            "profile must be a name, a file, a DataFrame or a list of rows, got "
+            f"{checks.show.repr(source)}"
+        )
+    names = list({name: None for row in source for name in row})
+    cells = [[str(row.get(name, "")) for row in source] for name in names]
+    return Table("profile", ",", list(map(str, names)), cells, list(range(len(source))), "row")
+
+
+def _numbers(table: Table, column: int, what: str) -> tuple[Floats, Sequence[str]]:
+    """Return a column's numbers, and each cell's own unit."""
+    bare, units = zip(*map(_split, table.columns[column]), strict=True)
+    values = parse_numbers(replace(table, columns=[list(bare)]), 0)
+    table.refuse(np.isnan(values), f"no {what}; leave out the row of a pair that does not run")
+    return values, units
+
+
+def _hardware(table: Table, columns: Columns, options: Mapping[str, object]) -> list[str]:
+    if "hardware_name" not in options:
+        if (column := columns.choose(HARDWARE)) is not None:
+            return table.columns[column]
+        if "hardware" not in options:
+            guess = f"{table.path}: no column is named as the hardware, so all rows are of one kind"
+            otherwise = "; 'hardware' names a column"
+            warn_of_guess(guess, "profile_options", {"hardware_name": "mine"}, otherwise)
+    return [str(options.get("hardware_name", "hardware"))] * len(table.lines)
+
+
+def _milliseconds(
+    table: Table, columns: Columns, options: Mapping[str, object], pairs: list[tuple[str, str]]
+) -> tuple[Floats, list[int]]:
+    """Return the time of one request, and the rows to use, which have each pair's smallest
+    batch."""
+    # A tail is a poor stand-in for the mean, but may be all there is.
+    tail = TIME._replace(names="", unlike=TIME.unlike.replace("min max p90 p95 p99", ""))
+    if (column := columns.choose(TIME)) is None:
+        column = columns.require(tail)
+    times, is_for_each = _times_in(table, columns, column, options.get("time_unit"))
+    batch = columns.choose(BATCH)
+    sizes = np.ones(len(times)) if batch is None else _numbers(table, batch, "batch size")[0]
+    times = times if is_for_each else times / np.maximum(sizes, 1e-9)
+    if TIME.option not in options and not _period(table.name(column)):
+        times = _checked_by_throughput(table, columns, column, times)
+    if batch is None:
+        return times, list(range(len(times)))
+    smallest: dict[tuple[str, str], float] = {}
+    for row, pair in enumerate(pairs):
+        size = checks.positive(str(table.error(row, "the batch size")), sizes[row])
+        smallest[pair] = min(smallest.get(pair, np.inf), size)
+    used = [row for row, pair in enumerate(pairs) if sizes[row] == smallest[pair]]
+    if (sizes != 1).any() and "batch" not in options:
+        done = "are for one request each" if is_for_each else "are divided by it"
+        which = listed(sorted({int(size) for size in smallest.values()}))
+        guess = f"using each model's smallest batch size ({which}), and the times {done}"
+        warn_of_guess(f"{table.path}: {guess}", "profile_options", {"batch": table.name(batch)})
+    return times, used
+
+
+def _period(name: str) -> float | None:
+    """Return the seconds that a column's numbers are per, if they are a throughput."""
+    return period_in(name) or (1.0 if {"fps", "throughput"} & set(words(name)) else None)
+
+
+def _times_in(table: Table, columns: Columns, column: int, unit: object) -> tuple[Floats, bool]:
+    """Return a column as milliseconds, and whether those are for one request and not a batch."""
+    name, (values, units) = table.name(column), _numbers(table, column, "time")
+    if period := _period(name):
+        note("used", f"the inverse of {name!r}, which is a rate")
+        return 1e3 * period / np.where(values > 0, values, np.nan), True
+    if not ((unit := unit or duration_unit_in(name)) or all(map(duration_unit_in, units))):
+        advice = "Set profile_options={'time_unit': 'ms'}, or 's' or 'us'"
+        raise InputError(f"{table.path}: {columns.label(column)} has no unit. {advice}")
+    own = [duration_unit_in(one) or checks.choice("time_unit", unit, SECONDS) for one in units]
+    is_for_each = bool(_ITEMS & set(words(name))) or "perinference" in squeezed(name)
+    return values * np.array([1e3 * SECONDS[one] for one in own]), is_for_each
+
+
+def _checked_by_throughput(table: Table, columns: Columns, latency: int, times: Floats) -> Floats:
+    """A latency under load includes waiting, which the simulation adds itself. The throughput is
+    then higher than the latency allows, and gives the time of the work alone."""
+    for column in columns.free():
+        name, cells = columns.names[column], table.columns[column]
+        if not any(map(_COUNTED.match, words(name))) or any(map(_NOT_SERVED.match, words(name))):
+            continue
+        if (period := _period(name)) and all(map(is_number, cells)):
+            rates = parse_numbers(table, column)
+            if np.min(rates) <= 0 or np.ptp(rates) == 0 < np.ptp(times):  # a setting of the test
+                continue
+            own = 1e3 * period / rates
+            if (ratio := np.max(times / own)) > _DISAGREEMENT:
+                why = f". The latency is up to {ratio:.2g} times what the throughput implies"
+                columns.guess(TIME, column, latency, otherwise=why)
+                return np.asarray(own)
+    return times
+
+
+def _accuracies(
+    table: Table, columns: Columns, options: Mapping[str, object], models: list[str]
+) -> Floats:
+    """Return the accuracies in percent, by row."""
+    if "accuracies" in options:
+        given, known = options["accuracies"], dict.fromkeys(models)
+        given = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else given
+        given = checks.mapping("profile_options.accuracies", given, known, known)
+        values = np.array(
+            [checks.positive(f"the accuracy of {model}", given[model]) for model in models]
+        )
+        name, in_percent = "", False
+    else:
+        example = dict.fromkeys(list(dict.fromkeys(models))[:MAX_VERSIONS], 70)
+        column = columns.require(
+            ACCURACY, f", or give them, as in profile_options={{'accuracies': {example}}}"
+        )
+        name, (values, units) = table.name(column), _numbers(table, column, "accuracy")
+        in_percent = "%" in (*units, *name)
+    if not in_percent and values.max() <= 1.0:  # the agents' settings are for percentages
+        warn(f"{table.path}: the accuracies look like fractions, and are read as 100 times that")
+        values = 100.0 * values
+    elif not in_percent and values.min() <= 1.0:
+        warn(f"{table.path}: some accuracies look like fractions and others like percentages")
+    if _ERROR_RATE.search(" ".join(words(name))):
+        note("used", f"100 less {name!r}, which is an error rate")
+        values = 100.0 - values
+    return np.asarray(values)
+
+
+def _check_repeats(
+    table: Table, columns: Columns, rows: Mapping[tuple[str, str], list[int]]
+) -> None:
+    """Several rows of one pair are samples of its time, unless another column tells them apart."""
+    for column in columns.free():
+        cells, name = table.columns[column], columns.names[column]
+        if _NUMBERS_THE_ROWS.fullmatch(name.lower()):
+            continue
+        for (hardware, model), own in rows.items():
+            if len(values := list(dict.fromkeys(cells[row] for row in own))) > 1:
+                warn(
+                    f"{table.path}: the rows of {model!r} on {hardware!r} differ in "
+                    f"{columns.label(column)}, but are read as samples of one time. To choose, set "
+                    f"profile_options={{'where': {{{name!r}: {values[0]!r}}}}}"
+                )
+                break

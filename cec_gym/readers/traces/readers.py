@@ -1,0 +1,43 @@
+"""From a trace file to its rates. Its content says which format it has."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from ...errors import InputError
+from ...support.limits import MAX_TRACE_BYTES
+from ..files import kinds
+from ..files.notes import note
+from ..files.tables import Table, rows_where
+from ..files.text import TextFile
+from .formats.access_log import read_access_log
+from .formats.delimited import read_delimited
+from .formats.json_records import json_reader
+from .formats.wide_table import from_wide_table
+from .options import Options, parse_options
+from .rates import Rates, rates_of
+
+
+def read_rates(path: object, given: Mapping[str, object]) -> Rates:
+    options = parse_options(given)
+    file = TextFile(path, MAX_TRACE_BYTES, options.encoding, options.sheet)
+    try:
+        read, options = _reader(file, options)
+        return rates_of(*from_wide_table(lambda: rows_where(read(), options.where or {}), options))
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit in memory in this form; save it as a table"
+        ) from None
+
+
+def _reader(file: TextFile, options: Options) -> tuple[Callable[[], Iterator[Table]], Options]:
+    kind = kinds.kind_of(file.start)
+    if kind == kinds.JSON:
+        return json_reader(file, options)
+    if kind not in (None, kinds.ACCESS_LOG):
+        raise InputError(
+            f"{file.path} looks like {kind}. A trace is a table, JSON or JSON Lines, an access "
+            "log, or a list of rates"
+        )
+    note("format", kind or "a table")
+    if kind:
+        return lambda: read_access_log(file), options.or_else(time_column=0, count_column=False)
+    return lambda: read_delimited(file, options), options

@@ -1,0 +1,1 @@
+total_rate: 180
