@@ -23,7 +23,7 @@ from timing import FIRST_STEP, STEPS, moves, per_step, side_by_side
 
 ROOT = Path(__file__).resolve().parent.parent
 TURNS = 21
-SHORTCUTS = ("packing", "lanes", "quick-compile")
+SHORTCUTS = ("no-counting", "packing", "lanes", "quick-compile")
 Variables = dict[str, str]  # of a process's environment
 
 

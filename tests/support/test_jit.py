@@ -59,11 +59,12 @@ def test_kernels_run_as_plain_python_with_the_same_results():
     assert plain.stderr == ""
 
 
-def test_a_numba_without_our_internals_warns_and_gives_the_same_results():
-    # Numba uses this method too, so it is hidden only while we look for it.
-    hidden = "from numba.core.base import BaseContext as c\n"
-    hidden += "kept = c.populate_array; del c.populate_array\n"
-    hidden += "import cec_gym.support.jit; c.populate_array = kept\n"
+def test_a_numba_without_the_switch_warns_and_gives_the_same_results():
+    # Numba's own helpers use the switch too, so it is hidden only while we look for it.
+    hidden = "from numba.core.cpu import CPUTargetOptions as options\n"
+    hidden += "o = next(base for base in options.mro() if '_nrt' in vars(base))\n"
+    hidden += "kept = o._nrt; del o._nrt\n"
+    hidden += "import cec_gym.support.jit; o._nrt = kept\n"
     slow = run(hidden + VECTOR)
     assert "pip install" in slow.stderr
     assert json.loads(slow.stdout) == pytest.approx(json.loads(run(VECTOR).stdout), abs=1e-6)

@@ -5,8 +5,10 @@ It takes numbers, arrays and named tuples of those, and writes its results into 
 given. `@inner_kernel` is the same for a function that only other kernels call.
 
 A step of an environment takes a few microseconds and touches some seventy arrays. At that size
-Numba's own bookkeeping costs more than the work, so three shortcuts use its private parts:
+Numba's own bookkeeping costs more than the work, so four shortcuts use its private parts:
 
+- `no-counting` (kernels.py). Numba counts a reference to every array that is passed in a call, so
+  that it can free it. Our kernels own no array, so counting is switched off.
 - `packing` (packing.py). Numba converts each array of an argument at every call from Python. We
   convert an instance once, at its reset, and then pass one pointer.
 - `lanes` (lanes.py). The compiler leaves a loop over 16 numbers as a loop. We emit one vector

@@ -10,12 +10,12 @@ from ...errors import warn
 
 def _as_known() -> bool:
     try:
-        from numba.core import base
+        from numba.core import base, cpu
 
         importlib.import_module(".packed_type", __package__)
     except (ImportError, AttributeError):
         return False
-    return hasattr(base.BaseContext, "populate_array")
+    return hasattr(cpu.CPUTargetOptions, "_nrt") and hasattr(base.BaseContext, "populate_array")
 
 
 def warn_of_slow_path(cause: str = "") -> None:
@@ -28,7 +28,7 @@ def warn_of_slow_path(cause: str = "") -> None:
 def _in_use() -> set[str]:
     """Return the shortcuts in use. CEC_GYM_PLAIN_NUMBA names those to do without. Any other value
     but 0 means all."""
-    shortcuts = {"packing", "lanes", "quick-compile"}
+    shortcuts = {"no-counting", "packing", "lanes", "quick-compile"}
     refused = set(os.environ.get("CEC_GYM_PLAIN_NUMBA", "").split(",")) - {"", "0"}
     if numba.config.DISABLE_JIT or not refused < shortcuts:
         return set()
@@ -42,3 +42,4 @@ def _in_use() -> set[str]:
 
 
 IN_USE = _in_use()
+NO_COUNTING = {"_nrt": False} if "no-counting" in IN_USE else {}

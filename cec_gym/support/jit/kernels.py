@@ -20,6 +20,7 @@ _OPTIONS = {
     # Sums may be reordered, which vector instructions need. Infinities and NaN keep their meaning.
     "fastmath": {"contract", "reassoc"},
     "no_cfunc_wrapper": True,
+    **internals.NO_COUNTING,
 }
 # Numba's cache knows nothing of these, so they go in each kernel's name.
 _VARIANT = "c" * bool(numba.config.BOUNDSCHECK) + "".join(sorted(s[0] for s in internals.IN_USE))

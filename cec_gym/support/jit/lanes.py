@@ -36,7 +36,7 @@ def add_scaled(target: Floats, to: Place, factor: float, source: Values, at: Pla
     target[to[0], to[1] : to[1] + LANES] += factor * source[at[0], at[1] : at[1] + LANES]
 
 
-@overload(add_scaled, jit_options={"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+@overload(add_scaled, jit_options=internals.NO_COUNTING | {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
 def _compiled(target: Any, to: Any, factor: Any, source: Any, at: Any) -> Any:
     def one_by_one(target: Any, to: Any, factor: Any, source: Any, at: Any) -> None:
         for lane in range(LANES):

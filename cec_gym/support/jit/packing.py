@@ -91,7 +91,7 @@ def instance_at(packed: Packed, layout: type[Instance], index: int) -> Instance:
     return instance
 
 
-@overload(instance_at, strict=False)  # type: ignore[untyped-decorator]
+@overload(instance_at, jit_options=internals.NO_COUNTING, strict=False)  # type: ignore[untyped-decorator]
 def _compiled_instance_at(packed: types.Type, layout: types.Type, index: types.Type) -> object:
     if isinstance(packed, types.Array):
         return lambda packed, layout, index: point_at(packed[index], layout)
