@@ -46,8 +46,8 @@ def parse_numbers(table: Table, column: int, decimal: str | None = None) -> Floa
         return plainly
     present = (cell for cell in dict.fromkeys(cells) if cell.lower() not in MISSING)
     plain = {cell: _GROUP_SPACE.sub("", cell) for cell in present}
-    for cell, bare in plain.items():
-        if not (_SPELLED["."].fullmatch(bare) or _SPELLED[","].fullmatch(bare)):
+    for cell in plain:
+        if not is_number(cell):
             raise table.error(cells.index(cell), f"{show.repr(cell)} is not a number")
     point = decimal or _decimal_mark(table, cells, plain)
     group = "," if point == "." else "."

@@ -68,6 +68,9 @@ class Table:
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 
+ReadParts = Callable[[], Iterator[Table]]  # each call goes through a table's parts anew
+
+
 def read_table(
     path: object, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
 ) -> Table:

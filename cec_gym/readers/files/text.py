@@ -26,17 +26,15 @@ _MARKS = (
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]+)""")
 
 
-def read_text(path: object, limit: int, encoding: str | None = None, sheet: object = None) -> str:
-    return "".join(TextFile(path, limit, encoding, sheet))
+def read_text(path: object, limit: int, sheet: object = None) -> str:
+    return "".join(TextFile(path, limit, encoding=None, sheet=sheet))
 
 
 class TextFile:
     """Each pass over it gives the text in blocks: unpacked and decoded, with plain newlines and
     composed accents. `limit` is in bytes, and applies to what comes out."""
 
-    def __init__(
-        self, path: object, limit: int, encoding: str | None = None, sheet: object = None
-    ) -> None:
+    def __init__(self, path: object, limit: int, encoding: str | None, sheet: object) -> None:
         self.path, self._file, self._limit = path, _regular_file(path, limit), limit
         self._zipped = False
         if next(self._bytes(), b"").startswith(b"\x1f\x8b"):

@@ -23,7 +23,7 @@ from .formats.node_link import parse_node_link
 from .formats.repetita import parse_repetita
 from .formats.site_table import parse_site_table
 from .formats.sndlib import parse_sndlib, parse_sndlib_xml
-from .locations import TOPOHUB_GROUPS, names_a_file
+from .locations import names_a_file
 from .roles import Options
 
 _PARSERS = {
@@ -38,14 +38,13 @@ _PARSERS = {
 _BY_SUFFIX = {".gml": kinds.GML, ".graphml": kinds.GRAPHML, ".json": kinds.JSON}
 
 
-def topohub_files() -> dict[str, Path]:
-    data = Path(require("topohub", "topologies").__file__).parent / "data"
-    return {file.relative_to(data).as_posix()[:-5]: file for file in sorted(data.rglob("*.json"))}
-
-
-def read_listing(path: Any, options: Options) -> tuple[Listing, Options]:
-    if not names_a_file(path) and path.split("/")[0] in TOPOHUB_GROUPS:
-        files = topohub_files()
+def read_listing(path: Any, options: Options) -> Listing:
+    if not names_a_file(path):  # the name of a network in topohub
+        data = Path(require("topohub", "topologies").__file__).parent / "data"
+        files = {
+            file.relative_to(data).as_posix().removesuffix(".json"): file
+            for file in sorted(data.rglob("*.json"))
+        }
         path = files[checks.choice("topohub topology", path, files)]
     text = read_text(path, MAX_TOPOLOGY_BYTES, sheet=options.get("sheet"))
     kind = kinds.kind_of(text)
@@ -55,27 +54,27 @@ def read_listing(path: Any, options: Options) -> tuple[Listing, Options]:
         return _from_table(path, text, options)
     note("format", kind)
     if kind == kinds.JSON:
-        return parse_node_link(parse_json(path, text), options), options
+        return parse_node_link(parse_json(path, text), options)
     if kind == kinds.NETWORKX_EDGES:
-        return parse_networkx_edges(path, text), options
+        return parse_networkx_edges(path, text)
     if kind not in _PARSERS:
         raise InputError(
             f"it looks like {kind}. A topology is {', '.join(_PARSERS)}, node-link JSON, an edge "
             "list or an adjacency matrix; networkx converts many others"
         )
-    return _PARSERS[kind](text), options
+    return _PARSERS[kind](text)
 
 
-def _from_table(path: Any, text: str, options: Options) -> tuple[Listing, Options]:
+def _from_table(path: Any, text: str, options: Options) -> Listing:
     lines = last_lines(text)
     if lines and all(map(_is_spaced, lines)):
         text = with_tabs_for_spaces(text, lambda row: names_both_ends(row, options))
     if places := parse_site_table(path, text, options):
         note("format", "a table of places")
-        return places, options
+        return places
     matrix = parse_matrix(path, text, options)
     note("format", "an adjacency matrix" if matrix else "an edge list")
-    return (matrix, options) if matrix else parse_edge_list(path, text, options)
+    return matrix or parse_edge_list(path, text, options)
 
 
 def _is_spaced(line: str) -> bool:

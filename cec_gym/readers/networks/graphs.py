@@ -1,9 +1,8 @@
 """Topologies from files and graphs, with a warning for each kind of guess."""
 
-import contextlib
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,8 +24,9 @@ def read_topology(source: Any, options: Options, usage: Usage) -> Topology:
     """Read a file or a graph. A user's own graph keeps its devices' names, and every component."""
     is_graph = isinstance(source, nx.Graph)
     name = "the topology" if is_graph or isinstance(source, Mapping) else str(source)
-    with _naming(name):
-        listing, options = _listing(source, options)
+    try:
+        listing = _listing(source, options)
+        options = listing.options or options
         check_size(len(listing.nodes), len(listing.edges))
         listing = oriented(name, interpreted(name, listing, options, usage.queues), options)
         device_of = {node: node for node in source} if is_graph else _names(name, listing)
@@ -36,26 +36,20 @@ def read_topology(source: Any, options: Options, usage: Usage) -> Topology:
         _capacities_from_speeds(name, graph, usage)
         ids = {str(node): device for node, device in device_of.items() if device in graph}
         return replace(topology_from_graph(graph), ids=ids)
-
-
-@contextlib.contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
     except InputError as error:
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 
-def _listing(source: Any, options: Options) -> tuple[Listing, Options]:
+def _listing(source: Any, options: Options) -> Listing:
     if isinstance(source, Mapping):
-        return parse_node_link(source, options), options
+        return parse_node_link(source, options)
     if not isinstance(source, nx.Graph):
         return read_listing(source, options)
     check_size(len(source), source.number_of_edges())
     directed, edges = source.is_directed(), list(source.edges(data=True))
     if not directed and (options.get("directed") or options.get("direction")):
         raise InputError("an undirected graph has lost its links' directions; use a DiGraph")
-    return Listing(directed, list(source.nodes(data=True)), edges, ordered=directed), options
+    return Listing(directed, list(source.nodes(data=True)), edges, ordered=directed)
 
 
 def _names(name: str, listing: Listing) -> dict[Any, Any]:
@@ -88,8 +82,7 @@ def _multigraph(listing: Listing, device_of: Mapping[Any, Any]) -> "nx.MultiGrap
         for end in (source, target):
             if end not in device_of:
                 raise InputError(f"a link ends at {checks.show.repr(end)}, which is not a node")
-        ends = device_of[source], device_of[target]
-        graph.edges[*ends, graph.add_edge(*ends)].update(attributes)
+        graph.add_edge(device_of[source], device_of[target], **attributes)
     return graph
 
 

@@ -1,4 +1,4 @@
-"""From times, with or without counts, to a rate at each step. Times are in microseconds."""
+"""From times and their counts to a rate at each step. Times are in microseconds."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ def check_steps(path: object, steps: float) -> None:
         )
 
 
-def binned(path: object, times: Integers, counts: Floats | None, length: int) -> Floats:
+def binned(path: object, times: Integers, counts: Floats, length: int) -> Floats:
     check_steps(path, times.max() // length + 1)
     return np.asarray(np.bincount(times // length, counts) * (SECOND / length), float)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...errors import warn
 from ...support.arrays import Flags, Integers
 
 _HOUR = 3_600_000_000
@@ -23,17 +24,21 @@ def near_a_change(times: Integers) -> Flags:
     return np.isin(hours, np.add.outer(likely, [-1, 0, 1]))
 
 
-def with_hours_apart(times: Integers) -> tuple[Integers, int]:
-    """Return local times since 1970 on a clock that never goes back, and how often theirs did."""
+def with_hours_apart(path: object, times: Integers) -> Integers:
+    """Return local times since 1970 on a clock that never goes back, and warn if theirs did."""
     hours = times // _HOUR
-    shift, changes = np.zeros_like(times), 0
+    shift = np.zeros_like(times)
     for hour in _likely_hours(np.unique(hours)):
         second = _second_pass(times, np.flatnonzero(hours == hour), np.abs(hours - hour) == 1)
         if len(second):
             shift[second] += _HOUR
             shift[hours > hour] += _HOUR
-            changes += 1
-    return times + shift, changes
+    if shift.any():
+        warn(
+            f"{path}: an hour occurs twice, as when summer time ends; it is read as two "
+            "hours. Times with their zone, as in 02:30+01:00, need no such guess"
+        )
+    return times + shift
 
 
 def _second_pass(times: Integers, inside: Integers, beside: Flags) -> Integers:

@@ -42,7 +42,7 @@ def _first_numbers(cells: Sequence[str]) -> Floats:
     return np.array([float(cell.replace(",", ".")) for cell in plain]).clip(-1e300, 1e300)
 
 
-def _span_the_file(name: str, cells: Sequence[str]) -> bool:
+def _span_the_file(cells: Sequence[str]) -> bool:
     """Return whether they are dates, or numbers whose two halves lie apart, as durations' do
     not."""
     if _is_dated(cells[0]) or len(numbers := _first_numbers(cells)) < 2:
@@ -189,7 +189,7 @@ def time_column(columns: Columns) -> int:
     has_clock = dated and columns.passes(_are_times, dated[0])  # which other numbers must rival
 
     def fits(name: str, cells: Sequence[str]) -> bool:
-        return _are_times(name, cells) and (not has_clock or _span_the_file(name, cells))
+        return _are_times(name, cells) and (not has_clock or _span_the_file(cells))
 
     for role in (TIME._replace(names=_TIMES, hints=""), TIME):
         if (column := columns.choose(role._replace(fits=fits))) is not None:

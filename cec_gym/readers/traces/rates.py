@@ -15,13 +15,14 @@ from ...errors import CECWarning, InputError, warn
 from ...support.arrays import Floats
 from ..files.notes import note
 from ..files.numbers import is_number
-from ..files.tables import PART_CELLS, Table
+from ..files.tables import PART_CELLS, ReadParts, Table
 from . import binning, counters
 from . import log_columns as log
 from .amounts import parse_amounts
+from .clock_changes import with_hours_apart
 from .options import SECOND, Options
 from .rows import one_metric, totals_only
-from .samples import Samples, from_the_earliest, gathered
+from .samples import Samples, gathered
 from .timestamps import Clock
 
 _UNEVEN = "the times are not evenly spaced, so each count arrives at its own time"
@@ -32,7 +33,7 @@ class Rates(NamedTuple):
     step_seconds: float | None  # None if the file has no times
 
 
-def rates_of(read: Callable[[], Iterator[Table]], options: Options) -> Rates:
+def rates_of(read: ReadParts, options: Options) -> Rates:
     """`read` goes through the table's parts anew."""
     parts = read()
     first, later, options = one_metric(next(parts), parts, given := options)
@@ -121,7 +122,8 @@ class _Log:
             if clock.is_final() and not (bins and (earliest - bins[0]) % bins[1]):
                 break
             self._origin, tables = earliest, again()
-        times = from_the_earliest(path, samples.times, clock.is_local)
+        times = with_hours_apart(path, samples.times) if clock.is_local else samples.times
+        times = times - times.min()
         if self._bin:
             rates = binning.binned(path, times, samples.amounts, self._bin)
             return Rates(rates, self._bin / SECOND)
@@ -135,10 +137,8 @@ class _Log:
                 note("used", f"{self._name!r} as a cumulative counter")
                 rates = counters.counter_rates(path, times, amounts, series, length)
                 return Rates(rates, length / SECOND)
-            samples, grid = (
-                samples._replace(amounts=np.nan_to_num(amounts)),
-                binning.find_grid(times),
-            )
+            samples = samples._replace(amounts=np.nan_to_num(amounts))
+            grid = binning.find_grid(times)
         return Rates(self._sampled(samples, grid, length), length / SECOND)
 
     def _samples(self, table: Table) -> Samples:

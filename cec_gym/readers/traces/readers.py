@@ -1,12 +1,12 @@
 """From a trace file to its rates. Its content says which format it has."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 
 from ...errors import InputError
 from ...support.limits import MAX_TRACE_BYTES
 from ..files import kinds
 from ..files.notes import note
-from ..files.tables import Table, rows_where
+from ..files.tables import ReadParts, rows_where
 from ..files.text import TextFile
 from .formats.access_log import read_access_log
 from .formats.delimited import read_delimited
@@ -28,7 +28,7 @@ def read_rates(path: object, given: Mapping[str, object]) -> Rates:
         ) from None
 
 
-def _reader(file: TextFile, options: Options) -> tuple[Callable[[], Iterator[Table]], Options]:
+def _reader(file: TextFile, options: Options) -> tuple[ReadParts, Options]:
     kind = kinds.kind_of(file.start)
     if kind == kinds.JSON:
         return json_reader(file, options)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import warn
 from ...support.arrays import Floats, Indices, Integers, Values
 from .binning import added_by_time
-from .clock_changes import near_a_change, with_hours_apart
+from .clock_changes import near_a_change
 
 
 class Samples(NamedTuple):
@@ -39,14 +38,3 @@ def gathered(
             added = [added_by_time(*map(np.concatenate, zip(*added, strict=True)))]
     unordered = [Samples(*one, np.zeros(0, np.uint32)) for one in added]
     return Samples._make(map(np.concatenate, zip(*kept, *unordered, strict=True))), earliest
-
-
-def from_the_earliest(path: object, times: Integers, is_local: bool) -> Integers:
-    if is_local:
-        times, changes = with_hours_apart(times)
-        if changes:
-            warn(
-                f"{path}: an hour occurs twice, as when summer time ends; it is read as two "
-                "hours. Times with their zone, as in 02:30+01:00, need no such guess"
-            )
-    return np.asarray(times - times.min())

@@ -33,8 +33,8 @@ def names_both_ends(row: Row, options: Options) -> bool:
     return bool(sources and targets and len(sources | targets) > 1)
 
 
-def parse_edge_list(path: object, text: str, options: Options) -> tuple[Listing, Options]:
-    """Return the listing, and the options with names for the columns that they give by number."""
+def parse_edge_list(path: object, text: str, options: Options) -> Listing:
+    """Parse an edge list. Its listing's options name the columns that were given by number."""
     _check_rows(text)
     by_number = isinstance(options.get("source"), int)
 
@@ -76,7 +76,7 @@ def parse_edge_list(path: object, text: str, options: Options) -> tuple[Listing,
         for k, v in options.items()
         if type(v) is int and k not in ("sheet", "neighbours")
     }
-    return _with_devices(path, edges)._replace(lines=table.lines), {**options, **numbered}
+    return _with_devices(path, edges)._replace(lines=table.lines, options={**options, **numbered})
 
 
 def parse_networkx_edges(path: object, text: str) -> Listing:

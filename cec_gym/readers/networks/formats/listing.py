@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ....topologies.topology import check_size
+from ..roles import Options
 
 Attributes = dict[Any, Any]
 Edge = tuple[Any, Any, Attributes]
@@ -18,6 +19,7 @@ class Listing(NamedTuple):
     edges: list[Edge]  # one that differs from `directed` has that attribute itself
     lines: Sequence[int] = ()  # of the edges, if they are the rows of a table
     ordered: bool = True  # each link has its ends in the order in which they were written
+    options: Options | None = None  # replace the user's, if reading has settled more of them
 
 
 def check_size_early(text: str, node: str, edge: str) -> None:

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ....errors import InputError, warn
@@ -12,7 +12,7 @@ from ....support.checks import show
 from ....support.memory import check_fits
 from ...files.documents import parse_json
 from ...files.notes import listed, note
-from ...files.tables import PART_CELLS, Table
+from ...files.tables import PART_CELLS, ReadParts, Table
 from ...files.text import TextFile, lines_of
 from ...files.units import words
 from ..options import Options
@@ -24,7 +24,7 @@ _FOLLOWED = re.compile(r"\s*[\],]")
 _LONGEST_ITEM = 2**24
 
 
-def json_reader(file: TextFile, options: Options) -> tuple[Callable[[], Iterator[Table]], Options]:
+def json_reader(file: TextFile, options: Options) -> tuple[ReadParts, Options]:
     path, (first, _, rest) = file.path, file.start.strip().partition("\n")
     if first.rstrip().endswith("}") and rest.lstrip().startswith("{") and first.startswith("{"):
         note("format", "JSON Lines")

@@ -1,14 +1,13 @@
 """Azure Functions' tables: a row for each function, and a column for each minute of the day."""
 
 import itertools
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ....errors import warn
 from ...files.notes import note
 from ...files.numbers import is_number
-from ...files.tables import Row, Table
+from ...files.tables import ReadParts, Row, Table
 from ..amounts import parse_amounts
 from ..options import Options
 from ..rows import names_a_total
@@ -25,9 +24,7 @@ def first_minute(header: Row) -> int | None:
     return first if numbers in (counted[:-1], counted[1:]) else None
 
 
-def from_wide_table(
-    read: Callable[[], Iterator[Table]], options: Options
-) -> tuple[Callable[[], Iterator[Table]], Options]:
+def from_wide_table(read: ReadParts, options: Options) -> tuple[ReadParts, Options]:
     """Return the rows' sum, with a row for each column. Any other table stays as it is."""
     table = next(parts := read())
     first = first_minute(table.header or [])
