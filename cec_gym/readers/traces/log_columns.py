@@ -212,47 +212,84 @@ def time_column(columns: Columns) -> int:
 
 
 def count_column(columns: Columns, grid: Grid) -> int | None:
-    """Return the column of counts or rates, or None if each row is one request."""
+    """Return the column of counts or rates, or None if each row is one request. A name counts
+    first, then a unit in the cells, and last the spacing of the rows."""
     names, values = columns.names, columns.values
-    one_per_tick = len(np.unique(grid.ticks)) == len(grid.ticks) >= 0.75 * (grid.ticks.max() + 1)
-    # Arrivals logged in whole seconds are on a clock too, but on no slower one.
-    sampled = grid.regular and (one_per_tick or grid.interval > 4 * SECOND)
     # A load may rise by one in each second, but elsewhere such a column numbers the requests.
-    may_ramp = sampled and grid.interval >= SECOND
+    may_ramp = _is_sampled(grid) and grid.interval >= SECOND
     free = [c for c in columns.free() if may_ramp or not columns.passes(_is_serial, c)]
-    named = sorted((COUNT.rank(names[c]) or 0, c) for c in free if names_requests(names[c]))
+    ranks = {c: COUNT.rank(names[c]) or 0 for c in free if names_requests(names[c])}
+    named = sorted(ranks, key=ranks.__getitem__)
     if len(named) == 1:
-        return columns.take(COUNT, named[0][1])
-    if named and named[0][0] < named[1][0]:
-        return columns.guess(COUNT, *(column for _, column in named), otherwise=_AS_RATE)
-    # Beside a header, a column without a name is an index of the rows.
-    free = [c for c in free if (names[c] or not any(names)) and TIME.rank(names[c]) is None]
-    free = [column for column in free if not all(map(_is_dated, values[column][:20]))]
+        return columns.take(COUNT, named[0])
+    if named and ranks[named[0]] < ranks[named[1]]:
+        return columns.guess(COUNT, *named, otherwise=_AS_RATE)
+    free = [column for column in free if not _is_index_or_time(columns, column)]
     numeric = [column for column in free if any(map(is_amount, values[column][:20]))]
     stated = [column for column in numeric if states_rate(values[column])]
     if len(stated) == 1 and not named:
         rivals = [column for column in numeric if column not in stated]
         return columns.guess(COUNT, *stated, *rivals) if rivals else columns.take(COUNT, *stated)
-    if sampled and len(numeric) == 1 and _GAP.search(names[numeric[0]]):
+    _refuse_gaps_between_requests(columns, numeric, grid)
+    if tied := named or stated:
+        raise columns.question(COUNT, *tied, otherwise=_AS_RATE + _OR_NONE)
+    if numeric and not _is_request_log(columns, numeric, grid):
+        if len(numeric) == 1 and _has_one_row_per_tick(grid):
+            return columns.guess(COUNT, *numeric, otherwise=_AS_RATE + _OR_NONE)
+        if _is_sampled(grid) or not any(names):
+            raise columns.question(COUNT, *numeric, otherwise=_AS_RATE + _OR_NONE)
+    _mention_possible_counts(columns, free, numeric, grid)
+    return None
+
+
+def _has_one_row_per_tick(grid: Grid) -> bool:
+    """Return whether the rows are on a clock, one to a tick, and few ticks have none."""
+    rows = len(grid.ticks)
+    return grid.regular and len(np.unique(grid.ticks)) == rows >= 0.75 * (grid.ticks.max() + 1)
+
+
+def _is_sampled(grid: Grid) -> bool:
+    """Return whether a clock took the rows as samples. Arrivals logged in whole seconds are on a
+    clock too, but on no slower one."""
+    return _has_one_row_per_tick(grid) or (grid.regular and grid.interval > 4 * SECOND)
+
+
+def _is_index_or_time(columns: Columns, column: int) -> bool:
+    name, cells = columns.names[column], columns.values[column]
+    # Beside a header, a column without a name is an index of the rows.
+    is_index = not name and any(columns.names)
+    return is_index or TIME.rank(name) is not None or all(map(_is_dated, cells[:20]))
+
+
+def _refuse_gaps_between_requests(columns: Columns, numeric: list[int], grid: Grid) -> None:
+    if _is_sampled(grid) and len(numeric) == 1 and _GAP.search(columns.names[numeric[0]]):
         raise InputError(
             f"{columns.source}: {columns.label(numeric[0])} looks like the time between requests. "
             "Add a column `rate` that holds 1 over that time in seconds; or if each row is one "
             "request, set count_column to false"
         )
-    # A load generator spaces requests evenly, but a status or a size shows that each row is one.
-    others = [c for c in numeric if not _OF_ONE_REQUEST.intersection(words(names[c]))]
-    are_statuses = all(_STATUS.fullmatch(squeezed(names[column])) for column in numeric)
-    is_request_log = others != numeric and (grid.interval < SECOND or are_statuses)
-    if not (named or is_request_log) and grid.regular and one_per_tick and len(numeric) == 1:
-        return columns.guess(COUNT, numeric[0], otherwise=_AS_RATE + _OR_NONE)
-    if named or stated or (numeric and not is_request_log and (sampled or not any(names))):
-        rivals = [column for _, column in named] or stated or numeric
-        raise columns.question(COUNT, *rivals, otherwise=_AS_RATE + _OR_NONE)
-    if sampled and not (numeric or is_request_log):  # their numbers may be in an unknown form
+
+
+def _is_request_log(columns: Columns, numeric: list[int], grid: Grid) -> bool:
+    """Return whether the numbers describe single requests. A load generator spaces requests
+    evenly, but a status or a size shows that each row is one."""
+    names = [columns.names[column] for column in numeric]
+    has_status_or_size = any(_OF_ONE_REQUEST.intersection(words(name)) for name in names)
+    are_statuses = all(_STATUS.fullmatch(squeezed(name)) for name in names)
+    return has_status_or_size and (grid.interval < SECOND or are_statuses)
+
+
+def _mention_possible_counts(
+    columns: Columns, free: list[int], numeric: list[int], grid: Grid
+) -> None:
+    """Warn of the columns that may hold counts, though each row is read as one request."""
+    names, values = columns.names, columns.values
+    if _is_sampled(grid) and not numeric:  # their numbers may be in an unknown form
         others = [c for c in free if any(re.match(r"[^\w/]*\d", cell) for cell in values[c][:20])]
+    else:
+        others = [c for c in numeric if not _OF_ONE_REQUEST.intersection(words(names[c]))]
     spacing = np.abs(np.diff(np.sort(grid.times)) - grid.interval)
     steady = len(spacing) > 3 and np.mean(spacing < 0.3 * grid.interval) > 0.8
     doubted = [names[c] for c in others if steady or _TELLING & set(words(names[c]))]
     role = COUNT._replace(doubt=lambda name, _: name in doubted or names_requests(name))
     columns.mention(role, ", so each row is one request", _AS_RATE)
-    return None
