@@ -239,8 +239,9 @@ def _times_in(table: Table, columns: Columns, column: int, unit: object) -> tupl
 
 
 def _checked_by_throughput(table: Table, columns: Columns, latency: int, times: Floats) -> Floats:
-    """A latency under load includes waiting, which the simulation adds itself. The throughput is
-    then higher than the latency allows, and gives the time of the work alone."""
+    """Return the times, or those that a column of throughput implies if they are far shorter. A
+    latency under load includes waiting, which the simulation adds itself. The throughput is then
+    higher than the latency allows, and gives the time of the work alone."""
     for column in columns.free():
         name, cells = columns.names[column], table.columns[column]
         if not any(map(_COUNTED.match, words(name))) or any(map(_NOT_SERVED.match, words(name))):
@@ -290,7 +291,8 @@ def _accuracies(
 def _check_repeats(
     table: Table, columns: Columns, rows: Mapping[tuple[str, str], list[int]]
 ) -> None:
-    """Several rows of one pair are samples of its time, unless another column tells them apart."""
+    """Warn if an unused column tells apart the rows of one model on one hardware, as they are read
+    as samples of one time."""
     for column in columns.free():
         cells, name = table.columns[column], columns.names[column]
         if _NUMBERS_THE_ROWS.fullmatch(name.lower()):

@@ -68,7 +68,7 @@ def damaged(rng, text):
 
 
 def fuzz(folder, seeds):
-    """How many files were read, and how many refused. Any other error escapes."""
+    """Return how many files were read, and how many refused. Any other error escapes."""
     (folder / "site-links.csv").write_text((EXAMPLES / "site-links.csv").read_text())
     refused = 0
     for seed in seeds:

@@ -27,7 +27,8 @@ class Role(NamedTuple):
     doubt: Test = lambda name, values: False  # too unlikely for a guess, but worth a warning
 
     def rank(self, name: object) -> int | None:
-        """Return its place on the list of names. Those that only hint come after all of them."""
+        """Return a name's place on the role's list. Names that only hint come after all the
+        others."""
         patterns, own = self.names.split(), set(words(name))
         if own.intersection(self.unlike.split()):
             return None

@@ -18,7 +18,7 @@ def note(topic: str, text: str) -> None:
 
 
 def warn_of_guess(guess: str, argument: str, setting: object, otherwise: str = "") -> None:
-    """Warn of it, with the `setting` of that argument of `gym.make` which would confirm it."""
+    """Warn of a guess, with the `setting` of that argument of `gym.make` which would confirm it."""
     warn(f"{guess}. To confirm or change that, set {argument}={setting}{otherwise}")
 
 

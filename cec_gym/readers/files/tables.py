@@ -82,8 +82,9 @@ def read_table(
 def find_layout(
     path: object, text: str, is_header: Callable[[Row, Row], bool], is_data: Callable[[Row], bool]
 ) -> Layout:
-    """`is_header` judges a row with one of the two below it. `is_data` is the fallback, for a file
-    whose header is unknown or missing. Failing both, the first full row is the header."""
+    """Find a table's delimiter, header and first line of data. `is_header` judges a row with one of
+    the two below it. `is_data` is the fallback, for a file whose header is unknown or missing.
+    Failing both, the first full row is the header."""
     start, delimiters = text[: 2**16], _DELIMITERS + _NO_DELIMITER
     readers = {one: _rows(path, io.StringIO(start), one, False) for one in delimiters}
     samples = {one: list(itertools.islice(rows, _SEARCHED_ROWS)) for one, rows in readers.items()}
@@ -256,5 +257,6 @@ def _number(cell: str) -> object:
 
 
 def _label(cell: str) -> object:
-    """Quoted values compare as text, so that "1.10" is not "1.1". Exporters add ".0" to codes."""
+    """Return a cell as text to compare with a quoted value, so that "1.10" is not "1.1". Exporters
+    add ".0" to codes, so that is dropped."""
     return re.sub(r"^(\d+)\.0$", r"\1", cell)

@@ -31,8 +31,8 @@ def read_text(path: object, limit: int, sheet: object = None) -> str:
 
 
 class TextFile:
-    """Each pass over it gives the text in blocks: unpacked and decoded, with plain newlines and
-    composed accents. `limit` is in bytes, and applies to what comes out."""
+    """Gives a file's text in blocks, anew on each pass: unpacked and decoded, with plain newlines
+    and composed accents. `limit` is in bytes, and applies to what comes out."""
 
     def __init__(self, path: object, limit: int, encoding: str | None, sheet: object) -> None:
         self.path, self._file, self._limit = path, _regular_file(path, limit), limit

@@ -19,7 +19,7 @@ _UNIT = re.compile("|".join([*_SPELLINGS.values(), _OTHER_UNITS]))
 
 
 def words(name: object) -> list[str]:
-    """Whatever its case, spaces and punctuation."""
+    """Split a name into lower-case words, whatever its case, spaces and punctuation."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(name)).lower())
 
 
@@ -28,7 +28,7 @@ def squeezed(name: object) -> str:
 
 
 def without_unit(name: object) -> str:
-    """Squeezed, and without the units at its end, unless that is all there is."""
+    """Return a name squeezed, and without the units at its end, unless that is all there is."""
     kept = words(name)
     while kept and _UNIT.fullmatch(kept[-1]):
         kept.pop()

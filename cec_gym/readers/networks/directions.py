@@ -9,7 +9,8 @@ from .roles import Options
 
 
 def oriented(name: str, listing: Listing, options: Options) -> Listing:
-    """Either every link is two-way, or the listing is directed and has each direction apart."""
+    """Settle which way the links run. In the result, either every link is two-way, or the listing
+    is directed and has each direction apart."""
     directed = options.get("directed", listing.directed)
     by_hand = "directed" in options
     one_way = [

@@ -53,7 +53,7 @@ def _listing(source: Any, options: Options) -> Listing:
 
 
 def _names(name: str, listing: Listing) -> dict[Any, Any]:
-    """Devices are named by their labels, or else their ids."""
+    """Return the name of each node's device, which is its label or else its id."""
     device_of: dict[Any, Any] = {}
     taken = set()
     seen: Counter[Any] = Counter()

@@ -54,8 +54,8 @@ def names_a_counter(name: str) -> bool:
 
 
 def is_counter(path: object, name: str, values: Floats, series: list[Integers]) -> bool:
-    """Return whether it is a counter. Name and values must agree, as a load may rise throughout
-    too."""
+    """Return whether a column is a counter. Name and values must agree, as a load may rise
+    throughout too."""
     before = np.concatenate([values[rows[:-1]] for rows in series])
     change = np.concatenate([np.diff(values[rows]) for rows in series])
     falls, rises = change < 0, change > 0

@@ -43,7 +43,7 @@ def _first_numbers(cells: Sequence[str]) -> Floats:
 
 
 def _span_the_file(cells: Sequence[str]) -> bool:
-    """Return whether they are dates, or numbers whose two halves lie apart, as durations' do
+    """Return whether the cells are dates, or numbers whose two halves lie apart, as durations' do
     not."""
     if _is_dated(cells[0]) or len(numbers := _first_numbers(cells)) < 2:
         return _is_dated(cells[0])
@@ -52,7 +52,7 @@ def _span_the_file(cells: Sequence[str]) -> bool:
 
 
 def _are_times(name: str, cells: Sequence[str]) -> bool:
-    """Return whether they are dates, or numbers that mostly run one way or lie on a grid."""
+    """Return whether the cells are dates, or numbers that mostly run one way or lie on a grid."""
     if len(cells) > 1 and len(set(cells)) == 1:
         return False
     steps, gaps = np.diff(numbers := _first_numbers(cells)), np.diff(np.unique(numbers))

@@ -11,7 +11,8 @@ SECOND = 1_000_000  # times are whole microseconds, so that binning them is exac
 
 
 class Options(NamedTuple):
-    """See docs/your-own-traffic.md. None leaves it to the reader."""
+    """Holds the options for reading a trace's file, which docs/your-own-traffic.md describes. None
+    leaves an option to the reader."""
 
     step: float | None = None
     time_column: object = None
@@ -29,7 +30,7 @@ class Options(NamedTuple):
 
     @property
     def length(self) -> int | None:
-        """The length of a step, in microseconds."""
+        """Return the length of a step, in microseconds."""
         return None if self.step is None else round(self.step * SECOND)
 
     def or_else(self, **known: Any) -> "Options":

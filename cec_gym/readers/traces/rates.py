@@ -34,7 +34,7 @@ class Rates(NamedTuple):
 
 
 def rates_of(read: ReadParts, options: Options) -> Rates:
-    """`read` goes through the table's parts anew."""
+    """Return the rate at each step of a table, which may take more than one pass over it."""
     parts = read()
     first, later, options = one_metric(next(parts), parts, given := options)
     as_rate = options.rate_column is not None
@@ -77,7 +77,8 @@ def rates_of(read: ReadParts, options: Options) -> Rates:
 
 
 class _Log:
-    """A table with times, of single requests, counts, rates or a counter."""
+    """Turns a table with times into rates, whether it holds single requests, counts, rates or a
+    counter."""
 
     def __init__(
         self,

@@ -91,7 +91,8 @@ def totals_only(first: Table, later: Iterable[Table], when: int) -> tuple[Table,
     }
 
     def checked(parts: Iterable[Table]) -> Iterator[Table]:
-        """The first part may hold only the total, or none of it."""
+        """Yield each part, with only the total's rows once others appear beside them. The first
+        part may hold only the total, or none of it."""
         kept = None  # the column that has shown other rows beside its total
         for part in parts:
             mixed = (c for c, name in covering.items() if set(part.columns[c]) != {name})

@@ -20,8 +20,9 @@ class Samples(NamedTuple):
 def gathered(
     parts: Iterable[Samples], is_local: bool, bins: tuple[int, int] | None
 ) -> tuple[Samples, int]:
-    """Rows with one time become one, and with `bins` (an origin and a length) all in one bin do.
-    Also gives the earliest time. A counter's samples are all kept, as each series needs its own."""
+    """Return the parts' samples together, and the earliest time. Rows with one time become one, and
+    with `bins` (an origin and a length) all in one bin do. A counter's samples are all kept, as
+    each series needs its own."""
     added: list[tuple[Integers, Floats, Floats]] = []
     kept: list[Samples] = []  # in the order of the file
     earliest = 2**62

@@ -88,8 +88,8 @@ class Clock:
         return np.array(self._spelled(table, cells), np.int64)
 
     def is_final(self) -> bool:
-        """Only all the dates together tell their order of day and month. If that is not the one in
-        which they were read, they must be read again."""
+        """Return whether the dates were read in the right order of day and month, which only all of
+        them together tell. If not, they must be read again."""
         before, self._days = self._days, _resolve_dates(self._first_places, self._options.day_first)
         return before == self._days
 
@@ -135,7 +135,8 @@ class Clock:
 
 
 def _guess_unit(table: Table, values: Floats) -> str:
-    """Unix time has a different number of digits in each unit. Smaller numbers are seconds."""
+    """Guess the unit of times that are numbers. Unix time has a different number of digits in each
+    unit. Smaller numbers are seconds."""
     lowest, apart = np.nanmin(values), np.diff(np.unique(np.clip(values, -1e20, 1e20)))
     if lowest > 30_000 and values.max() < 60_000:
         cause = f"{lowest:g} is ambiguous: seconds, or a spreadsheet's date"
@@ -171,7 +172,8 @@ def _date(text: str, day_first: bool) -> int | None:
 
 
 def _resolve_dates(places: dict[str, str], day_first: bool | None) -> dict[str, int]:
-    """`places` says, for a refusal, where each distinct date first stands."""
+    """Return each date's day, in the order of day and month that fits them all. `places` says, for
+    a refusal, where each distinct date first stands."""
     orders = (True, False) if day_first is None else (day_first,)
     readings = [{text: _date(text, order) or 0 for text in places} for order in orders]
     valid = [reading for reading in readings if all(reading.values())]
@@ -194,7 +196,8 @@ def _resolve_dates(places: dict[str, str], day_first: bool | None) -> dict[str, 
 
 
 def _likelier_year_first(days: dict[str, int]) -> bool:
-    """Read with the year last, 24-01-13 and 24-01-14 would be a year apart."""
+    """Return whether the dates lie closer together with the year first. Read with the year last,
+    24-01-13 and 24-01-14 would be a year apart."""
     if not all(re.fullmatch(r"\d\d\D+\d\d?\D+\d\d", text) for text in days):
         return False
     other = [day for text in days if (day := _date(f"20{text}", False))]

@@ -49,7 +49,8 @@ def parse_graphml(text: str) -> Listing:
 
 
 def _typed(key: Element, value: str) -> tuple[str, str | bool]:
-    """A key without a name goes by its id. Numbers are converted where they are used."""
+    """Return an attribute's name and value. A key without a name goes by its id. Numbers are
+    converted where they are used."""
     name = key.get("attr.name") or key.get("id") or key.get("key") or ""
     if key.get("attr.type") == "boolean":
         return name, _TRUTH.get(value.strip().lower(), value)

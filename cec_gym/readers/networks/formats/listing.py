@@ -23,5 +23,6 @@ class Listing(NamedTuple):
 
 
 def check_size_early(text: str, node: str, edge: str) -> None:
-    """Counting is far quicker than parsing."""
+    """Refuse too large a network by counting the patterns of a node and an edge in its text, which
+    is far quicker than parsing."""
     check_size(max(len(re.findall(node, text)), 1), len(re.findall(edge, text)))
