@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import warn
 from ...support.arrays import Floats, Indices, Integers, Values
 from .binning import added_by_time
-from .clock_changes import near_a_change, with_hours_apart
+from .clock_changes import near_a_change
 
 
 class Samples(NamedTuple):
@@ -21,8 +20,9 @@ class Samples(NamedTuple):
 def gathered(
     parts: Iterable[Samples], is_local: bool, bins: tuple[int, int] | None
 ) -> tuple[Samples, int]:
-    """Rows with one time become one, and with `bins` (an origin and a length) all in one bin do.
-    Also gives the earliest time. A counter's samples are all kept, as each series needs its own."""
+    """Return the parts' samples together, and the earliest time. Rows with one time become one, and
+    with `bins` (an origin and a length) all in one bin do. A counter's samples are all kept, as
+    each series needs its own."""
     added: list[tuple[Integers, Floats, Floats]] = []
     kept: list[Samples] = []  # in the order of the file
     earliest = 2**62
@@ -39,14 +39,3 @@ def gathered(
             added = [added_by_time(*map(np.concatenate, zip(*added, strict=True)))]
     unordered = [Samples(*one, np.zeros(0, np.uint32)) for one in added]
     return Samples._make(map(np.concatenate, zip(*kept, *unordered, strict=True))), earliest
-
-
-def from_the_earliest(path: object, times: Integers, is_local: bool) -> Integers:
-    if is_local:
-        times, changes = with_hours_apart(times)
-        if changes:
-            warn(
-                f"{path}: an hour occurs twice, as when summer time ends; it is read as two "
-                "hours. Times with their zone, as in 02:30+01:00, need no such guess"
-            )
-    return np.asarray(times - times.min())
