@@ -13,6 +13,7 @@ from cec_gym.readers.files.notes import note, taking_notes
 from cec_gym.readers.networks.locations import names_a_file
 from cec_gym.readers.networks.roles import OPTIONS as TOPOLOGY_OPTIONS
 from cec_gym.readers.profiles import OPTIONS as PROFILE_OPTIONS
+from cec_gym.settings.arguments import owners
 from cec_gym.settings.config import DEFAULTS, Config
 from cec_gym.support import checks
 from cec_gym.support.writing import printable
@@ -130,7 +131,7 @@ def _read(file: str, kind: str, settings: list[tuple[str, Any]], env_id: str | N
             place.insert(0, "topology_options")
         elif kind == "profile" and place[0] in PROFILE_OPTIONS:
             place.insert(0, "profile_options")
-        elif kind == "trace" and place[0] not in DEFAULTS:
+        elif kind == "trace" and place[0] not in DEFAULTS | owners():
             place.insert(0, "trace")
         arguments = with_value(arguments, place, value)
     with taking_notes() as notes, warnings.catch_warnings(record=True) as caught:

@@ -1,6 +1,5 @@
 """One cell of a study: an agent on a block of episodes, and its file."""
 
-import functools
 import io
 import zipfile
 from dataclasses import dataclass, replace
@@ -31,9 +30,11 @@ class Cell:
     task: Task
     seeds: range
 
-    @functools.cached_property
-    def prepared(self) -> tuple[Agent, Env]:
-        """The agent and its environment. A worker makes its own."""
+    def run(self) -> Outcome:
+        return self.play(*self.prepare())
+
+    def prepare(self) -> tuple[Agent, Env]:
+        """Make the agent and its environment. They are not kept, as a benchmark has many cells."""
         agent, env = resolve(self.agent).prepare(self.task)
         origin, traces = agent._provenance, self.task.traces
         if seen := sorted(seed for seed in origin.seeds if seed in self.seeds):
@@ -48,9 +49,9 @@ class Cell:
             )
         return agent, env
 
-    def run(self) -> Outcome:
+    def play(self, agent: Agent, env: Env) -> Outcome:
         """Play the episodes, and note it if the agent ran outside what it was made for."""
-        (agent, env), methodology = self.prepared, self.task.methodology
+        methodology = self.task.methodology
         outcome, origin = play(self.label, agent, env, self.seeds, methodology), agent._provenance
         departure = origin.departure(kind_of(env), horizon_of(env))
         notes = [departure, departure and origin.advice, origin.remark, outcome.note]

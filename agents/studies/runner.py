@@ -81,11 +81,11 @@ class Runner:
         return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
 
     def _run_here(self, cells: Sequence[Cell]) -> Iterable[tuple[Cell, Outcome]]:
-        for cell in cells:
-            _ = cell.prepared  # all are built first, so that a mistake costs no wait
+        # All are built first, so that a mistake costs no wait.
+        prepared = [cell.prepare() for cell in cells]
         for done, cell in enumerate(cells):
             self.on_progress("agents", done, len(cells))
-            yield cell, cell.run()
+            yield cell, cell.play(*prepared[done])
 
     def _run_saved(self, cells: Sequence[Cell]) -> Iterable[tuple[Cell, Outcome]]:
         filed = list(self._with_paths(cells))
@@ -126,7 +126,7 @@ def _for_testing(task: Task, rows: Rows) -> Task:
     def was_fitted(agent: object) -> bool:
         try:
             return (spec := resolve(agent)).fitted or spec.prepare(task)[0].fitted is True
-        except Exception:  # its cells report that
+        except (Exception, SystemExit):  # its cells report that
             return False
 
     tested = task.on_part("test")

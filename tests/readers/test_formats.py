@@ -303,6 +303,12 @@ def test_a_refusal_says_what_the_file_is(read, content, cause):
         read(saved("x.txt", content))
 
 
+def test_inspect_takes_a_tasks_own_argument_beside_a_trace(cec):
+    file = saved("rates.csv", "time,requests\n0,40\n1,50\n2,60\n")
+    shown = cec("inspect", file, "--kind", "trace", "--set", "deadline_ms=100").out
+    assert "for CECServing-v0" in shown
+
+
 def test_inspect_tells_every_kind_of_file(cec):
     for name, text in (RINGS | VS | LOGS).items():
         shown = cec("inspect", saved(name, text)).out

@@ -1,5 +1,6 @@
 """The same comparison at each value of one argument."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -52,3 +53,33 @@ def test_a_sweep_takes_a_choice_of_columns():
     assert (header, len(lines)) == ("| noise | agent | mean regret |", 4)
     assert list(result.to_dataframe(["mean"]))[:3] == ["noise", "agent", "mean_regret"]
     assert result.to_markdown().startswith("| noise | uniform | random |")
+
+
+AGENTS = """
+import sys, weakref
+
+class Counted:
+    alive, most = weakref.WeakSet(), 0
+    def __init__(self, env):
+        Counted.alive.add(self)
+        Counted.most = max(Counted.most, len(Counted.alive))
+    def act(self, observation): return [0.2, 0.3, 0.5]
+
+class Quits:
+    def __init__(self, env): sys.exit("no weights")
+"""
+
+
+def test_saved_cells_let_go_of_their_agents(cec):
+    Path("counted_agents.py").write_text(AGENTS)
+    brief = {"episodes": 1, "max_episode_steps": 2, "out": "out"}
+    cec_agents.sweep(["counted_agents:Counted"], "noise", [0, 1, 2], **brief)
+    assert sys.modules["counted_agents"].Counted.most == 1
+
+
+def test_an_agent_that_exits_fails_alone_on_a_trace(cec):
+    Path("quitting_agents.py").write_text(AGENTS)
+    words = ["--env", "CEC-v0", "--set", "trace.rates=[40,50,60,50,40,50,60,50,40,50]"]
+    words += ["--episodes", 1, "--max-episode-steps", 2, "--workers", 1]
+    printed = cec("benchmark", "uniform", "quitting_agents:Quits", *words, status=1)
+    assert "uniform" in printed.out and "no weights" in printed.err
