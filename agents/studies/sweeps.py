@@ -129,18 +129,18 @@ def sweep_on(
     ]
     for one in tasks:
         one.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
-    if runner.folder or runner.ray_address or runner.workers > 1:
-        portable = all(isinstance(one, str | os.PathLike) for pool in rows.values() for one in pool)
-        if not portable or any(one.has_functions for one in tasks):
-            raise InputError(
-                'out, workers and ray need agents that are names, files or "module:Class", and '
-                "arguments without functions"
-            )
+    portable = all(isinstance(one, str | os.PathLike) for pool in rows.values() for one in pool)
+    if portable and not any(one.has_functions for one in tasks):
         with tempfile.TemporaryDirectory() as scratch:
             runner.folder = runner.folder or Path(scratch)
             comparisons = Benchmark(runner, rows, tasks, seeds, reference).run()
         if runner.failures:
             raise CECError("; ".join(runner.failure_notes()))
+    elif runner.folder or runner.ray_address or runner.workers > 1:
+        raise InputError(
+            'out, workers and ray need agents that are names, files or "module:Class", and '
+            "arguments without functions"
+        )
     else:
         comparisons = runner.compare([(one, rows) for one in tasks], seeds, reference)
     title = task.name + comparisons[0].title.removeprefix(tasks[0].name)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cec_agents
-from cec_gym import InputError
+from cec_gym import CECError, InputError
 
 
 def test_a_sweep_is_a_comparison_at_each_value_and_resumes(cec):
@@ -83,3 +83,9 @@ def test_an_agent_that_exits_fails_alone_on_a_trace(cec):
     words += ["--episodes", 1, "--max-episode-steps", 2, "--workers", 1]
     printed = cec("benchmark", "uniform", "quitting_agents:Quits", *words, status=1)
     assert "uniform" in printed.out and "no weights" in printed.err
+
+
+def test_a_sweep_names_the_agent_that_failed_even_without_a_folder(cec):
+    Path("failing_agents.py").write_text(AGENTS)
+    with pytest.raises(CECError, match=r"Quits failed on .*noise=0: SystemExit"):
+        cec_agents.sweep(["failing_agents:Quits"], "noise", [0], episodes=1, max_episode_steps=2)
