@@ -17,8 +17,8 @@ from cec_gym.support import checks
 from cec_gym.support.limits import MAX_SCENARIO_BYTES
 from cec_gym.support.writing import csv_text, write_atomically
 
-from ..profiling.hardware import machine_name, nvidia_gpu_name
-from ..profiling.onnx_models import CPU, CUDA, TENSORRT, load_model, start_runtime
+from ..profiling.hardware import hardware_name
+from ..profiling.onnx_models import CPU, load_model, model_names, start_runtime
 from ..profiling.timing import Row, check_request, timed_rows
 from ..reports.tables import figure, terminal
 from . import options as shared
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     paths, out = [Path(os.path.expanduser(model)) for model in options.models], Path(options.out)
-    names, threads = _names(paths), checks.integer("--threads", options.threads, 1, 1024)
+    names, threads = model_names(paths), checks.integer("--threads", options.threads, 1, 1024)
     shared.check_writable(out)
     earlier, shapes = _earlier_rows(out), dict(map(_shape, options.shape))
     checks.choice("type of --out", out.suffix.lower(), [".csv"])
@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> None:
     if "" in shapes and shapes[""] not in [shape for _, shape in used]:
         raise InputError(f"--shape applies to no input, as none of its rank is open: {dict(used)}")
     accuracy = check_request(names, _accuracies(names, options.accuracy, earlier), options.samples)
-    hardware = options.hardware or _hardware(options.provider, threads)
+    hardware = options.hardware or hardware_name(options.provider, threads)
     with shared.progress_bar() as on_progress:
         calls = {name: model.call for name, model in loaded.items()}
         rows = timed_rows(calls, accuracy, options.samples, hardware, on_progress)
@@ -102,23 +102,6 @@ def _keep_if_unlike(out: Path, earlier: list[Row], rows: list[Row]) -> None:
             f"the earlier times on {rows[0]['hardware']} were quite unlike these, and are kept in "
             f"{copy}. If that was another machine, name this one with --hardware"
         )
-
-
-def _names(paths: list[Path]) -> list[str]:
-    """Name the models. Exports that are all called model.onnx are told apart by their folders."""
-
-    def name_of(path: Path) -> str:
-        # As in a clone from Hugging Face, and in its cache.
-        folder = re.sub(
-            r"(/snapshots/[0-9a-f]{40})?(/onnx)?$", "", path.absolute().parent.as_posix()
-        )
-        own = re.sub(r"^models--.*--", "", folder.rpartition("/")[2])
-        return own if path.stem == "model" and own else path.stem
-
-    names = [name_of(path) for path in paths]
-    if len(set(names)) < len(names):
-        raise InputError("two models have the same name; rename one")
-    return names
 
 
 def _shape(text: str) -> tuple[str, list[int]]:
@@ -159,14 +142,3 @@ def _accuracies(
                 f"{name} has the accuracy {known[name]:g} in the file, not {accuracy[name]:g}"
             )
     return accuracy
-
-
-def _hardware(provider: str, threads: int) -> str:
-    """Another provider or number of threads is, to the simulation, other hardware."""
-    name = machine_name()
-    if provider != CPU:
-        gpu = nvidia_gpu_name() if provider in (CUDA, TENSORRT) else None
-        if gpu is None:
-            warn(f"the accelerator's name is not known, so it goes by {name}; see --hardware")
-        name = " ".join(filter(None, [name, gpu, provider.removesuffix("ExecutionProvider")]))
-    return f"{name} {threads} threads" if threads > 1 else name

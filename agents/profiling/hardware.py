@@ -7,7 +7,23 @@ import re
 import subprocess
 from pathlib import Path
 
+from cec_gym.errors import warn
+
+from .onnx_models import CPU, CUDA, TENSORRT
+
 _BOARD, _PROCESSOR = Path("/proc/device-tree/model"), Path("/proc/cpuinfo")
+
+
+def hardware_name(provider: str, threads: int) -> str:
+    """Name this machine as it runs the models. Another provider or number of threads is, to the
+    simulation, other hardware."""
+    name = machine_name()
+    if provider != CPU:
+        gpu = nvidia_gpu_name() if provider in (CUDA, TENSORRT) else None
+        if gpu is None:
+            warn(f"the accelerator's name is not known, so it goes by {name}; see --hardware")
+        name = " ".join(filter(None, [name, gpu, provider.removesuffix("ExecutionProvider")]))
+    return f"{name} {threads} threads" if threads > 1 else name
 
 
 def machine_name() -> str:

@@ -27,6 +27,20 @@ class Loaded(NamedTuple):
     shapes: dict[str, list[int]]  # by input
 
 
+def model_names(paths: Sequence[Path]) -> list[str]:
+    """Name the models. Exports that are all called model.onnx are told apart by their folders."""
+    names = []
+    for path in paths:
+        parent = path.absolute().parent.as_posix()
+        # As in a clone from Hugging Face, and in its cache.
+        folder = re.sub(r"(/snapshots/[0-9a-f]{40})?(/onnx)?$", "", parent)
+        own = re.sub(r"^models--.*--", "", folder.rpartition("/")[2])
+        names.append(own if path.stem == "model" and own else path.stem)
+    if len(set(names)) < len(names):
+        raise InputError("two models have the same name; rename one")
+    return names
+
+
 def start_runtime(provider: str) -> None:
     """Load a tiny model, so that the runtime's own start is in no model's loading time."""
     runtime = require("onnxruntime", "onnx")
