@@ -1,6 +1,7 @@
 """The `cec` command."""
 
 import argparse
+import functools
 import io
 import os
 import signal
@@ -30,21 +31,8 @@ from .commands import (
 )
 from .studies.training_run import TrainingRun
 
-_COMMANDS = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (
-        compare,
-        sweep,
-        train,
-        solve,
-        inspect,
-        profile,
-        watch,
-        tune,
-        benchmark,
-        reproduce,
-    )
-}
+_MODULES = (compare, sweep, train, solve, inspect, profile, watch, tune, benchmark, reproduce)
+_COMMANDS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -111,7 +99,8 @@ def _guarded(words: Sequence[str], command: Callable[[argparse.Namespace], int |
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _WarningPrinter()
+            print_once = functools.cache(_print_warning)  # each distinct warning, in one line
+            warnings.showwarning = lambda message, *_, **__: print_once(str(message))
             return command(_parse(words)) or 0
     except BrokenPipeError:
         return 1
@@ -126,13 +115,5 @@ def _guarded(words: Sequence[str], command: Callable[[argparse.Namespace], int |
             signal.signal(signal.SIGTERM, previous)
 
 
-class _WarningPrinter:
-    """Each distinct warning once, in one line."""
-
-    def __init__(self) -> None:
-        self._shown: set[str] = set()
-
-    def __call__(self, message: object, *_: object, **__: object) -> None:
-        if str(message) not in self._shown:
-            self._shown.add(str(message))
-            print(f"cec: warning: {printable(message)}", file=sys.stderr)
+def _print_warning(text: str) -> None:
+    print(f"cec: warning: {printable(text)}", file=sys.stderr)

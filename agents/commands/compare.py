@@ -6,7 +6,6 @@ from pathlib import Path
 
 from cec_gym import InputError
 
-from ..core.task import Task
 from ..registry import AGENTS, read_tuned
 from ..reports.tables import named_columns
 from ..resolving import resolve
@@ -28,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_task(parser)
     shared.add_episodes(parser)
     for name in _FORMATS:
-        parser.add_argument(
-            f"--{name}",
-            nargs="?",
-            const="-",
-            metavar="FILE",
-            help=f"write {name}; print it if no FILE",
-        )
+        shared.add_output(parser, f"--{name}", f"write {name}; print it if no FILE")
     shared.add_plot(parser, "--plot", "the regret plot")
     parser.add_argument(
         "--columns", type=lambda text: text.split(","), metavar="A,B", help="as in IQM,ratio,wins"
@@ -48,15 +41,9 @@ def _holds_an_agent(target: str) -> bool:
     return False
 
 
-def _default_agents(task: Task) -> list[str]:
-    kind = task.kind()
-    return [*task.methodology.shipped_policies(kind), *task.methodology.rivals(kind)]
-
-
 def run(options: argparse.Namespace) -> None:
     trained_on = next(filter(None, (resolve(agent).trained_on for agent in options.agents)), None)
-    takes_theirs = not (options.env or options.scenario)
-    task = shared.task_from(options, trained_on() if trained_on and takes_theirs else None)
+    task = shared.task_from(options, trained_on)
     outputs = [
         (getattr(options, name), suffix)
         for name, suffix in _FORMATS.items()
@@ -73,8 +60,9 @@ def run(options: argparse.Namespace) -> None:
         deadline_of(task)
     named_columns(options.columns or (), task.methodology)  # a mistyped one must not lose the work
     shared.check_writable(options.latencies, *(target for target, _ in outputs))
+    methodology, kind = task.methodology, task.kind()
+    agents = options.agents or [*methodology.shipped_policies(kind), *methodology.rivals(kind)]
     with shared.progress_bar() as on_progress:
-        agents = options.agents or _default_agents(task)
         comparison = compare_on(
             agents, task, options.episodes, options.seed, on_progress, options.reference
         )

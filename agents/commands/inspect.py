@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from cec_gym import CECWarning, InputError
 from cec_gym.errors import warn
-from cec_gym.readers.files.notes import note, taking_notes
+from cec_gym.readers.files.notes import taking_notes
 from cec_gym.readers.networks.locations import names_a_file
 from cec_gym.readers.networks.roles import OPTIONS as TOPOLOGY_OPTIONS
 from cec_gym.readers.profiles import OPTIONS as PROFILE_OPTIONS
@@ -28,6 +28,7 @@ _GRAPH_SUFFIXES = (".graphml", ".gml", ".gexf", ".graph", ".xml", ".edgelist")
 
 class Reading(NamedTuple):
     kind: str
+    env_id: str
     config: Config
     notes: dict[str, list[str]]
     guesses: list[str]
@@ -54,17 +55,13 @@ def run(options: argparse.Namespace) -> None:
     rows = checks.integer("--rows", options.rows)
     shared.check_writable(options.plot)
     settings = list(shared.assignments("--set", options.set))
-    reading = _best_reading(
-        options.file,
-        [options.kind] if options.kind else _kinds(options.file),
-        settings,
-        options.env,
-    )
+    kinds = [options.kind] if options.kind else _kinds(options.file)
+    reading = _best_reading(options.file, kinds, settings, options.env)
     config, whole = reading.config, reading.kind == "scenario"
     parts = [
         printable(f"{options.file}: a {reading.kind}, read as ")
         + ", ".join(map(printable, reading.notes.get("format", ["it stands"])))
-        + printable(f", for {reading.notes['environment'][0]}")
+        + printable(f", for {reading.env_id}")
     ]
     if whole or reading.kind == "topology":
         parts += inspection.topology_text(config.starting_topology(), rows)
@@ -138,8 +135,8 @@ def _read(file: str, kind: str, settings: list[tuple[str, Any]], env_id: str | N
         warnings.simplefilter("always", CECWarning)
         task = Task.of(env_id, arguments) if env_id else Task.fitting(arguments)
         config = _even_if_small(task) if kind == "topology" else task.kind().config
-        note("environment", task.env_id)
-    return Reading(kind, config, notes, list(dict.fromkeys(str(w.message) for w in caught)))
+    guesses = list(dict.fromkeys(str(warning.message) for warning in caught))
+    return Reading(kind, task.env_id, config, notes, guesses)
 
 
 def _even_if_small(task: Task) -> Config:

@@ -20,8 +20,7 @@ from cec_gym.support.writing import PLOT_SUFFIXES, write_atomically
 
 from ..core.methodology import METRICS
 from ..core.task import Task
-from ..studies.ray_workers import set_ray_switches
-from ..studies.runner import Runner
+from ..studies.runner import OnProgress, Runner
 
 _STEERS_A_TERMINAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
 
@@ -72,14 +71,14 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def task_from(options: argparse.Namespace, fallback: Task | None = None) -> Task:
-    """`fallback` applies if neither an id nor a scenario is given."""
+def task_from(options: argparse.Namespace, fallback: Callable[[], Task] | None = None) -> Task:
+    """Return the task that the flags name. `fallback` gives it if they name no id or scenario."""
     if options.scenario and options.env:
         task = Task.of(options.env, {"scenario": options.scenario})
     elif options.scenario:
         task = Task.fitting({"scenario": options.scenario})
     else:
-        task = fallback if fallback and not options.env else Task.named(options.env or "CEC-v0")
+        task = fallback() if fallback and not options.env else Task.named(options.env or "CEC-v0")
     return with_settings(task, options)
 
 
@@ -123,6 +122,11 @@ def emit_all(outputs: Iterable[tuple[str | None, str | bytes]]) -> bool:
     return any(target == "-" for target, _ in wanted)
 
 
+def add_output(parser: argparse.ArgumentParser, flag: str, about: str) -> None:
+    """Add a flag that names a file for `emit`. Standing alone, it names the standard output."""
+    parser.add_argument(flag, nargs="?", const="-", metavar="FILE", help=about)
+
+
 def add_plot(
     parser: argparse.ArgumentParser, flag: str, what: str, default: str | None = None
 ) -> None:
@@ -142,8 +146,6 @@ def _plot_file(text: str) -> Path:
 @contextlib.contextmanager
 def saving_runner(options: argparse.Namespace) -> Iterator[Runner]:
     """Yield the runner that `--out`, `--workers` and `--ray` ask for, with a progress bar."""
-    if options.ray:
-        set_ray_switches(options.ray)  # before a user's module can import Ray
     with progress_bar() as on_progress:
         workers = checks.integer("--workers", options.workers, 1)
         yield Runner(on_progress, Path(options.out), workers, options.ray)
@@ -159,7 +161,7 @@ def check_writable(*targets: str | Path | None) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar() -> Iterator[OnProgress]:
     """Yield a function of (what is counted, how many are done, how many there are)."""
     console = Console(stderr=True)
     if not console.is_terminal:

@@ -77,26 +77,28 @@ def run(options: argparse.Namespace) -> None:
         out, csv_text(sorted([*kept, *rows], key=lambda row: order.index(row["model"])))
     )
     table = [["model", "mean ms", "median ms", "p99 ms", "loading s"]]
+    times_of = _times_by_model(rows)
     for name in names:
-        times = np.array([row["milliseconds"] for row in rows if row["model"] == name], float)
+        times = np.array(times_of[name], float)
         figures = times.mean(), *np.percentile(times, [50, 99]), loaded[name].loading_s
         table.append([name, *map(figure, figures)])
     replaced = ", in place of their earlier times" if len(kept) < len(earlier) else ""
     print(terminal(f"On {hardware}", table), f"They are in {out}{replaced}", sep="\n\n")
 
 
+def _times_by_model(rows: list[Row]) -> dict[object, list[float]]:
+    times: dict[object, list[float]] = {}
+    for row in rows:
+        times.setdefault(row["model"], []).append(float(str(row["milliseconds"])))
+    return times
+
+
 def _keep_if_unlike(out: Path, earlier: list[Row], rows: list[Row]) -> None:
     """Copy the file before times that differ much are replaced, as two machines may have one
     name."""
-
-    def medians(own: list[Row]) -> dict[object, float]:
-        times: dict[object, list[float]] = {}
-        for row in own:
-            times.setdefault(row["model"], []).append(float(str(row["milliseconds"])))
-        return {model: float(np.median(samples)) for model, samples in times.items()}
-
-    before, now = medians(earlier), medians(rows)
-    if any(not 1 / _UNLIKE < before[model] / now[model] < _UNLIKE for model in {*before} & {*now}):
+    before, now = _times_by_model(earlier), _times_by_model(rows)
+    ratios = [np.median(before[model]) / np.median(now[model]) for model in now if model in before]
+    if any(not 1 / _UNLIKE < ratio < _UNLIKE for ratio in ratios):
         write_atomically(copy := out.with_suffix(".earlier.csv"), out.read_bytes())
         warn(
             f"the earlier times on {rows[0]['hardware']} were quite unlike these, and are kept in "

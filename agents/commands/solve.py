@@ -18,12 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--links", type=int, default=10, metavar="N", help="how many to print (default: 10)"
     )
-    parser.add_argument(
-        "--json", nargs="?", const="-", metavar="FILE", help="write all of it; print it if no FILE"
-    )
-    parser.add_argument(
-        "--csv", nargs="?", const="-", metavar="FILE", help="write every link's load"
-    )
+    shared.add_output(parser, "--json", "write all of it; print it if no FILE")
+    shared.add_output(parser, "--csv", "write every link's load")
     shared.add_plot(parser, "--plot", "a drawing", "solution.png")
 
 

@@ -37,10 +37,8 @@ def run(options: argparse.Namespace) -> None:
     files = [Path(options.out, "sweep.csv"), Path(options.out, "sweep.png")]
     if options.plot:
         files.append(options.plot)
-    values, seeds = (
-        parse_yaml("--vary", f"[{listed}]"),
-        evaluation_seeds(options.seed, options.episodes),
-    )
+    values = parse_yaml("--vary", f"[{listed}]")
+    seeds = evaluation_seeds(options.seed, options.episodes)
     with shared.saving_runner(options) as runner:
         task = shared.task_from(options)
         shared.check_writable(*files)

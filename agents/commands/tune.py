@@ -1,7 +1,6 @@
 """Tune a baseline with Optuna, on seeds kept apart from training and testing."""
 
 import argparse
-import itertools
 
 from cec_gym.support.writing import json_text
 
@@ -22,16 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    task, done = shared.task_from(options), itertools.count(1)
+    task = shared.task_from(options)
     shared.check_writable(options.out)
     with shared.progress_bar() as on_progress:
-        best = tune(
-            options.agent,
-            task,
-            options.trials,
-            options.episodes,
-            lambda: on_progress("trials", next(done), options.trials),
-        )
+        best = tune(options.agent, task, options.trials, options.episodes, on_progress)
     shared.emit(options.out, json_text(best))
     if options.out != "-":
         score = best[f"iqm_{task.metric}"]

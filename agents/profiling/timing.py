@@ -34,6 +34,13 @@ def profile(
     gives each one's in percent. `hardware` names this machine, by default after its board or CPU.
     The result has a row for each sample, taken after a warm-up, with the fastest model first.
     """
+    if not (
+        isinstance(functions, Mapping) and functions and all(map(callable, functions.values()))
+    ):
+        raise InputError("give a mapping from each model's name to a function of no arguments")
+    if any(map(inspect.iscoroutinefunction, functions.values())):
+        raise InputError("an async function returns before its work is done; give one that waits")
+    accuracy = check_request(list(functions), accuracy, samples)
     return timed_rows(functions, accuracy, samples, hardware or machine_name())
 
 
@@ -53,13 +60,7 @@ def timed_rows(
     hardware: str,
     on_progress: OnProgress = lambda *_: None,
 ) -> list[Row]:
-    if not (
-        isinstance(functions, Mapping) and functions and all(map(callable, functions.values()))
-    ):
-        raise InputError("give a mapping from each model's name to a function of no arguments")
-    if any(map(inspect.iscoroutinefunction, functions.values())):
-        raise InputError("an async function returns before its work is done; give one that waits")
-    accuracy = check_request(list(functions), accuracy, samples)
+    """Time the functions, for a request that `check_request` has passed."""
     times = {
         name: _milliseconds(name, call, samples, on_progress) for name, call in functions.items()
     }

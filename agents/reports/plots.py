@@ -6,7 +6,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -47,8 +46,9 @@ class _Scale:
         return [max(row[self._key] if value is None else value, self.floor) for value in values]
 
     def label_ticks(self, *axes: Axis) -> None:
-        for axis in axes if self.name == "log" else ():
-            plain_log_ticks(axis)
+        if self.name == "log":
+            for axis in axes:
+                plain_log_ticks(axis)
 
 
 def regret_figure(comparison: Results) -> Figure:
@@ -59,8 +59,8 @@ def regret_figure(comparison: Results) -> Figure:
     over_time, overall, *trade_off = figure.subplots(
         1, 2 + has_trade_off, width_ratios=(3, 2, 2)[: 2 + has_trade_off]
     )
-    colours = _colours([row["agent"] for row in comparison.rows])
-    for index, (row, own) in enumerate(zip(comparison.rows, colours, strict=True)):
+    names = [row["agent"] for row in comparison.rows]
+    for index, (row, own) in enumerate(zip(comparison.rows, _colours(names), strict=True)):
         steps, smooth = _smoothed(comparison._outcomes[row["agent"]])
         low, high = scale.shown(np.percentile(smooth, [25, 75], axis=0))
         over_time.plot(
@@ -70,7 +70,9 @@ def regret_figure(comparison: Results) -> Figure:
             label=literal(row["agent"]),
         )
         over_time.fill_between(steps, low, high, color=own, alpha=0.12, linewidth=0)
-        _interval(overall, index, scale, row, own)
+        middle, *ends = scale.with_ends(row)
+        overall.plot(ends, [index, index], color=own, linewidth=2)
+        overall.plot(middle, index, "o" if middle > scale.floor else "<", color=own)
         for axes in trade_off:
             axes.plot(row[metrics[1].key], row[metrics[0].key], "o", color=own)
             axes.set(xlabel=metrics[1].heading, ylabel=metrics[0].heading)
@@ -80,14 +82,12 @@ def regret_figure(comparison: Results) -> Figure:
         xlabel="step", ylabel=f"{measure}: IQM and quartiles over episodes", yscale=scale.name
     )
     overall.set(xlabel=f"IQM {measure}, with its 95% interval", xscale=scale.name)
-    overall.set_yticks(
-        range(len(comparison.rows)), [literal(row["agent"]) for row in comparison.rows]
-    )
+    overall.set_yticks(range(len(names)), [literal(name) for name in names])
     overall.invert_yaxis()
     scale.label_ticks(overall.xaxis, over_time.yaxis)
     for axes in figure.axes:
         tidy(axes)
-    figure.legend(loc="outside lower center", ncols=min(len(comparison.rows), 7), frameon=False)
+    figure.legend(loc="outside lower center", ncols=min(len(names), 7), frameon=False)
     figure.suptitle(literal(comparison.title))
     return figure
 
@@ -188,12 +188,6 @@ def _smoothed(outcome: Outcome) -> tuple[Floats, Floats]:
     starts = np.arange(0, horizon, max(horizon // 50, 1))
     stops = np.append(starts[1:], horizon)
     return (starts + stops + 1) / 2, outcome.mean_regret(starts, stops)
-
-
-def _interval(axes: Axes, index: int, scale: _Scale, row: Row, own: ColorType) -> None:
-    middle, *ends = scale.with_ends(row)
-    axes.plot(ends, [index, index], color=own, linewidth=2)
-    axes.plot(middle, index, "o" if middle > scale.floor else "<", color=own)
 
 
 def _colours(agents: Sequence[str]) -> list[ColorType]:

@@ -39,10 +39,6 @@ def figure(value: float | None) -> str:
     return f"{value:z.{decimals}f}"
 
 
-def iqm_key(row: Row) -> str:
-    return "iqm_regret" if "iqm_regret" in row else "iqm_reward"
-
-
 def with_interval(row: Row, key: str) -> str:
     low, high = row[f"{key}_low"], row[f"{key}_high"]
     return figure(row[key]) + ("" if low is None else f" [{figure(low)}, {figure(high)}]")
@@ -100,22 +96,19 @@ def named_columns(
 
 def cells(results: Results, columns: Columns = None) -> Cells:
     """Return the chosen columns, or else all that have something to say."""
-    rows, every = results.rows, _columns(results._methodology, results.reference)
-    alike = {key: rows[0].get(key) for key in ("routing", "sees")}
-    alike["episode_steps"] = next(iter(results._outcomes.values())).regret.shape[1]
-    chosen = [
-        column
-        for column in every
-        if any(
-            row.get(column.key) not in (None, alike.get(column.key, column.usual)) for row in rows
-        )
-    ]
-    if columns is not None:
+    rows = results.rows
+    if columns is None:
+        alike = {key: rows[0].get(key) for key in ("routing", "sees")}
+        alike["episode_steps"] = next(iter(results._outcomes.values())).regret.shape[1]
+        chosen = []
+        for column in _columns(results._methodology, results.reference):
+            usual = alike.get(column.key, column.usual)
+            if any(row.get(column.key) not in (None, usual) for row in rows):
+                chosen.append(column)
+    else:
         chosen = named_columns(columns, results._methodology, results.reference)
-    return [
-        [column.heading for column in chosen],
-        *([one.text(row) for one in chosen] for row in rows),
-    ]
+    header = [column.heading for column in chosen]
+    return [header, *([column.text(row) for column in chosen] for row in rows)]
 
 
 def with_columns(results: Results, columns: Columns) -> list[Row]:
@@ -178,7 +171,7 @@ def terminal(title: str, table: Cells, split: bool = True, notes: Sequence[str] 
             for column in block:
                 drawn.add_column(Text(table[0][column]))
             for line in table[1:]:
-                drawn.add_row(*(Text(printable(line[column])) for column in block))
+                drawn.add_row(*(Text(line[column]) for column in block))
             console.print(drawn, "")
     lines = [line.rstrip() for line in captured.get().splitlines()]
     text = "\n".join([printable(title), "", *lines]).rstrip()

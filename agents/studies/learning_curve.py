@@ -26,13 +26,12 @@ class LearningCurve:
     a policy improves. It goes on from the points in `folder` up to `steps_done`."""
 
     def __init__(self, task: Task, episodes: int, folder: Path, steps_done: int) -> None:
-        self._env, self._seeds = task.on_part("train").make(), tuning_seeds(episodes)
+        task = task.on_part("train")
+        self._env, self._seeds = task.make(), tuning_seeds(episodes)
         self._folder, self._title = folder, f"{task.name}: {episodes} tuning episodes"
         self._methodology, self._key = task.methodology, task.metric
         self._reference = task.methodology.reference
-        self._reference_score = self._score(
-            *resolve(self._reference).prepare(task.on_part("train"))
-        )
+        self._reference_score = self._score(*resolve(self._reference).prepare(task))
         self.points = [
             point for point in stored_points(folder, self._key) if point[0] <= steps_done
         ]

@@ -17,6 +17,7 @@ from .cells import SCORING, Cell, read_cell, write_cell
 from .comparison import Comparison
 from .fingerprints import fingerprint
 from .jobs import Failure
+from .ray_workers import set_ray_switches
 from .workers import run_jobs
 
 Agents = Iterable[object] | Mapping[str, object]
@@ -40,6 +41,10 @@ class Runner:
     workers: int = 1
     ray_address: str | None = None
     failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and row
+
+    def __post_init__(self) -> None:
+        if self.ray_address:
+            set_ray_switches(self.ray_address)  # before a user's module can import Ray
 
     def compare(
         self, matches: Sequence[Match], seeds: range, reference: str | None = None

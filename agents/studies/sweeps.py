@@ -19,7 +19,6 @@ from ..reports.report import Report
 from ..reports.tables import Columns
 from .benchmark import Benchmark
 from .comparison import FORMAT_VERSION, Comparison
-from .ray_workers import set_ray_switches
 from .runner import Agents, Runner, named_rows
 
 if TYPE_CHECKING:
@@ -113,8 +112,6 @@ def sweep_on(
     seeds: range,
     reference: str | None,
 ) -> Sweep:
-    if runner.ray_address:
-        set_ray_switches(runner.ray_address)
     rows = named_rows(agents, reference)
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     labels = [tables.value_label(value) for value in values]

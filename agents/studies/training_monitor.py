@@ -70,7 +70,7 @@ class Monitor(Generic[Model]):
             self._evaluate()
         if time.monotonic() - self._saved > _CHECKPOINT_SECONDS:
             self._checkpoint()
-            self._log_line(f"{done:,} of {self._record.steps:,} steps")
+            self._log_progress()
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         try:
@@ -101,9 +101,7 @@ class Monitor(Generic[Model]):
         if self._record.steps_done != done:
             self._checkpoint()
         curve.add(done, self._agent, self.logger)
-        self._log_line(
-            f"{done:,} of {self._record.steps:,} steps: regret {curve.points[-1][1]:.3g}"
-        )
+        self._log_progress(f": regret {curve.points[-1][1]:.3g}")
 
     def _agent(self, env: Env) -> Agent:
         """Plain arrays act faster. A model is not loaded again, as that would reseed training."""
@@ -112,6 +110,7 @@ class Monitor(Generic[Model]):
             return agent_from_policy(policy, env)
         return agent_from_live_model(SB3Model(self._model), env)
 
-    def _log_line(self, text: str) -> None:
+    def _log_progress(self, remark: str = "") -> None:
         if not self._progress.console.is_terminal:  # a log file shows no bar
-            self._progress.console.print(text)
+            done, total = self._model.num_timesteps, self._record.steps
+            self._progress.console.print(f"{done:,} of {total:,} steps{remark}")

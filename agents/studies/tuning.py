@@ -18,6 +18,7 @@ from ..evaluation.seeds import tuning_seeds
 from ..evaluation.statistics import iqm
 from ..registry import TUNED_FORMAT_VERSION, tunable
 from ..resolving import resolve
+from .runner import OnProgress
 
 if TYPE_CHECKING:
     from optuna import Trial
@@ -26,7 +27,7 @@ Proposal = Callable[["Trial"], Mapping[str, object]]  # of settings
 
 
 def tune(
-    agent: str, task: Task, trials: int, episodes: int, on_trial: Callable[[], None] = lambda: None
+    agent: str, task: Task, trials: int, episodes: int, on_progress: OnProgress
 ) -> dict[str, object]:
     """Seek the best IQM, on the same episodes in every trial. Returns the file's contents."""
     optuna = require("optuna", "tune")
@@ -39,7 +40,7 @@ def tune(
         settings = propose(trial)
         trial.set_user_attr("settings", settings)
         outcome = play(agent, adopted(spec.make(env, **settings)), env, seeds, methodology)
-        on_trial()
+        on_progress("trials", trial.number + 1, trials)
         trial.set_user_attr("score", score := float(iqm(outcome.regret.mean(1))))
         return score if task.metric == "reward" else float(np.log(max(score, 1e-12)))
 

@@ -26,7 +26,8 @@ from .wrapped_agent import WrapperFactory
 
 def load_saved(path: Path) -> tuple[SB3Model, Setup]:
     """Load a model's .zip or an RL Zoo run folder, with all that is known of its training."""
-    file, settings = _zoo_files(path) if path.is_dir() else (path, _zoo_settings(path.parent))
+    settings = _zoo_settings(path if path.is_dir() else path.parent)
+    file = _model_in(path, settings) if path.is_dir() else path
     model = _load_policy(file)
     # A run folder's model has training seeds of its own.
     ours = (file.parent / "run.json").exists()
@@ -88,12 +89,11 @@ def _load_policy(path: Path) -> SB3Model:
         data, parameters, _ = load_from_zip_file(path, device="cpu")
         kind = data["policy_class"]
         accepted = inspect.signature(kind).parameters
-        options: dict[str, Any] = (
-            {"lr_schedule": lambda _: 0.0}
-            if "lr_schedule" in accepted or "options" in accepted
-            else {}
-        )
-        options |= {"use_sde": True} if data.get("use_sde") else {}
+        options: dict[str, Any] = {}
+        if "lr_schedule" in accepted or "options" in accepted:
+            options["lr_schedule"] = lambda _: 0.0
+        if data.get("use_sde"):
+            options["use_sde"] = True
         with torch.random.fork_rng(devices=[]):
             policy = kind(
                 data["observation_space"], data["action_space"], **options | data["policy_kwargs"]
@@ -105,18 +105,14 @@ def _load_policy(path: Path) -> SB3Model:
 
 
 def _normalisers_in(folder: Path) -> list[Path]:
-    """Found by the class that a pickle names first, without loading any."""
-
-    def start(file: Path) -> bytes:
-        with file.open("rb") as stream:
-            return stream.read(200)
-
-    files = [
-        file
-        for file in sorted(folder.iterdir())
-        if file.is_file() and file.suffix in (".pkl", ".pickle", "")
-    ]
-    return [file for file in files if b"VecNormalize" in start(file)]
+    """Find VecNormalize's files by the class that a pickle names first, without loading any."""
+    found = []
+    for file in sorted(folder.iterdir()):
+        if file.is_file() and file.suffix in (".pkl", ".pickle", ""):
+            with file.open("rb") as stream:
+                if b"VecNormalize" in stream.read(200):
+                    found.append(file)
+    return found
 
 
 def _statistics_of(model: Path, zoo_settings: Path | None) -> Path | None:
@@ -142,25 +138,20 @@ def _statistics_of(model: Path, zoo_settings: Path | None) -> Path | None:
 
 def _zoo_settings(folder: Path) -> Path | None:
     """RL Zoo keeps a run's settings in a folder that is named after the environment."""
-    return next(
-        (
-            file.parent
-            for file in folder.glob("*/config.yml")
-            if file.with_name("args.yml").exists()
-        ),
-        None,
-    )
+    for file in folder.glob("*/config.yml"):
+        if file.with_name("args.yml").exists():
+            return file.parent
+    return None
 
 
-def _zoo_files(folder: Path) -> tuple[Path, Path | None]:
-    settings = _zoo_settings(folder)
+def _model_in(folder: Path, settings: Path | None) -> Path:
     models = [folder / f"{settings.name}.zip"] if settings else sorted(folder.glob("*.zip"))
     if len(models) != 1:
         raise InputError(
             f"{folder} is not a run folder: it has no run.json, and {len(models)} .zip files. "
             "A model from another library needs cec_agents.Policy"
         )
-    return models[0], settings
+    return models[0]
 
 
 class _ZooLoader(yaml.SafeLoader):

@@ -93,8 +93,6 @@ def _frames_in(seen: Space[Any], observations: Space[Any]) -> int:
         return int(seen == observations)
     frames = seen.shape[-1] // observations.shape[-1]
     stacked = (np.repeat(bound, frames, -1) for bound in (observations.low, observations.high))
-    return (
-        frames
-        if all(map(np.array_equal, stacked, (seen.low, seen.high)))
-        else int(seen == observations)
-    )
+    if all(map(np.array_equal, stacked, (seen.low, seen.high))):
+        return frames
+    return int(seen == observations)

@@ -88,10 +88,8 @@ def setup_of(trained_in: object, target: Env, asked: bool = True) -> Setup:
     while hasattr(env, "venv"):
         _add_sb3_wrapper(setup, env)
         env = env.venv
-    if hasattr(env, "step_wait") and isinstance(
-        getattr(env, "env", None), gym.vector.VectorEnv
-    ):  # to_sb3
-        env = env.env
+    if hasattr(env, "step_wait") and isinstance(getattr(env, "env", None), gym.vector.VectorEnv):
+        env = env.env  # it came from `to_sb3`
     if not hasattr(env, "action_space"):
         raise InputError(f"expected the environment of the training, got {checks.show.repr(env)}")
     chain, base = wrappers_of(env), env.unwrapped

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import iterate
 from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs
@@ -58,7 +59,7 @@ class SB3VecEnv(VecEnv):
                     for key in infos[index].keys() - last_infos[index].keys():
                         last_infos[index][key] = infos[index].pop(key)
             else:
-                last, last_infos = [_row(observations, i) for i in range(self.num_envs)], infos
+                last, last_infos = list(iterate(self.env.observation_space, observations)), infos
                 options = None if ended.all() else {"reset_mask": ended.copy()}
                 observations, info = self.env.reset(options=options)
                 first_infos = self._split(info)
@@ -91,11 +92,9 @@ class SB3VecEnv(VecEnv):
         self.env.close()
 
     def get_images(self) -> list[Any]:
-        return (
-            list(self.env.render() or ())
-            if self.render_mode == "rgb_array"
-            else [None] * self.num_envs
-        )
+        if self.render_mode != "rgb_array":
+            return [None] * self.num_envs
+        return list(self.env.render() or ())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = self._get_indices(indices)
@@ -115,8 +114,9 @@ class SB3VecEnv(VecEnv):
         if self._each is None:
             self._require_all(indices)
             self._base.set_attr(attr_name, [value] * self.num_envs)
-        for index in self._get_indices(indices) if self._each else ():
-            setattr(self._each[index], attr_name, value)
+        else:
+            for index in self._get_indices(indices):
+                setattr(self._each[index], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
@@ -140,9 +140,3 @@ class SB3VecEnv(VecEnv):
             raise InputError(
                 "an async vector environment acts on all its environments: give no indices"
             )
-
-
-def _row(observations: Any, index: int) -> Any:
-    if isinstance(observations, dict):
-        return {key: _row(part, index) for key, part in observations.items()}
-    return observations[index]

@@ -116,10 +116,8 @@ class TrainingEnv(VectorEnv):
 
     def step(self, actions: Values) -> tuple[Floats32, Floats, Flags, Flags, Info]:
         self._latest = np.zeros_like(self._latest)
-        rewards, (terminated, truncated) = (
-            np.zeros(self.num_envs),
-            np.zeros((2, self.num_envs), np.bool_),
-        )
+        rewards = np.zeros(self.num_envs)
+        terminated, truncated = np.zeros((2, self.num_envs), np.bool_)
         for scenario in self.scenarios:
             rows, seen = scenario.rows, scenario.observation_size
             outcome = scenario.step(actions[rows, : scenario.action_size])
