@@ -140,7 +140,8 @@ def _read(file: str, kind: str, settings: list[tuple[str, Any]], env_id: str | N
 
 
 def _even_if_small(task: Task) -> Config:
-    """A network with too few devices for the default versions has still been understood."""
+    """Return the task's settings. A network with too few devices for the default versions has
+    still been understood."""
     try:
         return task.kind().config
     except InputError as refusal:

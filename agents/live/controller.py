@@ -58,7 +58,7 @@ class _Progress:
 
 
 class Controller:
-    """`rates = c.ask(total_rate)`, run the system that way, then `c.tell(measured_utility)`.
+    """Call `rates = c.ask(total_rate)`, run the system that way, then `c.tell(measured_utility)`.
 
     The first answer is the even split. Asking again before telling gives the same shares.
 

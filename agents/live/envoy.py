@@ -32,7 +32,7 @@ _SLACK = 3  # requests that two of Envoy's counts may differ by, as it does not 
 
 
 class Reading(NamedTuple):
-    """A period, in the terms of CECServing-v0."""
+    """Describes a period, in the terms of CECServing-v0."""
 
     utility: float  # the mean earning of the requests that ended
     missed: float  # the fraction of them that failed or were late
@@ -114,8 +114,9 @@ class Envoy:
         self._split = weights / total
 
     def measure(self) -> Reading | None:
-        """Measure the period since the latest reading. None at the first call, after Envoy
-        restarts, and if no request ended. Raises `CECError` if metrics are missing or stale."""
+        """Measure the period since the latest reading. The result is None at the first call, after
+        Envoy restarts, and if no request ended. Raises `CECError` if metrics are missing or
+        stale."""
         now, uptime, counts = snapshot = self._snapshot()
         began, earlier_uptime, earlier = self._start or (now, np.inf, counts)
         change = Counts(*np.subtract(counts, earlier))
@@ -213,7 +214,8 @@ class Envoy:
         return read_counts(self._request("GET", QUERY), self._names, self._deadline_ms)
 
     def _total_weight(self) -> int:
-        """Asked each time, as Envoy may have been replaced. A wrong sum can crash an old one."""
+        """Return the sum that the weights must have. It is asked each time, as Envoy may have been
+        replaced. A wrong sum can crash an old one."""
         version = None
         with contextlib.suppress(CECError):  # an admin interface may allow only some paths
             version = re.search(

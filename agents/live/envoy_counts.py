@@ -22,7 +22,7 @@ QUERY = "/stats?" + urllib.parse.urlencode(
 
 
 class Counts(NamedTuple):
-    """Envoy's counts for each cluster. All but the last are totals since it started."""
+    """Holds Envoy's counts for each cluster. All but the last are totals since it started."""
 
     answered: Floats  # with any status, by the cluster or by Envoy for it
     with_status: Floats  # of those, the ones whose class of status Envoy counts
@@ -97,8 +97,8 @@ def read_counts(body: bytes, names: Sequence[str], deadline_ms: float) -> tuple[
 
 
 def _row(own: Mapping[str, float], *timings: float) -> list[float]:
-    """A statistic by status appears with the first such answer, and a deferred one with the first
-    request."""
+    """Return one cluster's fields of `Counts`. A missing statistic counts as 0: one by status
+    appears with the first such answer, and a deferred one with the first request."""
     active = _sum(own, "upstream_rq_active")
     return [
         # An answer such as 100 Continue only announces the real one.

@@ -20,7 +20,8 @@ _RECENT = 5  # measurements whose median the offset follows
 
 @dataclass
 class FixedScale:
-    """Proportional. Without a `utility_scale`, that is the size of the first value but 0."""
+    """Scales a value in proportion to `utility_scale`. If none is given, that is the size of the
+    first value but 0."""
 
     utility_scale: float | None
 
@@ -35,7 +36,7 @@ class FixedScale:
 
 @dataclass
 class FittedScale:
-    """Affine, with a unit that is fitted to the latest measurements."""
+    """Shifts and scales a value, with a unit that is fitted to the latest measurements."""
 
     unit: float | None = None
     offset: float = 0.0

@@ -29,7 +29,7 @@ _FEWEST_FOR_TREND = 6  # differences
 
 
 class Trend(NamedTuple):
-    """slope·x + bend·x², where x is the total rate's relative change from `rate`."""
+    """The trend is slope·x + bend·x², where x is the total rate's relative change from `rate`."""
 
     rate: float = 1.0
     slope: float = 0.0

@@ -31,7 +31,7 @@ class _Shown(Figure):
 
 
 class _Scale:
-    """Logarithmic for a regret, and linear for a reward."""
+    """The scale of a plot is logarithmic for a regret, and linear for a reward."""
 
     def __init__(self, methodology: Methodology) -> None:
         self._sign, self._key = methodology.sign, f"iqm_{methodology.metric}"

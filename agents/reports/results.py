@@ -13,7 +13,7 @@ Points = list[tuple[int, float]]  # of a learning curve: the training steps, and
 
 
 class Results(Protocol):
-    """Agents on one task, as a comparison holds them."""
+    """Holds the results of agents on one task, as a comparison does."""
 
     title: str
     reference: str | None  # the agent that ratios are to
@@ -23,7 +23,7 @@ class Results(Protocol):
 
 
 class Curves(NamedTuple):
-    """How algorithms learnt on one task, beside baselines on the same episodes."""
+    """Records how algorithms learnt on one task, beside baselines on the same episodes."""
 
     title: str
     methodology: Methodology

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 
 class LearningCurve:
-    """The same episodes every time: from one instance to the next, regret varies far more than
-    a policy improves. It goes on from the points in `folder` up to `steps_done`."""
+    """Scores a policy on the same episodes every time: from one instance to the next, regret varies
+    far more than a policy improves. It goes on from the points in `folder` up to `steps_done`."""
 
     def __init__(self, task: Task, episodes: int, folder: Path, steps_done: int) -> None:
         task = task.on_part("train")

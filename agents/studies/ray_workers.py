@@ -19,7 +19,8 @@ _CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 
 
 def set_ray_switches(address: str) -> None:
-    """Ray reads them when it is imported, so this must come before anything that might."""
+    """Set Ray's environment variables. Ray reads them when it is imported, so this must come before
+    anything that might import it."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     if address == "local":
         if "ray" in sys.modules and os.environ.get(_CLUSTER_SWITCH) != "0":

@@ -87,7 +87,7 @@ def sweep(
     metric: str = "regret",
     **env_kwargs: object,
 ) -> Sweep:
-    """`compare` at each value of one of the environment's arguments, which may be nested, as in
+    """Run `compare` at each value of one of the environment's arguments, which may be nested, as in
     "trace.mean_rate".
 
     With `out`, finished work is kept in that folder, and the same call resumes. `workers` and `ray`

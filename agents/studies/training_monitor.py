@@ -27,7 +27,7 @@ Model = TypeVar("Model", bound=Learning)
 
 
 class Monitor(Generic[Model]):
-    """A context around training. `save` writes the model's files.
+    """Watches training, as a context around it. `save` writes the model's files.
 
     However the block ends, Ctrl-C included, the folder holds a usable checkpoint.
     """

@@ -53,7 +53,7 @@ class Policy:
 
 
 class PolicyFunction(Agent):
-    """A function, an agent or an SB3 model, behind `act` and `reset`."""
+    """Puts a function, an agent or an SB3 model behind `act` and `reset`."""
 
     def __init__(self, policy: object) -> None:
         self._choose: Callable[[Any], Any]

@@ -75,7 +75,7 @@ class _Abandoned(BaseException):
 
 
 class _Helper(threading.Thread):
-    """It runs only while its caller waits, so the two never race."""
+    """Runs the wrappers, but only while its caller waits, so the two never race."""
 
     def __init__(self, episode: WrappedEpisode) -> None:
         super().__init__(name="cec-gym-wrappers", daemon=True)

@@ -94,7 +94,8 @@ def agent_from_model(model: SB3Model, env: Env, setup: Setup, sample: bool | Non
 
 
 def trained_assisted(model: SB3Model | None, trained_in: object, assisted: Env) -> bool:
-    """Tell from the environment of its training, or else from a model's spaces."""
+    """Return whether a policy trained with assistance. The environment of its training tells, or
+    else a model's spaces."""
     if trained_in is not None:
         return isinstance(attribute_of(trained_in, "task_kind"), AssistedKind)
     return model is not None and bool(model.frames(*spaces_of(assisted)))
@@ -146,7 +147,7 @@ def _by_key(observation: Any) -> Mapping[str | None, Any]:
 
 
 class _Preprocessing:
-    """What SB3's own wrappers did to an observation."""
+    """Does to an observation what SB3's own wrappers did in training."""
 
     def __init__(self, model: SB3Model, spaces: Spaces, setup: Setup) -> None:
         self._model, self._steps = model, list(setup.steps)

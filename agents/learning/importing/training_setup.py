@@ -42,7 +42,7 @@ _CHANGING = (
 
 
 class Normalise:
-    """SB3's VecNormalize, with its statistics as they are now."""
+    """Acts as SB3's VecNormalize does, with its statistics as they are now."""
 
     def __init__(self, normaliser: Any) -> None:
         statistics = copy.deepcopy(normaliser.obs_rms)
@@ -68,7 +68,7 @@ class Stack:
 
 @dataclass
 class Setup:
-    """What stood around an environment: Gymnasium's wrappers, and then SB3's `steps`."""
+    """Records what stood around an environment: Gymnasium's wrappers, and then SB3's `steps`."""
 
     wrappers: list[WrapperFactory] = field(default_factory=list)
     steps: list[Normalise | Stack] = field(default_factory=list)

@@ -119,7 +119,7 @@ def _lacks_statistics(wrapper: object) -> bool:
 
 
 class _Repeated(VectorEnv):
-    """One environment, shown as many times as a vector wrapper has rows."""
+    """Shows one environment as many times as a vector wrapper has rows."""
 
     def __init__(self, env: Env, count: int) -> None:
         self._env, self.num_envs = env, count
@@ -137,7 +137,7 @@ class _Repeated(VectorEnv):
 
 
 class _FirstOf(Wrapper):
-    """The first row of a vector wrapper over `_Repeated(env)`."""
+    """Shows the first row of a vector wrapper over `_Repeated(env)`."""
 
     def __init__(self, many: VectorEnv, env: Env) -> None:
         super().__init__(env)

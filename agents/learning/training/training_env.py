@@ -19,7 +19,7 @@ from ..wrappers.features import VectorFeatureWrapper
 
 
 class _NoisyReward(TrainingReward):
-    """The gain on an episode's first reward, which is all that a live system could give."""
+    """Gives the gain on an episode's first reward, which is all that a live system could give."""
 
     def start(self, chosen: Flags, info: Info) -> None:
         self._first[chosen] = np.nan
@@ -30,8 +30,9 @@ class _NoisyReward(TrainingReward):
 
 
 class _OwnReward(TrainingReward):
-    """The environment's, less a running mean over all of them, as an offset only slows learning.
-    Once an episode has ended early the offset stays in, as it is then what survival earns."""
+    """Gives the environment's own reward, less a running mean over all environments, as an offset
+    only slows learning. Once an episode has ended early the offset stays in, as it is then what
+    survival earns."""
 
     _mean, _steps = 0.0, 0
 
@@ -45,7 +46,7 @@ class _OwnReward(TrainingReward):
 
 
 class _Scenario:
-    """One task's environments, their rows in the batch, and the reward that they train on."""
+    """Holds one task's environments, their rows in the batch, and the reward that they train on."""
 
     def __init__(self, task: Task, rows: slice, reward: str, raw: bool) -> None:
         self.rows, self.horizon = rows, task.horizon
@@ -85,7 +86,7 @@ class _Scenario:
 
 
 class TrainingEnv(VectorEnv):
-    """Scenarios side by side, padded to the most versions. The SB3 adapter does the resets."""
+    """Runs scenarios side by side, padded to the most versions. The SB3 adapter does the resets."""
 
     def __init__(self, tasks: Sequence[Task], count_each: int, reward: str, raw: bool) -> None:
         self.metadata = {"autoreset_mode": AutoresetMode.DISABLED}

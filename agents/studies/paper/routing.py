@@ -85,7 +85,8 @@ def convergence(quick: bool) -> Result:
 def _cost_and_time(
     seeds: range, nodes: int, router: dict[str, Any]
 ) -> tuple[Floats, Floats, Floats]:
-    """Total cost, cost above idle and milliseconds, of 50 rounds or an exact solve from nothing."""
+    """Return the total cost, the cost above idle and the milliseconds, of 50 rounds or of an exact
+    solve from nothing."""
     env = paper_env(nodes=nodes, optimum=False, **router, routing_rounds=PAPER_ROUNDS)
     results = []
     for seed in seeds:

@@ -50,7 +50,8 @@ def slope_and_curvature(weights: Floats, version: int, z: float) -> tuple[float,
 
 @inner_kernel
 def set_regressors(regressors: Floats, shares: Floats, load: float) -> None:
-    """Return the value of every basis function, each 0 at the even split of the first rate."""
+    """Set `regressors` to every basis function's value, each 0 at the even split of the first
+    rate."""
     versions = len(shares)
     for version in range(versions):
         z, first = shares[version] * versions * load, BASIS_SIZE * version

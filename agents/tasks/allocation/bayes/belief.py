@@ -121,14 +121,14 @@ def learn(
 
 @inner_kernel
 def _predict(belief: Belief, process_noise: float) -> None:
-    """P ← P + Q, for slopes that are random walks."""
+    """Set P ← P + Q, for slopes that are random walks."""
     for slope in range(0, len(belief.mean) - SHARED, BASIS_SIZE):
         belief.covariance[slope, slope] += process_noise**2
 
 
 @inner_kernel
 def _innovation_variance(belief: Belief) -> float:
-    """S = h·P·h + R. Also sets the cross-covariance P·h."""
+    """Return S = h·P·h + R, and set the cross-covariance P·h."""
     covariance, regressors, cross = belief.covariance, belief.regressors, belief.cross_covariance
     cross[:] = 0.0
     for row in range(len(regressors)):
@@ -149,7 +149,7 @@ def _innovation_variance(belief: Belief) -> float:
 
 @inner_kernel
 def _update(belief: Belief, innovation: float, variance: float) -> None:
-    """x ← x + K·innovation and P ← P − K·(P·h)ᵀ, with the Kalman gain K = P·h / S."""
+    """Set x ← x + K·innovation and P ← P − K·(P·h)ᵀ, with the Kalman gain K = P·h / S."""
     covariance, cross = belief.covariance, belief.cross_covariance
     for row in range(len(cross)):
         gain = cross[row] / variance

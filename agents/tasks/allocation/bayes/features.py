@@ -86,7 +86,7 @@ _CONTEXT_FEATURES = record_type(ContextFeatures, np.float32)
 
 
 class History:
-    """An episode so far, in a few numbers."""
+    """Sums up an episode so far in a few numbers."""
 
     steps: float
     first_rate: float
@@ -97,7 +97,7 @@ class History:
 
 
 class Statistics(NamedTuple):
-    """What is kept beside the beliefs. The first axis is the environment."""
+    """Holds what is kept beside the beliefs. The first axis is the environment."""
 
     history: Records[History]
     anchor: Floats  # [env, version]
@@ -260,7 +260,8 @@ def _describe_episode(
     next_load: float,
     features: ContextFeatures,
 ) -> None:
-    """The constants bring each feature to a size of about 1."""
+    """Fill in the features that all versions share. The constants bring each to a size of about
+    1."""
     features.first_steps = math.exp(-history.steps / 3.0)
     features.early = math.exp(-history.steps / 25.0)
     features.young = math.exp(-history.steps / 200.0)
