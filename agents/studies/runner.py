@@ -17,6 +17,7 @@ from .cells import SCORING, Cell, read_cell, write_cell
 from .comparison import Comparison
 from .fingerprints import fingerprint
 from .jobs import Failure
+from .ray_workers import set_ray_switches
 from .workers import run_jobs
 
 Agents = Iterable[object] | Mapping[str, object]
@@ -40,6 +41,10 @@ class Runner:
     workers: int = 1
     ray_address: str | None = None
     failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and row
+
+    def __post_init__(self) -> None:
+        if self.ray_address:
+            set_ray_switches(self.ray_address)  # before a user's module can import Ray
 
     def compare(
         self, matches: Sequence[Match], seeds: range, reference: str | None = None
@@ -81,11 +86,11 @@ class Runner:
         return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
 
     def _run_here(self, cells: Sequence[Cell]) -> Iterable[tuple[Cell, Outcome]]:
-        for cell in cells:
-            _ = cell.prepared  # all are built first, so that a mistake costs no wait
+        # All are built first, so that a mistake costs no wait.
+        prepared = [cell.prepare() for cell in cells]
         for done, cell in enumerate(cells):
             self.on_progress("agents", done, len(cells))
-            yield cell, cell.run()
+            yield cell, cell.play(*prepared[done])
 
     def _run_saved(self, cells: Sequence[Cell]) -> Iterable[tuple[Cell, Outcome]]:
         filed = list(self._with_paths(cells))
@@ -126,7 +131,7 @@ def _for_testing(task: Task, rows: Rows) -> Task:
     def was_fitted(agent: object) -> bool:
         try:
             return (spec := resolve(agent)).fitted or spec.prepare(task)[0].fitted is True
-        except Exception:  # its cells report that
+        except (Exception, SystemExit):  # its cells report that
             return False
 
     tested = task.on_part("test")

@@ -19,7 +19,6 @@ from ..reports.report import Report
 from ..reports.tables import Columns
 from .benchmark import Benchmark
 from .comparison import FORMAT_VERSION, Comparison
-from .ray_workers import set_ray_switches
 from .runner import Agents, Runner, named_rows
 
 if TYPE_CHECKING:
@@ -88,7 +87,7 @@ def sweep(
     metric: str = "regret",
     **env_kwargs: object,
 ) -> Sweep:
-    """`compare` at each value of one of the environment's arguments, which may be nested, as in
+    """Run `compare` at each value of one of the environment's arguments, which may be nested, as in
     "trace.mean_rate".
 
     With `out`, finished work is kept in that folder, and the same call resumes. `workers` and `ray`
@@ -113,8 +112,6 @@ def sweep_on(
     seeds: range,
     reference: str | None,
 ) -> Sweep:
-    if runner.ray_address:
-        set_ray_switches(runner.ray_address)
     rows = named_rows(agents, reference)
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     labels = [tables.value_label(value) for value in values]
@@ -129,18 +126,18 @@ def sweep_on(
     ]
     for one in tasks:
         one.make().reset(seed=0)  # compiles once for all workers, and meets any fault early
-    if runner.folder or runner.ray_address or runner.workers > 1:
-        portable = all(isinstance(one, str | os.PathLike) for pool in rows.values() for one in pool)
-        if not portable or any(one.has_functions for one in tasks):
-            raise InputError(
-                'out, workers and ray need agents that are names, files or "module:Class", and '
-                "arguments without functions"
-            )
+    portable = all(isinstance(one, str | os.PathLike) for pool in rows.values() for one in pool)
+    if portable and not any(one.has_functions for one in tasks):
         with tempfile.TemporaryDirectory() as scratch:
             runner.folder = runner.folder or Path(scratch)
             comparisons = Benchmark(runner, rows, tasks, seeds, reference).run()
         if runner.failures:
             raise CECError("; ".join(runner.failure_notes()))
+    elif runner.folder or runner.ray_address or runner.workers > 1:
+        raise InputError(
+            'out, workers and ray need agents that are names, files or "module:Class", and '
+            "arguments without functions"
+        )
     else:
         comparisons = runner.compare([(one, rows) for one in tasks], seeds, reference)
     title = task.name + comparisons[0].title.removeprefix(tasks[0].name)

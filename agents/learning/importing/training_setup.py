@@ -42,7 +42,7 @@ _CHANGING = (
 
 
 class Normalise:
-    """SB3's VecNormalize, with its statistics as they are now."""
+    """Acts as SB3's VecNormalize does, with its statistics as they are now."""
 
     def __init__(self, normaliser: Any) -> None:
         statistics = copy.deepcopy(normaliser.obs_rms)
@@ -68,7 +68,7 @@ class Stack:
 
 @dataclass
 class Setup:
-    """What stood around an environment: Gymnasium's wrappers, and then SB3's `steps`."""
+    """Records what stood around an environment: Gymnasium's wrappers, and then SB3's `steps`."""
 
     wrappers: list[WrapperFactory] = field(default_factory=list)
     steps: list[Normalise | Stack] = field(default_factory=list)
@@ -88,10 +88,8 @@ def setup_of(trained_in: object, target: Env, asked: bool = True) -> Setup:
     while hasattr(env, "venv"):
         _add_sb3_wrapper(setup, env)
         env = env.venv
-    if hasattr(env, "step_wait") and isinstance(
-        getattr(env, "env", None), gym.vector.VectorEnv
-    ):  # to_sb3
-        env = env.env
+    if hasattr(env, "step_wait") and isinstance(getattr(env, "env", None), gym.vector.VectorEnv):
+        env = env.env  # it came from `to_sb3`
     if not hasattr(env, "action_space"):
         raise InputError(f"expected the environment of the training, got {checks.show.repr(env)}")
     chain, base = wrappers_of(env), env.unwrapped

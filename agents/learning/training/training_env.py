@@ -19,7 +19,7 @@ from ..wrappers.features import VectorFeatureWrapper
 
 
 class _NoisyReward(TrainingReward):
-    """The gain on an episode's first reward, which is all that a live system could give."""
+    """Gives the gain on an episode's first reward, which is all that a live system could give."""
 
     def start(self, chosen: Flags, info: Info) -> None:
         self._first[chosen] = np.nan
@@ -30,8 +30,9 @@ class _NoisyReward(TrainingReward):
 
 
 class _OwnReward(TrainingReward):
-    """The environment's, less a running mean over all of them, as an offset only slows learning.
-    Once an episode has ended early the offset stays in, as it is then what survival earns."""
+    """Gives the environment's own reward, less a running mean over all environments, as an offset
+    only slows learning. Once an episode has ended early the offset stays in, as it is then what
+    survival earns."""
 
     _mean, _steps = 0.0, 0
 
@@ -45,7 +46,7 @@ class _OwnReward(TrainingReward):
 
 
 class _Scenario:
-    """One task's environments, their rows in the batch, and the reward that they train on."""
+    """Holds one task's environments, their rows in the batch, and the reward that they train on."""
 
     def __init__(self, task: Task, rows: slice, reward: str, raw: bool) -> None:
         self.rows, self.horizon = rows, task.horizon
@@ -85,7 +86,7 @@ class _Scenario:
 
 
 class TrainingEnv(VectorEnv):
-    """Scenarios side by side, padded to the most versions. The SB3 adapter does the resets."""
+    """Runs scenarios side by side, padded to the most versions. The SB3 adapter does the resets."""
 
     def __init__(self, tasks: Sequence[Task], count_each: int, reward: str, raw: bool) -> None:
         self.metadata = {"autoreset_mode": AutoresetMode.DISABLED}
@@ -116,10 +117,8 @@ class TrainingEnv(VectorEnv):
 
     def step(self, actions: Values) -> tuple[Floats32, Floats, Flags, Flags, Info]:
         self._latest = np.zeros_like(self._latest)
-        rewards, (terminated, truncated) = (
-            np.zeros(self.num_envs),
-            np.zeros((2, self.num_envs), np.bool_),
-        )
+        rewards = np.zeros(self.num_envs)
+        terminated, truncated = np.zeros((2, self.num_envs), np.bool_)
         for scenario in self.scenarios:
             rows, seen = scenario.rows, scenario.observation_size
             outcome = scenario.step(actions[rows, : scenario.action_size])
