@@ -44,7 +44,7 @@ class CoolingKind(TaskKind):
         self.heating = checks.number("heating", config.arguments["heating"], 0.0, 1.0)
 
     def action_space(self):
-        return gym.spaces.MultiDiscrete([2])
+        return gym.spaces.Discrete(2)
 
 
 class CoolingEnv(gym.Env):
@@ -60,8 +60,8 @@ class CoolingEnv(gym.Env):
         return np.array([self.heat], np.float32), {"regret": 0.0, "too_hot": False}
 
     def step(self, action):
-        self.heat = 0.9 * self.heat + action[0] * self.task_kind.heating
-        earned = 0.0 if self.heat > 1.0 else (QUICK, ACCURATE)[int(action[0])]
+        self.heat = 0.9 * self.heat + action * self.task_kind.heating
+        earned = 0.0 if self.heat > 1.0 else (QUICK, ACCURATE)[int(action)]
         info = {"regret": ACCURATE - earned, "too_hot": self.heat > 1.0}
         return np.array([self.heat], np.float32), earned, False, False, info
 
@@ -86,7 +86,7 @@ class Thermostat(BuiltIn):
         self.settings = tuned(self, env, settings)
 
     def act(self, observation):
-        return np.array([self.unpack(observation).heat < self.settings["limit"]], int)
+        return int(self.unpack(observation).heat < self.settings["limit"])
 
 
 AGENTS[Thermostat.name] = Thermostat

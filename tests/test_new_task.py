@@ -23,7 +23,7 @@ def its_agent(monkeypatch):
 
 class Quick:
     def act(self, observation):
-        return [0]
+        return 0
 
 
 def test_compare():
@@ -32,6 +32,11 @@ def test_compare():
     assert result.reference == "rule"
     assert result.rows[0]["too_hot"] == 0 < result.rows[1]["too_hot"]
     assert "device was too hot" in result.to_html()
+
+
+def test_the_agents_that_every_task_has():
+    regrets = cec_agents.compare(["uniform", "random"], ID, episodes=2, heating=0).regrets
+    assert 0.1 < regrets["random"].mean() < 0.4 < regrets["uniform"].mean()
 
 
 def test_a_sweep_of_its_own_argument(tmp_path):

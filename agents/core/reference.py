@@ -1,7 +1,7 @@
 """Agents that do not learn, as points of reference."""
 
 import numpy as np
-from gymnasium.spaces import MultiDiscrete
+from gymnasium.spaces import Discrete, MultiDiscrete
 
 from cec_gym.support.arrays import Floats32, Values
 
@@ -14,8 +14,12 @@ class Uniform(BuiltIn):
 
     name = "uniform"
 
+    def __init__(self, env: Env) -> None:
+        super().__init__(env)
+        self._shape = spaces_of(env)[0].shape or ()
+
     def act(self, observation: Floats32) -> Floats32:
-        return np.zeros(self.versions, np.float32)
+        return np.zeros(self._shape, np.float32)
 
 
 class Random(BuiltIn):
@@ -29,7 +33,8 @@ class Random(BuiltIn):
         self._routes, self._space = kind_of(env).agent_is_router, spaces_of(env)[0]
 
     def act(self, observation: Floats32) -> Values:
-        if isinstance(self._space, MultiDiscrete):
-            return np.asarray(self.rng.integers(self._space.nvec))
+        if isinstance(space := self._space, Discrete | MultiDiscrete):
+            counts = space.n if isinstance(space, Discrete) else space.nvec
+            return np.asarray(space.start + self.rng.integers(counts))
         weights = self.rng.exponential(size=self.versions)
         return np.array(weights / (weights.max() if self._routes else weights.sum()), np.float32)
