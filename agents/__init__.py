@@ -24,6 +24,8 @@ from .tasks.allocation.gs_oma import GSOMA
 from .tasks.allocation.omad import OMAD
 from .tasks.routing.device_omd_rt import DeviceOMDRT
 from .tasks.routing.device_policies import DevicePolicies
+from .tasks.routing.differentiable import DifferentiableRouting
+from .tasks.routing.graph_wrapper import GraphWrapper
 from .tasks.routing.routers import OMDRT
 
 if TYPE_CHECKING:
@@ -39,10 +41,12 @@ __all__ = [
     "DeviceOMDRT",
     "DevicePolicies",
     "DifferentiableEnv",
+    "DifferentiableRouting",
     "DiscreteActions",
     "Envoy",
     "FeatureWrapper",
     "FixedSeeds",
+    "GraphWrapper",
     "Policy",
     "RegretReward",
     "Sweep",

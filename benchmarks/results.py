@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import placement
+import routers
 
 from cec_agents import Comparison
 from cec_agents.commands.options import progress_bar
@@ -25,9 +26,10 @@ from cec_gym.rendering.style import save_figure
 from cec_gym.support.threads import usable_cores
 
 ROOT = Path(__file__).resolve().parent.parent
-FLUID_IDS = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0")
+FLUID_IDS = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0", "CECMobile-v0")
 FLUID_MAIN = "apg thompson bayes-probe ppo gs-oma omad uniform"
 FLUID_MORE = "spsa gs-oma-decay omd-rt best-fixed"
+ROUTERS = "gnn newton sgp omd-rt"
 PLACEMENT_RULES = "forecast ppo look-ahead threshold unchanged"
 # For each environment: the agents of its short table, and the further ones of its full table.
 AGENTS = {
@@ -37,8 +39,8 @@ AGENTS = {
         "spsa gs-oma-decay bayes-probe best-fixed fastest most-accurate oracle",
     ),
     "CECPlacement-v0": (PLACEMENT_RULES + " milp static clairvoyant", ""),
-    "CECRouting-v0": ("sgp omd-rt uniform", ""),
-    "CECJoint-v0": ("thompson+sgp thompson+omd-rt omad uniform", ""),
+    "CECRouting-v0": (ROUTERS + " uniform", ""),
+    "CECJoint-v0": ("thompson+gnn thompson+newton thompson+sgp thompson+omd-rt omad uniform", ""),
 }
 OTHER_AGENTS = "apg thompson bayes-probe ppo gs-oma"
 OTHER_SETTINGS = (  # arguments of CEC-v0
@@ -59,6 +61,8 @@ HEADLINE = {
 }
 # The README's second table. For each id: its score, the paper's algorithm and the shipped policy.
 OTHER_TASKS = {
+    "CECRouting-v0": ("regret", "omd-rt", "gnn"),
+    "CECJoint-v0": ("regret", "omad", "thompson+gnn"),
     "CECServing-v0": ("gap to a bound", "gs-oma", "ppo"),
     "CECPlacement-v0": ("gap to a bound", None, "ppo"),
 }
@@ -140,6 +144,17 @@ def other_fleets(episodes: int, cells: Path) -> str:
     return markdown(lines)
 
 
+def other_networks(episodes: int, cells: Path) -> str:
+    lines = [["`CECRouting-v0` with", "Episodes", *ROUTERS.split(), "`gnn` over the best rule"]]
+    for name, (arguments, part) in routers.SETTINGS.items():
+        count = max(round(part * episodes), 1)
+        rows = run(Task.of("CECRouting-v0", arguments), ROUTERS, count, cells)[1].values()
+        ours, *rules = (row["iqm_regret"] for row in rows)
+        figures = (tables.with_interval(row, "iqm_regret") for row in rows)
+        lines.append([name, str(count), *figures, f"{ours / min(rules):.2f}"])
+    return markdown(lines)
+
+
 def fill_in(page: Path, made: Mapping[str, str], marker: str = "table") -> None:
     """Rewrites every table that follows `<!-- marker: name -->`. `made` must have each name."""
     marked = re.compile(rf"(<!-- {marker}: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -164,6 +179,7 @@ def main() -> None:
         results[env_id] = rows
     made |= {"headline": headline(results), "other settings": other_settings(flags.episodes, cells)}
     made["other tasks"] = other_tasks(results)
+    made["other networks"] = other_networks(flags.episodes, cells)
     made["other fleets"] = other_fleets(max(flags.episodes // 8, 1), cells)
     placement.draw_burst(docs / "figures" / "burst.png")
     for page in (flags.into / "README.md", docs / "results.md", docs / "all-results.md"):

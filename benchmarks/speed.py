@@ -21,7 +21,7 @@ from typing import Any
 import cvxpy as cp
 import gymnasium as gym
 import numpy as np
-from timing import FIRST_STEP, STEPS, moves, per_step, side_by_side
+from timing import FIRST_STEP, SEEDS, STEPS, moves, per_step, side_by_side
 
 import cec_gym  # noqa: F401 (registers the ids)
 
@@ -52,6 +52,7 @@ def step() -> None:
     for name, env, kind, episodes, solves in (
         ("CEC-v0 step", gym.make("CEC-v0"), "small", 20, 20),
         ("CEC-v0 step, random actions", gym.make("CEC-v0"), "random", 20, 20),
+        ("CECMobile-v0 step", gym.make("CECMobile-v0"), "small", 5, 20),
         ("250 devices", sized(250), "small", 3, 4),
         ("1,000 devices", sized(1000), "small", 1, 2),
     ):
@@ -93,6 +94,34 @@ def vector() -> None:
         envs = gym.make_vec(env_id, 256, routing=routing)
         ours = partial(per_step, envs, moves("small", STEPS, 256), 1)
         side_by_side(f"256 of {env_id}, {routing}, beside Pendulum-v1", ours, pendulum, 9)
+
+
+def moving() -> None:
+    def seconds(env: Any) -> float:
+        """Time drawing the devices' places, and all that a step does about them."""
+        began = time.perf_counter()
+        env.reset(seed=next(SEEDS))
+        simulation = env.unwrapped._simulation
+        for _ in range(STEPS):
+            simulation.steps[0] += 1
+            simulation.apply_events(0)
+        return (time.perf_counter() - began) / STEPS
+
+    for nodes in (25, 250):
+        unsolved = {"optimum": False, "routing": "shortest-path"}
+        small, large = (gym.make("CECMobile-v0", nodes=n, **unsolved) for n in (nodes, 10 * nodes))
+        name = f"moving {nodes} devices, beside ten times as many"
+        side_by_side(name, partial(seconds, small), partial(seconds, large), 5)
+
+
+def routing() -> None:
+    for env_id in ("CECRouting-v0", "CECJoint-v0"):
+        single, batch = gym.make(env_id), gym.make_vec(env_id, 64)
+        one, many = (
+            np.zeros((20, *(e.action_space.shape or ())), np.float32) for e in (single, batch)
+        )
+        turns = partial(per_step, batch, [*many] * 5, 1), partial(per_step, single, [*one] * 5, 10)
+        side_by_side(f"64 of {env_id}, beside one", *turns, 9)
 
 
 def scale() -> None:
@@ -174,7 +203,18 @@ def start() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (step, assisted, agents, vector, scale, memory, start, training)
+        for part in (
+            step,
+            assisted,
+            agents,
+            vector,
+            moving,
+            routing,
+            scale,
+            memory,
+            start,
+            training,
+        )
     }
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

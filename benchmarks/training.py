@@ -42,7 +42,10 @@ RUNS = {
         "marginal headroom gs-oma",
     ),
     "CECPlacement-v0": (runs_of("ppo", *SEEDS, "--raw"), "forecast look-ahead"),
-    "CECRouting-v0": (runs_of("ppo", SEEDS[0]), "sgp omd-rt"),
+    "CECRouting-v0": (
+        [*runs_of("apg", *SEEDS, "--steps 0"), *runs_of("ppo", SEEDS[0])],
+        "newton sgp omd-rt",
+    ),
 }
 
 

@@ -12,6 +12,7 @@ def listed(value):
 # Each cost's D(load) in CVXPY. Where it has a knee: that load, and the two derivatives there.
 COSTS = {
     "exp": (cp.exp, (10, np.exp(10), np.exp(10))),
+    "expm1": (lambda load: cp.exp(load) - 1, (10, np.exp(10), np.exp(10))),
     "mm1": (lambda load: cp.inv_pos(1 - load) - 1, (0.99, 1e4, 2e6)),
     "linear": (lambda load: load, None),
 }

@@ -30,6 +30,7 @@ def shrunk(snippet):
     brief = re.sub(r"episodes=\d+\)", "episodes=1)", snippet)
     brief = brief.replace('}, "CEC-v0"))', '}, "CEC-v0", episodes=1))')
     brief = re.sub(r"(1_000|100)_000", "4_000", brief)
+    brief = brief.replace("model.learn(6000)", "model.learn(250)")
     return brief.replace("STEPS // 80", "STEPS // 8")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cec_gym.support.writing import csv_text, write_atomically
 
-_NAMES = ("routing", "size", "utilities", "loops")
+_NAMES = ("routing", "size", "utilities", "loops", "speed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +23,15 @@ def run(options: argparse.Namespace) -> None:
     from cec_gym.rendering.style import save_figure
 
     from ..reports.tables import figure, terminal
-    from ..studies.paper import allocation, routing
+    from ..studies.paper import allocation, mobility, routing
 
-    experiments = (routing.convergence, routing.size, allocation.utilities, allocation.loops)
+    experiments = (
+        routing.convergence,
+        routing.size,
+        allocation.utilities,
+        allocation.loops,
+        mobility.speed,
+    )
     folder = Path(options.out)
     folder.mkdir(parents=True, exist_ok=True)
     for name in options.only or _NAMES:

@@ -10,7 +10,7 @@ from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("agent", help=", ".join(tunable()))
+    parser.add_argument("agent", help=", ".join(tunable()) + ", or as in thompson+gnn")
     shared.add_task(parser)
     shared.add_metric(parser)
     parser.add_argument("--trials", type=int, default=60, help="default: 60")

@@ -35,11 +35,13 @@ def _rows(agent: type[BuiltIn]) -> list[Task]:
 
 
 def nearest_row(agent: BuiltIn, kind: TaskKind) -> tuple[Task, dict[str, Any]] | None:
-    """Return the registered task that is most like `kind`, and the agent's settings for it."""
+    """Return the registered task that is most like `kind`, and the agent's settings for it.
+    The table may have some of their own for it over the task's router, as in "thompson+gnn"."""
     if not (tasks := _rows(type(agent))):  # type: ignore[arg-type]
         return None
     nearest = min(tasks, key=lambda task: _distance(task, kind))
-    return nearest, _shipped()[nearest.env_id][agent.name]["settings"]
+    row = _shipped()[nearest.env_id]
+    return nearest, row.get(f"{agent.name}+{kind.router}", row[agent.name])["settings"]
 
 
 def tuned(agent: BuiltIn, env: Env, given: Mapping[str, object]) -> dict[str, Any]:
@@ -60,6 +62,7 @@ def _distance(task: Task, kind: TaskKind) -> tuple[int, ...]:
     theirs, differing = task.kind(), set(differences(task, kind))
     return (
         "kind" in differing,
+        bool(theirs.config.topology.wireless) != bool(kind.config.topology.wireless),
         _converges(theirs) != _converges(kind),  # an agent must then forget quickly
         len(differing - _OF_CHANGE),
         theirs.changing != kind.changing,

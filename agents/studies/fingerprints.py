@@ -61,7 +61,8 @@ def _inputs(config: Config) -> list[str]:
         files.append(arguments["topology"])
     if names_a_profile_file(arguments["profile"]):
         files.append(arguments["profile"])
-    return [os.path.expanduser(file) for file in files if file is not None]
+    files.append((arguments["topology_options"] or {}).get("positions"))
+    return [os.path.expanduser(file) for file in files if isinstance(file, str | os.PathLike)]
 
 
 def _module_of(maker: object) -> object:

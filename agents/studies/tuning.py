@@ -1,5 +1,6 @@
 """Tuning a baseline with Optuna, on seeds that no training run or test draws."""
 
+import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from ..evaluation.seeds import tuning_seeds
 from ..evaluation.statistics import iqm
 from ..registry import TUNED_FORMAT_VERSION, tunable
 from ..resolving import resolve
+from ..tasks.joint.paired import Paired
 from .runner import OnProgress
 
 if TYPE_CHECKING:
@@ -29,7 +31,9 @@ Proposal = Callable[["Trial"], Mapping[str, object]]  # of settings
 def tune(
     agent: str, task: Task, trials: int, episodes: int, on_progress: OnProgress
 ) -> dict[str, object]:
-    """Seek the best IQM, on the same episodes in every trial. Returns the file's contents."""
+    """Seek the best IQM, on the same episodes in every trial, and return the file's contents.
+    In a pair, such as "thompson+gnn", it is the allocator that is tuned."""
+    agent, _, router = agent.partition("+")
     optuna = require("optuna", "tune")
     ranges = tunable()[checks.choice("tunable agent", agent, tunable())].search or {}
     seeds, spec, methodology = tuning_seeds(episodes), resolve(agent), task.methodology
@@ -39,7 +43,9 @@ def tune(
     def objective(trial: "Trial") -> float:
         settings = propose(trial)
         trial.set_user_attr("settings", settings)
-        outcome = play(agent, adopted(spec.make(env, **settings)), env, seeds, methodology)
+        made = functools.partial(spec.make, **settings)
+        acting = Paired(env, made, resolve(router).make) if router else adopted(made(env))
+        outcome = play(agent, acting, env, seeds, methodology)
         on_progress("trials", trial.number + 1, trials)
         trial.set_user_attr("score", score := float(iqm(outcome.regret.mean(1))))
         return score if task.metric == "reward" else float(np.log(max(score, 1e-12)))

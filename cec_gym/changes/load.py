@@ -28,57 +28,35 @@ class Load:
     def __init__(
         self, config: Config, sites: Sequence[Site], rng: np.random.Generator, scale: float
     ) -> None:
-        self._config, self._sites, self._rng, self._scale = config, sites, rng, scale
-        self._events = [event for event in config.events if event.kind in LOAD_KINDS]
+        self._config, self._sites, self._scale = config, sites, scale
+        events = [event for event in config.events if event.kind in LOAD_KINDS]
         self._offset = int(rng.integers(len(config.trace.rates))) if config.trace else 0
-        phases = rng.uniform(0.0, 2.0 * math.pi, len(self._events))
+        phases = rng.uniform(0.0, 2.0 * math.pi, len(events))
         # The sites' traces start equally far in, so that those of one length stay in step.
         self._start = rng.random() if sites else 0.0
         self._width = max(len(sites), 1)
-        self._phases = [
-            phase + (rng.normal(0.0, _PHASE_SPREAD, self._width) if event.per_site else 0.0)
-            for event, phase in zip(self._events, phases, strict=True)
-        ]
-        self._step = 0
-        self._log_level = np.zeros(self._width)
-        self._bursts: list[tuple[int, int, int, float]] = []  # begin, end, site and factor
+        self._events = [_LoadEvents(events, phases, sites, rng)]
 
-    def advance(self, count: int) -> tuple[Floats, Floats, Floats]:
-        """Return the total rates, the sites' parts and the events begun, for the next `count`
-        steps."""
-        first = self._step
-        self._step += count
-        steps = np.arange(first, self._step)
-        rates = self._before_events(steps)
-        begun, log_level = np.zeros(count), np.tile(self._log_level, (count, 1))
-        for event, phase in zip(self._events, self._phases, strict=True):
-            if event.kind == "daily_cycle":
-                wave = np.sin(2.0 * math.pi * steps[:, None] / event.period + phase)
-                rates *= 1.0 + event.amplitude * wave * self._concerned(event)
-                continue
-            now = steps[:, None] == event.step
-            if event.rate is not None:
-                now = self._rng.random((count, self._width if event.per_site else 1)) < event.rate
-            begun += now.sum(1)
-            now = now & self._concerned(event)
-            if event.duration is None:
-                log_level += now.cumsum(0) * math.log(event.factor)
-            else:
-                self._bursts += [
-                    (first + row, first + row + event.duration, site, event.factor)
-                    for row, site in np.argwhere(now).tolist()
-                ]
-        self._log_level = log_level[-1]
-        burst = np.zeros((count, self._width))
-        for begin, end, site, factor in self._bursts:  # bursts that overlap do not compound
-            during = burst[max(begin - first, 0) : end - first, site]
-            during[np.abs(during) < abs(math.log(factor))] = math.log(factor)
-        self._bursts = [running for running in self._bursts if running[1] > self._step]
-        rates = np.minimum(rates * np.exp(np.minimum(log_level + burst, 100.0)), LARGEST)
+    def draw(self, first: int, count: int) -> tuple[Floats, Floats, Floats]:
+        """Return the total rates, the sites' parts and the events begun, for the next steps."""
+        rates = self._before_events(np.arange(first, first + count))
+        begun = np.sum([events.apply(rates, first) for events in self._events], 0)
+        return *self._totals(rates), begun
+
+    def add(
+        self, event: Event, rng: np.random.Generator, first: int, total: Floats, shares: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Add an event, and return what it makes of the rates that were drawn from `first` on."""
+        events = _LoadEvents([event], rng.uniform(0.0, 2.0 * math.pi, 1), self._sites, rng)
+        self._events.append(events)
+        rates = total[:, None] * (shares if self._sites else 1.0)
+        begun = events.apply(rates, first)
+        return *self._totals(rates), begun
+
+    def _totals(self, rates: Floats) -> tuple[Floats, Floats]:
         rates[rates < SMALLEST**2] = 0.0
         total = rates.sum(1)
-        shares = rates[:, : len(self._sites)] / np.maximum(total, SMALLEST**2)[:, None]
-        return total, shares, begun
+        return total, rates[:, : len(self._sites)] / np.maximum(total, SMALLEST**2)[:, None]
 
     def _before_events(self, steps: Integers) -> Floats:
         config, rates = self._config, np.ones((len(steps), self._width))
@@ -97,6 +75,56 @@ class Load:
             else config.total_rate
         )
         return rates * self._scale
+
+
+class _LoadEvents:
+    """Cycles, bursts and changes of the load, and what they have come to so far."""
+
+    def __init__(
+        self,
+        events: Sequence[Event],
+        phases: Floats,
+        sites: Sequence[Site],
+        rng: np.random.Generator,
+    ) -> None:
+        self._events, self._sites, self._rng, width = events, sites, rng, max(len(sites), 1)
+        self._phases = [
+            phase + (rng.normal(0.0, _PHASE_SPREAD, width) if event.per_site else 0.0)
+            for event, phase in zip(events, phases, strict=True)
+        ]
+        self._log_level = np.zeros(width)
+        self._bursts: list[tuple[int, int, int, float]] = []  # begin, end, site and factor
+
+    def apply(self, rates: Floats, first: int) -> Floats:
+        """Scale the rates of the steps from `first` on, and return the events begun in each."""
+        count, width = rates.shape
+        steps = np.arange(first, first + count)
+        begun, log_level = np.zeros(count), np.tile(self._log_level, (count, 1))
+        for event, phase in zip(self._events, self._phases, strict=True):
+            if event.kind == "daily_cycle":
+                wave = np.sin(2.0 * math.pi * steps[:, None] / event.period + phase)
+                rates *= 1.0 + event.amplitude * wave * self._concerned(event)
+                continue
+            now = steps[:, None] == event.step
+            if event.rate is not None:
+                now = self._rng.random((count, width if event.per_site else 1)) < event.rate
+            begun += now.sum(1)
+            now = now & self._concerned(event)
+            if event.duration is None:
+                log_level += now.cumsum(0) * math.log(event.factor)
+            else:
+                self._bursts += [
+                    (first + row, first + row + event.duration, site, event.factor)
+                    for row, site in np.argwhere(now).tolist()
+                ]
+        self._log_level = log_level[-1]
+        burst = np.zeros((count, width))
+        for begin, end, site, factor in self._bursts:  # bursts that overlap do not compound
+            during = burst[max(begin - first, 0) : end - first, site]
+            during[np.abs(during) < abs(math.log(factor))] = math.log(factor)
+        self._bursts = [running for running in self._bursts if running[1] > first + count]
+        np.minimum(rates * np.exp(np.minimum(log_level + burst, 100.0)), LARGEST, out=rates)
+        return begun
 
     def _concerned(self, event: Event) -> Flags:
         return np.array([event.device in (None, site.device) for site in self._sites] or [True])

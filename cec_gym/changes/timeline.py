@@ -1,189 +1,242 @@
-"""Events that change the network and the utilities of a running episode."""
+"""Drawing an episode's events and movement ahead, for the kernels to apply."""
 
 import heapq
 import math
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from ..model.network import Network
+from ..errors import warn
+from ..model.network import Network, find_routes
 from ..settings.config import Config
 from ..settings.events import CONTINUOUS, LOAD_KINDS, Event
-from ..support.arrays import Flags, Floats, Indices
-from ..support.jit import inner_kernel, kernel
-from ..support.limits import LARGEST, SMALLEST
-from ..topologies.instances import carry_over, rewired
+from ..support.arrays import Floats, as_records, new_records, record_type
+from ..topologies.instances import carry_over, rewired, with_free_links
+from ..topologies.topology import check_size
+from ..topologies.wireless import Radio
+from . import state
+from .movement import Movement
+from .radio_links import count_needed_links, draw_waves, new_air, relink
+from .state import ANY, NEVER, Change, Changes, Fault, Progress
 
-NEVER = 2**62
-_ANY = -1  # in place of a link's other end
+_STEPS_AHEAD, _NUMBERS_AHEAD = 320, 2**20  # whichever comes first
 _EXPIRY = "expiry"  # of the failure with the same number
+_AS_GIVEN = {
+    _EXPIRY: state.EXPIRE,
+    "link_recovery": state.RECOVER_LINK,
+    "device_recovery": state.RECOVER_DEVICE,
+    "capacity_change": state.SCALE_CAPACITY,
+}
+_NO_AIR = new_air(Radio(), 1.0, 0, np.zeros((0, 3)))
+_Due = tuple[int, int, Event, Generator]  # its step, its number, and what it draws from
+_Drawn = tuple[int, int, int, int, float]  # a `Change` without its step
 
 
 def has_changes(config: Config) -> bool:
-    return any(event.kind not in LOAD_KINDS for event in config.events)
-
-
-def _ends(recovery: Event, failure: tuple[int, int]) -> bool:
-    if recovery.kind == "device_recovery":
-        return failure[1] == _ANY and recovery.device in (None, failure[0])
-    return failure[1] != _ANY and recovery.link in (None, failure, failure[::-1])
-
-
-# On arrays this short, one kernel is quicker than several calls of NumPy.
-@kernel
-def _take_down(tail: Indices, head: Indices, one: int, other: int, up: Flags) -> None:
-    for link in range(len(up)):
-        for near, far in ((tail[link], head[link]), (head[link], tail[link])):
-            up[link] &= not ((near == one) & ((other == _ANY) | (far == other)))
-
-
-@inner_kernel
-def _vary(levels: Floats, logarithms: Floats, values: Floats) -> None:
-    """Set values = levels · exp(Σ logarithms)."""
-    for index in range(len(values)):
-        total = 0.0
-        for row in range(len(logarithms)):
-            total += logarithms[row, index]
-        values[index] = levels[index] * math.exp(total)
-
-
-@kernel
-def _write_state(
-    capacity: Floats,
-    base: Floats,
-    fluctuations: Floats,
-    up: Flags,
-    scale: Floats,
-    level: Floats,
-    drifts: Floats,
-) -> None:
-    _vary(level, drifts, scale)
-    _vary(base, fluctuations, capacity)
-    for link in range(len(capacity)):
-        capacity[link] = min(max(capacity[link], SMALLEST), LARGEST) * up[link]
-
-
-@kernel
-def _revert(logarithms: Floats, kept: float, shock: Floats) -> None:
-    for index in range(len(shock)):
-        logarithms[index] = kept * logarithms[index] + shock[index]
+    events = (event for event in config.events if event.kind not in LOAD_KINDS)
+    return config.topology.wireless is not None or any(events)
 
 
 class Timeline:
-    """Draws only from its own stream, so the world unfolds alike whatever an agent does."""
+    """Draws only from its own streams, so the world unfolds alike whatever an agent does.
 
-    def __init__(self, config: Config, network: Network, rng: np.random.Generator) -> None:
-        self._topology, self._rng = config.topology, rng
-        self.network = network._replace(capacity=network.capacity.copy())  # with nothing down
-        self._utility_level = np.ones(config.versions)
-        # Logarithms: a row for each event of the kind, and a column for each link or version.
-        kinds = [event.kind for event in config.events]
-        self._fluctuations = np.zeros((kinds.count("capacity_fluctuation"), len(network.tail)))
-        self._drifts = np.zeros((kinds.count("utility_drift"), config.versions))
-        self._rows = {
-            n: kinds[:n].count(kind) for n, kind in enumerate(kinds) if kind in CONTINUOUS
-        }
-        # Each failure has a number, so that its end does not end another that overlaps it.
-        self._down: dict[int, tuple[int, int]] = {}  # a link's ends, or a device and _ANY
-        self._up: Flags = np.ones(len(network.tail), np.bool_)
-        self._queue: list[tuple[int, int, Event]] = []
-        self._next_number = len(config.events)
+    `network` has nothing down. It is replaced by a rewire, or when a device that moves needs more
+    links than it has ever had.
+    """
+
+    def __init__(self, config: Config, network: Network, rng: Generator) -> None:
+        self._topology = config.topology
+        self.network = network._replace(capacity=network.capacity.copy())
+        links, versions = len(network.tail), config.versions
+        self.changes = Changes(
+            coming=new_records(Change, 0),
+            shocks=np.zeros(0),
+            progress=new_records(Progress, 1),
+            faults=new_records(Fault, 0),
+            base=self.network.capacity,
+            fault_factor=np.ones(links),
+            fluctuations=np.zeros((0, links)),
+            utility_level=np.ones(versions),
+            drifts=np.zeros((0, versions)),
+            air=_NO_AIR,
+        )
+        self.changes.progress[0].radio_level = 1.0
+        self._queue: list[_Due] = []
+        self._rows: dict[int, int] = {}  # of each process, by its number
+        self._movement: Movement | None = None
+        self._path_end = self._tracks_end = NEVER
+        self._last_number = len(config.events)
         for number, event in enumerate(config.events):
             if event.kind not in LOAD_KINDS:
-                self._schedule(number, event, after=0)
+                self._enter(number, event, rng, after=0)
+        self._draw(0)
 
     @property
     def next_step(self) -> int:
-        return self._queue[0][0] if self._queue else NEVER
+        """The next step before which `catch_up` must run."""
+        return min(self._queue[0][0] if self._queue else NEVER, self._path_end, self._tracks_end)
 
-    def write_state(self, capacity: Floats, utility_scale: Floats) -> None:
-        """Set both to what they now are."""
-        links = self.network.capacity, self._fluctuations, self._up
-        _write_state(capacity, *links, utility_scale, self._utility_level, self._drifts)
+    def place_devices(self, movement: Movement, of_instance: Generator) -> None:
+        """Give a wireless network its first links."""
+        wireless = self._topology.wireless
+        assert wireless
+        waves, self._movement = draw_waves(wireless.radio, of_instance), movement
+        air = new_air(wireless.radio, wireless.request_bits, self.network.source, waves)
+        self.changes = self.changes._replace(air=air._replace(moves=wireless.moves))
+        if wireless.tracks and wireless.moves:
+            seconds = max(track[-1, 0] for track in wireless.tracks)
+            self._tracks_end = int(seconds / wireless.step_seconds) + 2 if seconds else NEVER
+        self._draw_path(0)
+        relink(self.changes.air, self.network, self.changes.base, 0)
+        find_routes(self.network)
+        self.changes.progress[0].is_rebuilt = 0
 
-    def apply(self, step: int) -> int:
-        """Apply what is due before `step`. Returns the number of discrete events."""
-        discrete = 0
-        while self.next_step <= step:
-            _, number, event = heapq.heappop(self._queue)
-            if event.kind in CONTINUOUS:
-                self._wander(number, event)
-            elif event.kind == _EXPIRY:
-                discrete += self._down.pop(number, None) is not None
-            else:
-                self._happen(event, step)
-                discrete += 1
-            if event.step is None:
-                self._schedule(number, event, after=step)
-        if discrete:
-            self._up = np.ones(len(self.network.tail), np.bool_)
-            for one, other in self._down.values():
-                _take_down(self.network.tail, self.network.head, one, other, self._up)
-        return discrete
+    def catch_up(self, step: int) -> None:
+        """Draw what is due before that step, and on."""
+        if step >= self._tracks_end:
+            self._tracks_end = NEVER
+            warn(f"the positions end before step {step}, and the devices stand still from there on")
+        if step >= self._path_end:
+            self._draw_path(step - 1)
+        while self._queue and self._queue[0][0] <= step:
+            changes = self.changes
+            if changes.coming[changes.progress[0].applied].step <= step:
+                state.apply_changes(changes, self.network, step)
+            if self._queue[0][2].kind == "rewire":
+                _, number, event, rng = heapq.heappop(self._queue)
+                self._move_to(rewired(self.network, self._topology, rng))
+                changes.progress[0].events += 1
+                self._repeat(number, event, rng, step)
+            self._draw(step)
 
-    def _schedule(self, number: int, event: Event, after: int) -> None:
+    def add(self, event: Event, step: int, rng: Generator) -> None:
+        """Add an event from that step on. With a generator of its own, it shifts no other."""
+        self._rewind()
+        self._last_number += 1
+        self._enter(self._last_number, event, rng, after=step - 1)
+        self._draw(step)
+
+    def _rewind(self) -> None:
+        """Put the changes that were drawn ahead, and are not yet applied, back in the queue."""
+        self._queue, self._last_number, states = self._before_drawing
+        for generator, earlier in states.items():
+            generator.bit_generator.state = earlier
+        for _ in range(self.changes.progress[0].applied):
+            self._draw_next()
+
+    def _enter(self, number: int, event: Event, rng: Generator, after: int) -> None:
+        drifts, fluctuations = self.changes.drifts, self.changes.fluctuations
+        if event.kind == "utility_drift":
+            self._rows[number] = len(drifts)
+            self.changes = self.changes._replace(drifts=_with_zero_row(drifts))
+        elif event.kind == "capacity_fluctuation":
+            self._rows[number] = len(fluctuations)
+            self.changes = self.changes._replace(fluctuations=_with_zero_row(fluctuations))
         if event.step is not None:
-            due = event.step
-        elif event.rate is None:
-            due = after + event.every
-        else:
-            due = after + int(self._rng.geometric(event.rate)) if event.rate > 1e-15 else NEVER
-        heapq.heappush(self._queue, (due, number, event))
+            heapq.heappush(self._queue, (event.step, number, event, rng))
+        self._repeat(number, event, rng, after)
 
-    def _wander(self, number: int, event: Event) -> None:
-        """Take one step of an Ornstein-Uhlenbeck process that settles at spread `sigma`."""
-        logs = (self._drifts if event.kind == "utility_drift" else self._fluctuations)[
-            self._rows[number]
-        ]
-        kept = math.exp(-event.every / event.memory)
-        _revert(
-            logs, kept, self._rng.normal(0.0, event.sigma * math.sqrt(1.0 - kept**2), len(logs))
+    def _repeat(self, number: int, event: Event, rng: Generator, after: int) -> None:
+        """Queue the next time of a process, or of an event that comes by chance."""
+        if event.step is None and event.rate is None:
+            heapq.heappush(self._queue, (after + event.every, number, event, rng))
+        elif event.rate is not None and event.rate > 1e-15:
+            heapq.heappush(
+                self._queue, (after + int(rng.geometric(event.rate)), number, event, rng)
+            )
+
+    def _draw(self, step: int) -> None:
+        """Replace the coming changes. They end before a rewire, as later ones need its links."""
+        generators = {rng for *_, rng in self._queue}
+        states = {generator: generator.bit_generator.state for generator in generators}
+        self._before_drawing = list(self._queue), self._last_number, states
+        self._shocks: list[Floats] = [np.zeros(0)]
+        self._shock_count, drawn = 0, []
+        while self._queue and self._shock_count < _NUMBERS_AHEAD:
+            due, _, event, _ = self._queue[0]
+            if due >= step + _STEPS_AHEAD or event.kind == "rewire":
+                break
+            drawn.append((due, *self._draw_next()))
+        changes, progress = self.changes, self.changes.progress[0]
+        faults = new_records(Fault, progress.faults + len(drawn))
+        faults[: progress.faults], progress.applied = changes.faults[: progress.faults], 0
+        coming = as_records(np.array([*drawn, (NEVER, 0, 0, 0, 0, 0.0)], record_type(Change)))
+        self.changes = changes._replace(
+            coming=coming, shocks=np.concatenate(self._shocks), faults=faults
         )
 
-    def _happen(self, event: Event, step: int) -> None:
-        if event.kind == "rewire":
-            old, self.network = self.network, rewired(self.network, self._topology, self._rng)
-            self._fluctuations = carry_over(self._fluctuations, old, self.network, 0.0)
+    def _draw_next(self) -> _Drawn:
+        step, number, event, rng = heapq.heappop(self._queue)
+        one, other = event.link or (ANY if event.device is None else event.device, ANY)
+        if event.kind in CONTINUOUS:
+            drawn = self._draw_shocks(number, event, rng)
         elif event.kind in ("link_failure", "device_failure"):
-            self._fail(event, step)
-        elif event.kind in ("link_recovery", "device_recovery"):
-            self._down = {n: down for n, down in self._down.items() if not _ends(event, down)}
+            drawn = self._draw_failure(event, step, rng)
         elif event.kind == "utility_change":
-            level = self._utility_level
-            version = self._rng.integers(len(level)) if event.version is None else event.version
-            level[version] = np.clip(level[version] * event.factor, SMALLEST, LARGEST)
+            versions = len(self.changes.utility_level)
+            version = int(rng.integers(versions)) if event.version is None else event.version
+            drawn = state.SCALE_UTILITY, version, ANY, number, event.factor
         else:
-            network = self.network
-            chosen = (
-                self._between(event.link) if event.link else np.ones(len(network.tail), np.bool_)
-            )
-            if event.device is not None:
-                chosen = (network.tail == event.device) & (network.serves >= 0)
-            changed = network.capacity[chosen] * event.factor
-            network.capacity[chosen] = np.clip(changed, SMALLEST, LARGEST)
+            drawn = _AS_GIVEN[event.kind], one, other, number, event.factor
+        self._repeat(number, event, rng, step)
+        return drawn
 
-    def _fail(self, event: Event, step: int) -> None:
-        network = self.network
-        ends: Any = event.link or (event.device, _ANY)
-        if event.kind == "device_failure" and event.device is None:
-            ends = int(self._rng.integers(network.source)), _ANY
-        elif event.kind == "link_failure" and event.link is None:
+    def _draw_shocks(self, number: int, event: Event, rng: Generator) -> _Drawn:
+        """Draw one step of an Ornstein-Uhlenbeck process that settles at spread `sigma`."""
+        is_drift = event.kind == "utility_drift"
+        size = len(self.changes.utility_level if is_drift else self.changes.base)
+        kept, first = math.exp(-event.every / event.memory), self._shock_count
+        self._shocks.append(rng.normal(0.0, event.sigma * math.sqrt(1.0 - kept**2), size))
+        self._shock_count += size
+        return state.DRIFT if is_drift else state.FLUCTUATE, self._rows[number], first, number, kept
+
+    def _draw_failure(self, event: Event, step: int, rng: Generator) -> _Drawn:
+        network, kind, chance = self.network, state.FAIL, 0.0
+        one, other = event.link or (ANY if event.device is None else event.device, ANY)
+        if one == ANY and event.kind == "device_failure":
+            one = int(rng.integers(network.source))
+        elif one == ANY and self._topology.wireless:  # only then will its links be known
+            kind, chance = state.FAIL_SOME_LINK, rng.random()
+        elif one == ANY:
             between = (np.maximum(network.tail, network.head) < network.source).nonzero()[0]
             if not len(between):
-                return
-            picked = between[self._rng.integers(len(between))]
-            ends = int(network.tail[picked]), int(network.head[picked])
-        self._next_number += 1
-        self._down[self._next_number] = ends
+                return state.FAIL_SOME_LINK, ANY, ANY, 0, 0.0
+            picked = between[rng.integers(len(between))]
+            one, other = int(network.tail[picked]), int(network.head[picked])
+        self._last_number += 1
         if event.duration is not None:
-            drawn = event.rate is not None
-            lasts = int(self._rng.geometric(1.0 / event.duration)) if drawn else event.duration
-            self._schedule(self._next_number, Event(_EXPIRY, step + lasts), after=0)
+            is_drawn = event.rate is not None
+            lasts = int(rng.geometric(1.0 / event.duration)) if is_drawn else event.duration
+            self._enter(self._last_number, Event(_EXPIRY, step + lasts), rng, step)
+        return kind, one, other, self._last_number, chance
 
-    def _between(self, link: tuple[int, ...]) -> Flags:
-        """Return both directions of a link."""
-        tail, head = self.network.tail, self.network.head
-        both: Flags = ((tail == link[0]) & (head == link[1])) | (
-            (tail == link[1]) & (head == link[0])
+    def _draw_path(self, first_step: int) -> None:
+        """Draw the movement from that step on, and give each device the links that it will need."""
+        assert self._movement
+        network, air = self.network, self.changes.air
+        steps = min(_STEPS_AHEAD, _NUMBERS_AHEAD // network.source) if air.moves else 0
+        air = air._replace(path=self._movement.advance(steps), first_step=first_step)
+        self._path_end = first_step + steps + 1 if air.moves else NEVER
+        owned = np.bincount(network.tail[network.serves < 0], minlength=network.source + 1)[:-1]
+        count_needed_links(air, needed := owned.copy())
+        check_size(network.source, needed.sum())
+        self.changes = self.changes._replace(
+            air=air._replace(pairs=np.zeros((needed.sum(), 2), np.int64))
         )
-        return both
+        if (needed > owned).any():
+            self._rewind()  # fluctuations were drawn for fewer links
+            self._move_to(with_free_links(network, needed - owned))
+            self._draw(first_step)
+
+    def _move_to(self, network: Network) -> None:
+        fluctuations = self.changes.fluctuations
+        self.changes = self.changes._replace(
+            base=network.capacity,
+            fault_factor=np.ones(len(network.tail)),
+            fluctuations=carry_over(fluctuations, self.network, network, 0.0),
+        )
+        self.network, self.changes.progress[0].is_rebuilt = network, 1
+
+
+def _with_zero_row(rows: Floats) -> Floats:
+    return np.concatenate([rows, np.zeros((1, rows.shape[1]))])

@@ -21,13 +21,14 @@ ALLOCATION_IDS: dict[str, dict[str, object]] = {
 # Each id's folder, its class less the ending "Env", the steps of an episode and its own arguments.
 IDS: dict[str, tuple[str, str, int, dict[str, object]]] = {
     **{name: ("allocation", "CEC", 300, own) for name, own in ALLOCATION_IDS.items()},
+    # Under "exp" every idle link costs 1, so the utility would mostly count the neighbours.
+    "CECMobile-v0": ("allocation", "CEC", 300, {"topology": "wireless", "cost": "expm1"}),
     "CECAssisted-v0": ("allocation", "CEC", 300, {"assisted": True}),
     "CECServing-v0": ("serving", "CECServing", 300, {}),
     "CECPlacement-v0": ("placement", "CECPlacement", 300, {}),
     "CECRouting-v0": ("routing", "CECRouting", 100, {}),
     "CECJoint-v0": ("joint", "CECJoint", 300, {}),
 }
-_WITHOUT_BATCH = ("routing", "joint")
 
 
 def register() -> None:
@@ -36,7 +37,7 @@ def register() -> None:
         gym.register(
             env_id,
             entry_point=f"{stem}Env",
-            vector_entry_point=None if folder in _WITHOUT_BATCH else f"{stem}VectorEnv",
+            vector_entry_point=f"{stem}VectorEnv",
             max_episode_steps=steps,
             # Apart from the arguments, so that a scenario file can override them.
             kwargs={"defaults": defaults} if defaults else {},

@@ -20,7 +20,7 @@ _OPTIMUM = int(Phase.OPTIMUM)
 
 class FluidSimulation(Simulation[FluidRecord, FluidEpisode]):
     record_class, episode_class = FluidRecord, FluidEpisode
-    info_keys = (
+    info_keys: tuple[str, ...] = (
         *("utility", "task_utility", "cost", "idle_cost"),
         *("routing_rounds", "max_load", "duality_gap", "events"),
     )

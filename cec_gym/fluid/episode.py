@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..model.network import Network
 from ..settings.config import Config
 from ..simulation.episode import Episode, Stream
 from .record import FluidRecord
@@ -22,6 +21,3 @@ class FluidEpisode(Episode[FluidRecord]):
         noise[:, 0] = self._noises[0].normal(0.0, spread, len(noise))
         if noise.shape[1] > 1:
             noise[:, 1:] = self._noises[1].normal(0.0, spread, noise[:, 1:].shape)
-
-    def _after_change(self, before: Network, record: FluidRecord) -> None:
-        record.has_optimum = 0

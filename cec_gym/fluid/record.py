@@ -8,6 +8,7 @@ class FluidRecord(StepRecord):
     cost: float
     idle_cost: float
     duality_gap: float
-    has_optimum: int  # it has been solved since the world last changed, for this total rate:
-    optimum_rate: float
+    optimal_cost: float  # this and the next: where the agent is the router
+    trapped: int
+    optimum_rate: float  # the total rate for which the optimum was solved
     optimum_gap: float

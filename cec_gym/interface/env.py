@@ -50,7 +50,7 @@ class SimulatedEnv(KeepsPlainSpec, InstanceView, gym.Env[Floats32, Any]):
             warn(f"reset ignores the options {list(options)}; gym.make takes all settings")
         super().reset(seed=seed)
         self._simulation.reset({0: seed}, self.np_random, self.np_random_seed)
-        observation, info = self._observe()
+        observation, info = self._simulation.observations[0].copy(), self._simulation.first_info()
         if self._viewer:
             self._show(info, first=True)
         return observation, info
@@ -64,9 +64,6 @@ class SimulatedEnv(KeepsPlainSpec, InstanceView, gym.Env[Floats32, Any]):
         if self._viewer:
             self._show(info)
         return simulation.observations[0].copy(), simulation.rewards.item(0), False, False, info
-
-    def _observe(self) -> tuple[Floats32, Info]:
-        return self._simulation.observations[0].copy(), self._simulation.first_info()
 
 
 def innermost(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:

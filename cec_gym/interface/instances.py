@@ -1,5 +1,6 @@
 """One instance of a simulation, as users look into it and draw it."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def bytes_per_instance(kind: TaskKind) -> int:
     except InputError:
         return _OBJECT_BYTES
     delay_line = kind.config.feedback_delay * (simulation.observations.nbytes + 8)
-    return _OBJECT_BYTES + delay_line + _array_bytes(tuple(vars(sample).values()))
+    return _OBJECT_BYTES + delay_line + _array_bytes((*vars(sample).values(), sample.changes))
 
 
 def _array_bytes(value: object) -> int:
@@ -99,6 +100,9 @@ class InstanceView:
             node.update(settings)
             if node.get("capacity", 0) is None:
                 del node["capacity"]
+        if (places := episode.places()) is not None:
+            for node, place in zip(graph.nodes.values(), places.tolist(), strict=True):
+                node["pos"] = tuple(place)
         return graph
 
     @property
@@ -118,6 +122,11 @@ class InstanceView:
     def latency_counts(self) -> Integers | None:
         """The requests completed since the reset, in each bin of latency. None without queues."""
         return self._simulation.episode(self._index).latency_counts()
+
+    def apply_event(self, event: Mapping[str, object]) -> None:
+        """Apply an event, in the form of the `events` argument, from the next step on and until
+        the next reset. It needs no `step`, and shifts nothing else that is random."""
+        self._simulation.add_event(self._index, event)
 
     def next_optimal_allocation(self) -> Floats:
         """Return the best rates for the coming step, its events included. Only an oracle may

@@ -45,9 +45,10 @@ class TaskKind:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.changing = bool(
-            config.events or config.trace or any(site.trace for site in config.sites)
-        )
+        has_traces = config.trace or any(site.trace for site in config.sites)
+        moves = config.topology.wireless and config.topology.wireless.moves
+        self.changing = bool(config.events or has_traces or moves)
+        self.router = "the agent" if self.agent_is_router else config.routing  # as a table says it
         self.simulated = True  # or else it describes a live system, of which little is known
 
     @classmethod
@@ -65,11 +66,6 @@ class TaskKind:
     def world(self) -> "TaskKind":
         """The task that an agent must have been tuned or trained for, to be at home in this one."""
         return self
-
-    @property
-    def router(self) -> str:
-        """The name that a table gives to whatever routes."""
-        return "the agent" if self.agent_is_router else self.config.routing
 
     def action_space(self) -> Space[Any]:
         raise NotImplementedError

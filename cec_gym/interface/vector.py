@@ -44,6 +44,7 @@ class SimulatedVectorEnv(KeepsPlainSpec, VectorEnv[Floats32, Any, Any]):
     ) -> None:
         self.task_kind = kind = task_kind or self.kind_class.of(arguments, defaults)
         self.config = kind.config
+        vars(self).update(kind.attributes)
         self.num_envs = checks.integer("num_envs", num_envs, 1, 2**16)
         if isinstance(autoreset_mode, str):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])

@@ -1,4 +1,4 @@
-"""Link costs D(F, C): exp(F/C), F/(C − F) and F/C, each a function of the load F/C; or a user's."""
+"""Link costs D(F, C): exp(F/C) and the same less 1, F/(C − F) and F/C; or a user's function."""
 
 import math
 from typing import NamedTuple
@@ -9,8 +9,9 @@ from ..support.arrays import Floats
 from ..support.jit import inlined_kernel, inner_kernel
 from .cost_tables import COST, KNOTS, CostFunction, interpolate, largest_curvature, tabulate
 
-COSTS = ("exp", "mm1", "linear")
-EXP, MM1, LINEAR = range(len(COSTS))  # what kernels know a cost by
+EXP, MM1, LINEAR = range(3)  # what kernels know a cost's shape by
+# Each cost's shape, and its value on a link that is idle.
+COSTS = {"exp": (EXP, 1.0), "mm1": (MM1, 0.0), "linear": (LINEAR, 0.0), "expm1": (EXP, 0.0)}
 TABULATED = -1  # a user's function
 # Past these loads a cost continues as its second-order Taylor polynomial.
 EXP_KNEE = 10.0
@@ -20,6 +21,7 @@ _EXPM1_TERMS = tuple(1.0 / math.factorial(power) for power in range(16, 0, -1))
 
 class LinkCosts(NamedTuple):
     kind: int
+    idle: float
     weight: float
     table: Floats  # of a user's function, by link; empty for the others
 
@@ -27,8 +29,8 @@ class LinkCosts(NamedTuple):
 def link_costs(cost: str | CostFunction, weight: float) -> LinkCosts:
     """Return the costs. A function needs `with_table` once capacities are known, and as they
     change."""
-    kind = TABULATED if callable(cost) else COSTS.index(cost)
-    return LinkCosts(kind, weight, np.zeros((0, 3, KNOTS)))
+    kind, idle = (TABULATED, 0.0) if callable(cost) else COSTS[cost]
+    return LinkCosts(kind, idle, weight, np.zeros((0, 3, KNOTS)))
 
 
 def with_table(
@@ -98,9 +100,9 @@ def evaluate_links(
 def idle_cost(costs: LinkCosts, capacity: Floats) -> float:
     """Return Σ D(0, C) over the links that are up."""
     total = 0.0
-    if costs.kind == EXP:
+    if costs.idle:
         for link in range(len(capacity)):
-            total += capacity[link] > 0.0
+            total += costs.idle * (capacity[link] > 0.0)
     elif costs.kind == TABULATED:
         for link in range(len(capacity)):
             total += costs.table[link, COST, 0] * (capacity[link] > 0.0)

@@ -28,7 +28,7 @@ from .state import QueueRecord, Queues, Service, new_queues
 class QueueEpisode(Episode[QueueRecord]):
     # Queues feel no difference at this duality gap, and the router takes half the time.
     routing_tolerance = 1e-4
-    always_has_fractions = True
+    always_has_fractions = follows_changes = True
     ideal, regret_name, darkest_load = "bound", "gap to the fluid bound", 1.2
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
@@ -134,8 +134,9 @@ class QueueEpisode(Episode[QueueRecord]):
         )
         return scale
 
-    def _after_change(self, before: Network, record: QueueRecord) -> None:
+    def after_change(self, before: Network, record: QueueRecord) -> None:
         """Requests on a link that has failed or is gone are dropped."""
+        super().after_change(before, record)
         network, old = self.world.network, self.queues
         place = np.arange(len(network.tail))  # of each old link in the network as it now is
         if network is not before:

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from ..support.limits import MAX_SCENARIO_BYTES, MAX_VERSIONS
 from .files.columns import Columns, Role
 from .files.notes import listed, note, warn_of_guess
 from .files.numbers import is_number, parse_numbers
-from .files.tables import Row, Table, read_table, rows_where
-from .files.text import read_text
+from .files.sources import table_from
+from .files.tables import Row, Table, rows_where
 from .files.units import SECONDS, duration_unit_in, period_in, squeezed, words
 
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:(?:±|\+/?-)\s*[\d.,]+\s*)?(%|[nuµμm]?s)?", re.DOTALL)
@@ -96,20 +96,12 @@ def names_a_profile_file(profile: object) -> bool:
     return isinstance(profile, os.PathLike) or (isinstance(profile, str) and "." in profile)
 
 
-def as_rows(profile: Any) -> Any:
-    """Return a DataFrame as a list of mappings. Anything else stays as it is."""
-    if not hasattr(profile, "columns"):
-        return profile
-    in_index = [name for name in profile.index.names if name and name not in profile.columns]
-    return profile.reset_index(in_index).to_dict("records")
-
-
 def read_measurements(source: object, given: object) -> Measurements:
     given = checks.mapping("profile_options", given or {}, OPTIONS)
     options = {key: value for key, value in given.items() if value is not None}
     if not isinstance(where := options.get("where", {}), Mapping):
         raise InputError("profile_options.where must map columns to the values to keep")
-    (table,) = rows_where([_table(as_rows(source), options)], where)
+    (table,) = rows_where([_table(source, options)], where)
     columns = table.choosing("profile_options", options)
     for role in _ROLES:  # what the user names comes first, so that no other role takes it
         if role.option in options:
@@ -154,20 +146,7 @@ def _table(source: object, options: Mapping[str, object]) -> Table:
         named = given | {role for role in _ROLES for cell in row if role.rank(cell) is not None}
         return len(named) > 1 and len(row) > 1 and not any(map(is_number, row))
 
-    if names_a_profile_file(source):
-        text = read_text(source, MAX_SCENARIO_BYTES, sheet=options.get("sheet"))
-        note("format", "a table")
-        return read_table(source, text, is_header, lambda row: any(map(is_number, row[1:])))
-    if not (
-        checks.is_sequence(source) and len(source) and all(isinstance(r, Mapping) for r in source)
-    ):
-        raise InputError(
-            "profile must be a name, a file, a DataFrame or a list of rows, got "
-            f"{checks.show.repr(source)}"
-        )
-    names = list({name: None for row in source for name in row})
-    cells = [[str(row.get(name, "")) for row in source] for name in names]
-    return Table("profile", ",", list(map(str, names)), cells, list(range(len(source))), "row")
+    return table_from(source, "profile", MAX_SCENARIO_BYTES, options.get("sheet"), is_header)
 
 
 def _numbers(table: Table, column: int, what: str) -> tuple[Floats, Sequence[str]]:

@@ -24,8 +24,8 @@ class Dashboard:
 
     def draw(self, episode: AnyEpisode, info: Info, regrets: Sequence[tuple[int, float]]) -> Pixels:
         """Return the picture as an RGB array."""
-        network = episode.world.network
-        if self._drawing is None or self._drawing.network is not network:
+        network, moves = episode.world.network, episode.config.topology.wireless
+        if self._drawing is None or self._drawing.network is not network or moves:
             self.figure.clear()
             add = self.figure.add_axes
             map_axes, bar_axes = add((0.075, 0.13, 0.55, 0.8)), add((0.012, 0.3, 0.012, 0.45))

@@ -52,9 +52,14 @@ class NetworkDrawing:
         self.network = network = episode.world.network
         config = episode.config
         devices = network.source
-        self._between = np.flatnonzero(np.maximum(network.tail, network.head) < devices)
+        is_drawn = np.maximum(network.tail, network.head) < devices
+        if wireless := config.topology.wireless:  # a link that is out of range has not failed
+            is_drawn &= network.capacity > 0.0
+            axes.update_datalim(wireless.corners)
+            axes.set_aspect("equal")
+        self._between = np.flatnonzero(is_drawn)
         ends = network.tail[self._between], network.head[self._between]
-        places = layout(devices, *ends, config.topology.positions)
+        places = layout(devices, *ends, episode.places() if wireless else config.topology.positions)
         tail, head = places[ends[0]], places[ends[1]]
         # Each direction has the half of the line that it leaves from.
         halves = list(np.stack([tail, (tail + head) / 2], axis=1))

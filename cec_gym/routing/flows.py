@@ -21,6 +21,7 @@ DENSE_NODES = 128
 MAX_HOPS = 1000.0
 _MAX_SWEEPS = 60_000
 _SWEEP_PRECISION = 1e-12
+_WIRELESS_NEWCOMER = 0.3  # the best on tuning seeds, as links come all the time there
 ADAPTIVE = 0.0  # in place of a fixed step
 
 
@@ -43,6 +44,7 @@ class Downstream(NamedTuple):
 class Forwarding(NamedTuple):
     """Hop-by-hop routing, and what follows from it."""
 
+    newcomer_share: float  # the part of an even share that OMD-RT gives a link that has come up
     fraction: Floats  # [version, link]: φ
     visits: Floats  # [version, node]: rate per unit of the version's demand
     node_marginal: Floats  # [version, node]: ∂D/∂r
@@ -61,11 +63,12 @@ class Forwarding(NamedTuple):
     downstream: Downstream
 
 
-def new_forwarding(network: Network, needed: bool = True) -> Forwarding:
+def new_forwarding(network: Network, is_wireless: bool, needed: bool = True) -> Forwarding:
     versions, nodes = network.hops.shape if needed else (0, 0)
     links = len(network.tail) if needed else 0
     dense = nodes if nodes <= DENSE_NODES else 0
     return Forwarding(
+        newcomer_share=_WIRELESS_NEWCOMER if is_wireless else 1.0,
         fraction=np.zeros((versions, links)),
         visits=np.zeros((versions, nodes)),
         node_marginal=np.zeros((versions, nodes)),

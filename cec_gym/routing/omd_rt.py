@@ -110,8 +110,9 @@ def spread_evenly(network: Network, forwarding: Forwarding) -> None:
                 choices += usable[link]
                 new += usable[link] and fraction[link] == 0.0
                 kept += fraction[link]
+            share = forwarding.newcomer_share if kept > 0.0 else 1.0
             for link in links:
                 if fraction[link] > 0.0:
-                    fraction[link] *= (1.0 - new / choices) / kept
+                    fraction[link] *= (1.0 - share * new / choices) / kept
                 elif usable[link]:
-                    fraction[link] = 1.0 / choices
+                    fraction[link] = share / choices

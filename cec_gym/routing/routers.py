@@ -28,6 +28,8 @@ ROUTERS = {
 }
 ITERATIVE = [name for name, router in ROUTERS.items() if router.run_round]
 _run_round = switch(*(router.run_round for router in ROUTERS.values() if router.run_round))
+STARTS = list(dict.fromkeys(router.start for router in ROUTERS.values() if router.start))
+start_fractions = switch(*STARTS)
 
 
 class Routing(NamedTuple):

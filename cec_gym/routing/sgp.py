@@ -205,6 +205,7 @@ def _mark_routes_to_hosts(
                 found += 1
 
 
+@kernel
 def start_on_fewest_hops(network: Network, forwarding: Forwarding) -> None:
     forwarding.fraction[:] = 0.0
     start_without_loops(network, forwarding)

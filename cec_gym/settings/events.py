@@ -55,12 +55,27 @@ def parse_events(events: Any, topology: Topology, versions: int) -> tuple[Event,
     if not checks.is_sequence(events):
         raise InputError(f"events must be a list of mappings, got {checks.show.repr(events)}")
     return tuple(
-        _parse_event(f"events[{index}]", entry, topology, versions)
+        parse_event(f"events[{index}]", entry, topology, versions)
         for index, entry in enumerate(events)
     )
 
 
-def _parse_event(where: str, entry: Any, topology: Topology, versions: int) -> Event:
+def parse_added_event(entry: object, topology: Topology, versions: int, step: int) -> Event:
+    """Parse an event for a running episode. Without a `step` or a `rate`, it comes at once."""
+    given = checks.mapping("the event", entry, Event.__dataclass_fields__, required=["kind"])
+    is_timed = given.get("step") is not None or given.get("rate") is not None
+    if (
+        not is_timed
+        and checks.choice("event kind", given["kind"], DISCRETE | CONTINUOUS) in DISCRETE
+    ):
+        given = {**given, "step": step}
+    event = parse_event("the event", given, topology, versions)
+    if event.step is not None and event.step < step:
+        raise InputError(f"the event's step is {event.step}, but {step} steps have been taken")
+    return event
+
+
+def parse_event(where: str, entry: Any, topology: Topology, versions: int) -> Event:
     checks.mapping(where, entry, Event.__dataclass_fields__, required=["kind"])
     kind = checks.choice("event kind", entry["kind"], [*DISCRETE, *CONTINUOUS])
     defaults = (DISCRETE | CONTINUOUS)[kind]
@@ -68,6 +83,8 @@ def _parse_event(where: str, entry: Any, topology: Topology, versions: int) -> E
     required = [key for key, default in defaults.items() if default is _REQUIRED]
     checks.mapping(f"{where} ({kind})", entry, ["kind", *timing, *defaults], required)
     given = {key: value for key, value in entry.items() if value is not None or key in required}
+    if kind == "rewire" and topology.wireless:
+        raise InputError(f"{where}: a wireless network's links follow from where its devices are")
     if timing and ("step" in given) == ("rate" in given):
         raise InputError(f"{where} needs either 'step' (scripted) or 'rate' (drawn)")
     if "link" in given and "device" in given:
@@ -90,7 +107,8 @@ def _parse_value(name: str, key: str, value: Any, topology: Topology, versions: 
                 f"{name}: this topology draws its links; leave it out for a random one"
             )
         ends = tuple(topology.index(end) for end in checks.pair(name, value))
-        if not any((topology.links == way).all(axis=1).any() for way in (ends, ends[::-1])):
+        exists = any((topology.links == way).all(axis=1).any() for way in (ends, ends[::-1]))
+        if not (ends[0] != ends[1] if topology.wireless else exists):
             raise InputError(f"{name}: there is no link {checks.show.repr(value)}")
         return ends
     if key == "device":

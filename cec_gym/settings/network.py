@@ -12,6 +12,7 @@ from ..topologies.generators import GENERATORS, generated_topology
 from ..topologies.named import MEAN_CAPACITY
 from ..topologies.topology import DEVICE_KEYS, Topology, Usage
 from .queues import span
+from .wireless import wireless_topology
 
 
 def parse_capacity_range(values: Mapping[str, Any]) -> tuple[float, float]:
@@ -28,6 +29,26 @@ def parse_capacity_range(values: Mapping[str, Any]) -> tuple[float, float]:
 
 
 def parse_topology(
+    values: dict[str, Any], given: Mapping[str, Any], mean_capacity: float, has_queues: bool
+) -> Topology:
+    if isinstance(values["topology"], str) and values["topology"] == "wireless":
+        topology = wireless_topology(values, given)
+    else:
+        topology = _wired_topology(values, given, mean_capacity, has_queues)
+    devices = values["devices"]
+    if devices is None:
+        return topology
+    if not isinstance(devices, Mapping):
+        raise InputError(f"devices must map names to settings, got {checks.show.repr(devices)}")
+    return topology.with_devices(
+        {
+            topology.index(device): checks.mapping(f"devices[{device!r}]", settings, DEVICE_KEYS)
+            for device, settings in devices.items()
+        }
+    )
+
+
+def _wired_topology(
     values: dict[str, Any], given: Mapping[str, Any], mean_capacity: float, has_queues: bool
 ) -> Topology:
     name, size = values["topology"], values["request_bits"]
@@ -49,14 +70,4 @@ def parse_topology(
             if unused in given:
                 warn(f"{unused} is ignored: it applies to generated topologies only")
             values[unused] = None
-    devices = values["devices"]
-    if devices is None:
-        return topology
-    if not isinstance(devices, Mapping):
-        raise InputError(f"devices must map names to settings, got {checks.show.repr(devices)}")
-    return topology.with_devices(
-        {
-            topology.index(device): checks.mapping(f"devices[{device!r}]", settings, DEVICE_KEYS)
-            for device, settings in devices.items()
-        }
-    )
+    return topology

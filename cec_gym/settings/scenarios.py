@@ -8,8 +8,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..readers.files.documents import read_json, read_yaml
+from ..readers.files.sources import as_rows
 from ..readers.networks.locations import names_a_file
-from ..readers.profiles import as_rows, names_a_profile_file
+from ..readers.profiles import names_a_profile_file
 from ..support import checks
 from ..support.limits import MAX_SCENARIO_BYTES
 from .traces import trace_options
@@ -52,6 +53,11 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
         result["profile"] = absolute(result["profile"])
     elif "profile" in result:
         result["profile"] = as_rows(result["profile"])
+    if isinstance(options := result.get("topology_options"), Mapping) and "positions" in options:
+        result["topology_options"] = {
+            **options,
+            "positions": absolute(as_rows(options["positions"])),
+        }
     if result.get("trace") is not None:
         result["trace"] = with_file_found(result["trace"])
     return with_site_traces(result, with_file_found)

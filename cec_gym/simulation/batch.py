@@ -6,11 +6,13 @@ from typing import Any, Generic, NoReturn, TypeVar
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from ..changes.state import NEVER
 from ..routing.optimal import SOLVED
 from ..settings.config import Config
 from ..support.arrays import Flags, Floats, Floats32, new_records
 from ..support.jit import BoundKernel, PackedInstances
 from ..support.threads import shrinking_ranges, sum_over_threads
+from .changing import change_worlds
 from .delay import DelayLine
 from .episode import AnyEpisode
 from .observation import AllocationLayout
@@ -66,6 +68,8 @@ class Simulation(Generic[Record, OwnEpisode]):
         self._first_versions = self.by_version.of(0)
         self._packed: PackedInstances | None = None
         self._run: BoundKernel = _needs_reset
+        self._changing: PackedInstances | None = None
+        self._change: BoundKernel | None = None  # until an instance has changes
         for index in self._episodes:
             self._pack(index)
 
@@ -126,18 +130,36 @@ class Simulation(Generic[Record, OwnEpisode]):
         episode = self.episode_class(self.config, *key)
         self._episodes[index] = episode
         self._pack(index)
-        self._next_event_step[index] = episode.next_event_step
         self._played[index] = self.by_version.optimal_allocation[index] = 0.0
         self.records[index] = 0
+        self.records[index].next_change = 0 if episode.changes else NEVER
+        self._note_next_event(index)
 
     def apply_events(self, index: int) -> None:
         """Bring an instance up to its next step. Stepping does this if it has not been done."""
-        episode = self.episode(index)
-        world = episode.world
-        episode.apply_due_events(self.records[index])
-        self._next_event_step[index] = episode.next_event_step
-        if episode.world is not world:
+        episode, record = self.episode(index), self.records[index]
+        world, changes = episode.world, episode.changes
+        episode.draw_ahead(record)
+        if episode.world is not world or episode.changes is not changes:
             self._pack(index)
+        if self._change and self._change(index, index + 1, True):
+            episode.after_change(world.network, record)
+            if episode.world is not world:
+                self._pack(index)
+        self._note_next_event(index)
+
+    def add_event(self, index: int, event: object) -> None:
+        self.episode(index).add_event(event, self.records[index])
+        self._pack(index)
+        self._note_next_event(index)
+
+    def _note_next_event(self, index: int) -> None:
+        """Note the next step that needs Python. Other changes are applied in compiled code."""
+        episode = self._episodes[index]
+        step = episode.next_event_step
+        if episode.follows_changes or self._needs_python:
+            step = min(step, self.records[index].next_change)
+        self._next_event_step[index] = step
 
     def next_optimal_allocation(self, index: int) -> Floats:
         raise NotImplementedError
@@ -146,6 +168,8 @@ class Simulation(Generic[Record, OwnEpisode]):
         """Step a batch of one, in the short way."""
         if self.steps.item(0) >= self._next_event_step.item(0):
             self.apply_events(0)
+        elif self._change:
+            self._change(0, 1, True)
         if self._needs_python or self._run(0, 1, _WHOLE_STEP):
             self._step_with_python(0)
         if self._delay:
@@ -172,13 +196,19 @@ class Simulation(Generic[Record, OwnEpisode]):
                     yield first, stop, _WHOLE_STEP | at_reset
 
         self.records["status"] = np.where(skip, SKIPPED, SOLVED)
-        failures = sum_over_threads(lambda call: self._run(*call), ready_ranges(), threads)
+        failures = sum_over_threads(self._run_range, ready_ranges(), threads)
         if failures or self._needs_python:
             left = ~skip if self._needs_python else self.records["status"] > SOLVED
             for index in np.flatnonzero(left).tolist():
                 self._step_with_python(index, at_reset)
         if self._delay:
             self._delay.exchange(np.flatnonzero(~skip), self._measured, self.records)
+
+    def _run_range(self, call: tuple[int, int, int]) -> int:
+        first, stop, phases = call
+        if self._change and phases == _WHOLE_STEP:
+            self._change(first, stop, False)
+        return self._run(first, stop, phases)
 
     def _run_until_done(self, index: int, phases: int) -> None:
         """Run phases of a step, with larger buffers whenever the kernel asks for them."""
@@ -209,10 +239,24 @@ class Simulation(Generic[Record, OwnEpisode]):
             packed = PackedInstances(self._count, instance)
             self._packed, self._run = packed, self._bind(packed)
         self._packed.put(index, instance)
+        if changing := self._episodes[index].changing_world():
+            if self._changing is None:
+                self._changing = PackedInstances(self._count, changing)
+                self._change = self._changing.bind(change_worlds, self.records)
+            self._changing.put(index, changing)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | dict.fromkeys(
-            ["steps", "rewards", "_reported", "_first_versions", "_packed", "_run"]
+            [
+                "steps",
+                "rewards",
+                "_reported",
+                "_first_versions",
+                "_packed",
+                "_run",
+                "_changing",
+                "_change",
+            ]
         )
 
     def __setstate__(self, state: dict[str, object]) -> None:

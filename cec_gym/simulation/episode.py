@@ -2,15 +2,18 @@
 
 import enum
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from ..changes.load import Load, varies
-from ..changes.timeline import NEVER, Timeline, has_changes
+from ..changes.movement import new_movement
+from ..changes.state import NEVER, Changes
+from ..changes.timeline import Timeline, has_changes
 from ..errors import SolverError
 from ..model.costs import TABULATED, link_costs, with_table
-from ..model.network import Network, find_routes
+from ..model.network import Network
 from ..model.utilities import Utilities
 from ..routing.flows import ADAPTIVE, Forwarding, RouterOptions, follow_fractions, new_forwarding
 from ..routing.optimal import (
@@ -20,16 +23,18 @@ from ..routing.optimal import (
     PATHS_FULL,
     ROUTING_TOLERANCE,
 )
-from ..routing.paths import DENSE_SIZE, drop_broken, empty_paths, enlarged, new_workspace
-from ..routing.routers import ROUTERS, compiled_routing
+from ..routing.paths import DENSE_SIZE, empty_paths, enlarged, new_workspace
+from ..routing.routers import ROUTERS, STARTS, compiled_routing
 from ..settings.config import Config
+from ..settings.events import LOAD_KINDS, parse_added_event
 from ..settings.models import speedups
 from ..settings.sites import Site
 from ..settings.utilities import draw_utilities
 from ..support.arrays import Floats, Integers
 from ..topologies.instances import carry_over, draw_network
 from ..topologies.topology import Topology
-from .overload import warn_of_overload
+from .changing import ChangingWorld
+from .overload import WARNED_FROM, warn_of_overload
 from .record import StepRecord
 from .world import BLOCK, Schedule, World
 
@@ -40,12 +45,14 @@ class Stream(enum.IntEnum):
     """Each purpose draws from a stream of its own, so that none shifts another."""
 
     INSTANCE, NOISE, EVENTS, LOAD, VERSION_NOISE, REQUESTS, DELAYS, MEAN_RATE, FLEET = range(9)
+    PLACES, MOVEMENT, ADDED_EVENTS = range(9, 12)
 
 
 class Episode(Generic[Record]):
     """Everything random in it follows from `seed` and `number`, the resets since that seed."""
 
     routing_tolerance = ROUTING_TOLERANCE
+    _added = 0  # events that a user has added
     always_has_fractions = False  # even beside the exact router
     # For pictures and text: what the regret is measured from, its name, and the load shown darkest.
     ideal, regret_name, darkest_load = "optimum", "regret", 2.0
@@ -66,13 +73,18 @@ class Episode(Generic[Record]):
         utilities = draw_utilities(
             config.utility, config.versions, config.peak_rate, config.models, rng
         )
-        per_version, (sites, scale) = config.feedback == "per_version", self._rates_on(network)
-        self._load = None
-        if sites or varies(config):
-            self._load = Load(config, sites, self.stream(Stream.LOAD), scale)
         self._timeline = None
         if has_changes(config):
             self._timeline = Timeline(config, network, self.stream(Stream.EVENTS))
+        if self._timeline and (wireless := topology.wireless):
+            places = self.stream(Stream.PLACES, of_instance=True)
+            movement = new_movement(wireless, network.source, places, self.stream(Stream.MOVEMENT))
+            self._timeline.place_devices(movement, places)
+            network = _live_copy(self._timeline.network)
+        per_version, (sites, scale) = config.feedback == "per_version", self._rates_on(network)
+        self._load, self._scale = None, scale
+        if sites or varies(config):
+            self._load = Load(config, sites, self.stream(Stream.LOAD), scale)
         schedule = Schedule(
             rate=np.full(BLOCK + 1, scale * config.total_rate),
             site_share=np.zeros((BLOCK + 1, len(sites))),
@@ -80,8 +92,8 @@ class Episode(Generic[Record]):
             noise=np.zeros((BLOCK + 1, config.versions + 2 if per_version else 1)),
         )
         if self._load:
-            schedule.rate[-1:], schedule.site_share[-1:], schedule.events[-1:] = self._load.advance(
-                1
+            schedule.rate[-1:], schedule.site_share[-1:], schedule.events[-1:] = self._load.draw(
+                0, 1
             )
             network.site_share[:] = schedule.site_share[-1]
         self.world = self._new_world(network, utilities, schedule)
@@ -89,18 +101,51 @@ class Episode(Generic[Record]):
         self._block_end, self._tabulated_for = 0, np.zeros(0)
         self._draw_block()
 
-    def stream(self, purpose: Stream, of_instance: bool = False) -> np.random.Generator:
+    def stream(
+        self, purpose: Stream, of_instance: bool = False, part: int = 0
+    ) -> np.random.Generator:
         """Return the random stream for a purpose. The `instance` argument pins what is
         `of_instance`."""
         pinned = self.config.instance if of_instance else None
         seed, number = self._key if pinned is None else (pinned, 0)
-        sequence = np.random.SeedSequence(seed, spawn_key=(number, int(purpose)))
+        key = (number, int(purpose), part) if part else (number, int(purpose))
+        sequence = np.random.SeedSequence(seed, spawn_key=key)
         return np.random.Generator(np.random.PCG64(sequence))
 
     @property
     def next_event_step(self) -> int:
-        """The next step before which `apply_due_events` must run."""
+        """The next step before which `draw_ahead` must run."""
         return min(self._block_end, self._timeline.next_step if self._timeline else NEVER)
+
+    @property
+    def follows_changes(self) -> bool:
+        """Whether `after_change` has work to do, so that Python must see every change."""
+        return callable(self.config.cost) or self.world.network.source >= WARNED_FROM
+
+    @property
+    def changes(self) -> Changes | None:
+        return self._timeline.changes if self._timeline else None
+
+    def changing_world(self) -> ChangingWorld | None:
+        if (changes := self.changes) is None:
+            return None
+        world, start = self.world, self._start_of_fractions()
+        return ChangingWorld(
+            changes=changes,
+            network=world.network,
+            utility_scale=world.utilities.scale,
+            best=world.best,
+            routed=world.routed,
+            path_scratch=world.work.path_scratch[0],
+            forwarding=world.forwarding,
+            start=STARTS.index(start) if start else -1,
+        )
+
+    def places(self) -> Floats | None:
+        """Return where the devices of a wireless network now are, in metres."""
+        if (changes := self.changes) is None or not self.config.topology.wireless:
+            return None
+        return np.array(changes.air.path[changes.progress[0].placed - changes.air.first_step])
 
     def loads(self) -> Floats:
         """Return F/C of every link at the latest step."""
@@ -150,30 +195,44 @@ class Episode(Generic[Record]):
         names = {"utility": "utility", "cost": "cost", "regret": self.regret_name}
         return [f"{name} {info[key]:z.2f}" for key, name in names.items() if key in info]
 
-    def apply_due_events(self, record: Record) -> None:
-        """Apply the events before the next step, which may replace `world`."""
-        step = int(record.step)
+    def draw_ahead(self, record: Record) -> None:
+        """Draw the rates and the changes that are due. This may replace `world` and `changes`."""
+        step, timeline = int(record.step), self._timeline
         if step >= self._block_end:
             self._draw_block()
-        timeline = self._timeline
-        if timeline is None or timeline.next_step > step:
-            return
-        wiring = timeline.network
-        discrete = timeline.apply(step)
-        before = self.world.network
-        if timeline.network is not wiring:
-            self._move_to(timeline.network._replace(capacity=timeline.network.capacity.copy()))
-        world = self.world
-        timeline.write_state(world.network.capacity, world.utilities.scale)
-        if discrete:
-            record.coming_events += discrete
-            find_routes(world.network)
-            warn_of_overload(self.config, world.network, world.schedule.rate)
-            for paths in (world.best, world.routed):
-                drop_broken(world.network.capacity, paths, world.work.path_scratch[0])
-            self._fit_router()
+        if timeline and timeline.next_step <= step:
+            wiring, record.next_change = timeline.network, step
+            timeline.catch_up(step)
+            if timeline.network is not wiring:
+                self._move_to(_live_copy(timeline.network))
+
+    def after_change(self, before: Network, record: Record) -> None:
+        """React to a change of the world. `before` is its network, unless that was replaced."""
+        warn_of_overload(self.config, self.world.network, self.world.schedule.rate)
         self._tabulate_cost()
-        self._after_change(before, record)
+
+    def add_event(self, entry: object, record: Record) -> None:
+        """Add an event, in the form of the `events` argument, from the next step on."""
+        step, network, topology = int(record.step), self.world.network, self.config.topology
+        between = np.maximum(network.tail, network.head) < network.source
+        links = np.column_stack([network.tail, network.head])[between].astype(np.int64)
+        as_it_is = replace(topology, wiring=None, links=links)  # so that any link can be named
+        event = parse_added_event(entry, as_it_is, self.config.versions, step)
+        self._added += 1
+        rng = self.stream(Stream.ADDED_EVENTS, part=self._added)
+        if event.kind not in LOAD_KINDS:
+            self._timeline = self._timeline or Timeline(self.config, network, rng)
+            self._timeline.add(event, step, rng)
+            record.next_change = step
+            return
+        if step >= self._block_end:
+            self._draw_block()
+        self._load = self._load or Load(self.config, (), self.stream(Stream.LOAD), self._scale)
+        schedule, coming = self.world.schedule, slice(step % BLOCK, None)
+        rate, shares = schedule.rate[coming], schedule.site_share[coming]
+        rate[:], shares[:], begun = self._load.add(event, rng, step, rate, shares)
+        schedule.events[coming] += begun.astype(np.int64)
+        self._tabulate_cost()
 
     def grow_buffers(self, record: Record) -> None:
         """Give the exact router more room, or a direct solver for more paths, or give up."""
@@ -207,16 +266,12 @@ class Episode(Generic[Record]):
         """Return the sites, and what the configured total is multiplied by on this network."""
         return self.config.sites, 1.0
 
-    def _after_change(self, before: Network, record: Record) -> None:
-        """React to events that have changed the world. `before` is its network, unless that was
-        rewired."""
-
     def _new_world(self, network: Network, utilities: Utilities, schedule: Schedule) -> World:
         config = self.config
         options = RouterOptions(config.routing_step or ADAPTIVE, config.sgp_scaling == "bound")
         routing = compiled_routing(config.routing, config.routing_rounds, options)
         entries = int(network.first_out[network.source + 1] - network.first_out[network.source])
-        sites = len(network.site_share)
+        sites, is_wireless = len(network.site_share), config.topology.wireless is not None
         room = 32 + 3 * config.versions * entries if config.optimum or routing.exact else 1
         return World(
             routing=routing,
@@ -227,7 +282,9 @@ class Episode(Generic[Record]):
             best=empty_paths(network, not sites, JOINT_TOLERANCE, sites, room),
             routed=empty_paths(network, False, self.routing_tolerance, sites * routing.exact, room),
             work=new_workspace(network, room, DENSE_SIZE),
-            forwarding=new_forwarding(network, self.always_has_fractions or not routing.exact),
+            forwarding=new_forwarding(
+                network, is_wireless, self.always_has_fractions or not routing.exact
+            ),
             schedule=schedule,
         )
 
@@ -252,7 +309,7 @@ class Episode(Generic[Record]):
         rate, shares, events, _ = self.world.schedule
         if self._load:
             rate[0], shares[0], events[0] = rate[-1], shares[-1], events[-1]
-            rate[1:], shares[1:], events[1:] = self._load.advance(BLOCK)
+            rate[1:], shares[1:], events[1:] = self._load.draw(self._block_end + 1, BLOCK)
         self._block_end += BLOCK
         warn_of_overload(self.config, self.world.network, rate)
         self._tabulate_cost()
@@ -273,6 +330,11 @@ class Episode(Generic[Record]):
             else:
                 self.world = self.world._replace(network=network._replace(costs=costs))
             self._tabulated_for = covered
+
+
+def _live_copy(network: Network) -> Network:
+    """Return the network with capacities of its own, which changes then write."""
+    return network._replace(capacity=network.capacity.copy())
 
 
 AnyEpisode = Episode[Any]

@@ -5,14 +5,14 @@ from ..model.network import Network
 from ..settings.config import Config
 from ..support.arrays import Floats
 
-_WARNED_FROM = 400  # devices
+WARNED_FROM = 400  # devices
 # The total rate over the capacity, past which a cost makes the problem ill-conditioned.
-_HIGHEST_LOAD = {"exp": 7.0, "mm1": 1.0}
+_HIGHEST_LOAD = {"exp": 7.0, "expm1": 7.0, "mm1": 1.0}
 
 
 def warn_of_overload(config: Config, network: Network, coming_rates: Floats) -> None:
     exact = config.routing == "optimal" or (config.optimum and not config.queues)
-    if not exact or network.source < _WARNED_FROM or callable(config.cost):
+    if not exact or network.source < WARNED_FROM or callable(config.cost):
         return
     rate, highest = coming_rates.max(), _HIGHEST_LOAD.get(config.cost, float("inf"))
     way_out = 'lower the load, or use routing="omd-rt"'

@@ -22,6 +22,8 @@ class StepRecord:
     routing_rounds: int
     max_load: float
     events: int
+    next_change: int  # the next step before which the world changes
+    has_optimum: int  # it has been solved since the world last changed
     coming_events: int  # applied already, and reported with the next step
 
 

@@ -83,6 +83,13 @@ def draw_network(
         capacity=np.concatenate([link_capacity, ingress, compute]),
         site_share=np.zeros(len(sites)),
     )
+    if not topology.wireless:  # which has no links yet, and may begin in parts
+        _check_routes(network, topology, sites)
+    return network, kinds
+
+
+def _check_routes(network: Network, topology: Topology, sites: Sequence[int]) -> None:
+    versions, devices = len(network.reached), network.source
     for version, hops in enumerate(network.hops[:, devices].tolist()):
         if hops == UNREACHABLE:
             raise InputError(
@@ -95,7 +102,6 @@ def draw_network(
             f"no route leads from site {topology.devices[site]!r} to a host of version "
             f"{version}, so its requests for that version are lost"
         )
-    return network, kinds
 
 
 def rewired(network: Network, topology: Topology, rng: np.random.Generator) -> Network:
@@ -126,6 +132,22 @@ def rewired(network: Network, topology: Topology, rng: np.random.Generator) -> N
         head=np.concatenate([links[:, 1], head[~between]]),
         serves=np.concatenate([np.full(len(links), -1), network.serves[~between]]),
         capacity=np.concatenate([capacity, network.capacity[~between]]),
+        site_share=network.site_share,
+    )
+
+
+def with_free_links(network: Network, counts: Integers) -> Network:
+    """Return the network with so many more links from each device. A free link is down, and leads
+    back to its device until a neighbour takes it."""
+    owners = np.repeat(np.arange(network.source), counts)
+    return build_network(
+        network.source,
+        len(network.reached),
+        network.costs,
+        tail=np.concatenate([network.tail, owners]),
+        head=np.concatenate([network.head, owners]),
+        serves=np.concatenate([network.serves, np.full(len(owners), -1)]),
+        capacity=np.concatenate([network.capacity, np.zeros(len(owners))]),
         site_share=network.site_share,
     )
 

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Integers
 from ..support.limits import MAX_DEVICES, MAX_LINKS, MAX_VERSIONS
+from .wireless import Wireless
 
 Wiring = Callable[[np.random.Generator], Integers]
 DEVICE_KEYS = ("version", "capacity", "ingress", "ingress_delay_ms", "hardware", "rate")
@@ -33,6 +34,7 @@ class Topology:
     links: Integers = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # directed
     link_capacity: Floats = field(default_factory=lambda: np.zeros(0))  # NaN: drawn
     wiring: Wiring | None = None  # draws undirected edges, in place of `links`
+    wireless: Wireless | None = None  # its links follow from where the devices are
     hosted: Mapping[int, tuple[int, ...]] = field(default_factory=dict)  # (): a pure relay
     compute: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     ingress: Mapping[int, float] = field(default_factory=dict)  # NaN: drawn

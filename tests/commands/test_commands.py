@@ -157,7 +157,7 @@ def test_an_allocator_is_tuned_over_omd_rt_in_the_joint_task(cec):
 
 def test_reproduce_writes_every_figure_with_its_data(cec):
     cec("reproduce", "--quick", "--out", "paper")
-    for name in ("routing", "size", "utilities", "loops"):
+    for name in ("routing", "size", "utilities", "loops", "speed"):
         assert Path(f"paper/{name}.png").read_bytes().startswith(b"\x89PNG")
         rows = list(csv.DictReader(Path(f"paper/{name}.csv").read_text("utf-8").splitlines()))
         assert rows

@@ -89,7 +89,7 @@ class ArrayPolicy(FeatureAgent):
 
     def _batched(self, seeds: list[int], kind: TaskKind) -> BatchedAct:
         features, everyone = features_for(kind, len(seeds)), np.ones(len(seeds), np.bool_)
-        fresh, normals = everyone.copy(), _normal_draws(seeds, self.versions)
+        fresh, normals = everyone.copy(), _normal_draws(seeds, features.groups)
 
         def act(observations: Floats32) -> Floats32:
             mean, deviation = self.distribution(features.observe(observations, fresh, everyone))

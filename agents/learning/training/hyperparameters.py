@@ -91,9 +91,7 @@ def with_defaults(
 def gradient_training(methodology: Methodology) -> ModuleType:
     """Return the module with the task's `environments`, `first_weights` and `train` for `apg`."""
     if methodology.gradient_training is None:
-        raise InputError(
-            "apg needs the utility's gradient, which only plain fluid allocation tasks have"
-        )
+        raise InputError("apg needs a gradient, which only plain fluid allocation and routing have")
     return importlib.import_module(methodology.gradient_training)
 
 

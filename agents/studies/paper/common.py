@@ -48,8 +48,9 @@ def band(
 
 
 def finish(figure: Figure, title: str) -> Figure:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    named = [line for label, line in lines.items() if not label.startswith("_")]
+    figure.legend(handles=named, loc="outside lower center", ncols=len(named), frameon=False)
     figure.suptitle(f"{title} (median and quartiles)")
     return figure
 

@@ -13,7 +13,10 @@ AGENTS = ()
 class JointMethodology(RoutingMethodology, kind=JointKind):
     reference = "omad"
     benchmarked = AllocationMethodology.benchmarked
-    features = JointFeatures
+    features, gradient_training = JointFeatures, None
 
     def rivals(self, kind: TaskKind) -> list[str]:
         return ["omad", "thompson+omd-rt", "thompson+sgp", "uniform"]
+
+    def shipped_policies(self, kind: TaskKind) -> list[str]:
+        return ["thompson+gnn"]

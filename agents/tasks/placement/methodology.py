@@ -8,7 +8,7 @@ from cec_gym.interface.kind import TaskKind
 
 from ...core.methodology import Metric, OwnNetwork, Score, Steps
 from ..serving.methodology import GapMethodology
-from . import fleet_policy
+from . import change_policy, fleet_policy
 from .fleet_rule import Unchanged
 from .forecast import Forecast
 from .look_ahead import Clairvoyant, LookAhead
@@ -27,7 +27,10 @@ class PlacementMethodology(GapMethodology, kind=PlacementKind):
     reference = "look-ahead"
     benchmarked = ("ppo", *(agent.name for agent in AGENTS))
     own_network = OwnNetwork(fleet_policy.NAME, f"{__package__}.device_policy:DevicePolicy")
-    policies: ClassVar[Mapping[str, type]] = {fleet_policy.NAME: fleet_policy.FleetPolicy}
+    policies: ClassVar[Mapping[str, type]] = {
+        fleet_policy.NAME: fleet_policy.FleetPolicy,
+        change_policy.NAME: change_policy.ChangePolicy,
+    }
 
     def score(self, steps: Steps) -> Score:
         score = super().score(steps)
@@ -40,7 +43,7 @@ class PlacementMethodology(GapMethodology, kind=PlacementKind):
         return ["ppo"] if kind.config.versions == 5 else []
 
     def ppo_weights(self, kind: TaskKind) -> tuple[str, list[str]]:
-        return "ppo-placement-2.npz", ["CECPlacement-v0"]
+        return "ppo-placement-3.npz", ["CECPlacement-v0"]
 
     def hyperparameters(self, algorithm: str) -> dict[str, Any]:
         common = {"n_envs": 32, "gamma": 0.95, "eval_episodes": 8, "evaluations": 5}

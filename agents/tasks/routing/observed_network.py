@@ -77,7 +77,9 @@ class ObservedNetwork:
             site_share=np.zeros(entries if self._config.sites else 0),
         )
         self._places = self.network.capacity.astype(np.int64) - 1
-        self.forwarding = flows.new_forwarding(self.network)
+        self.forwarding = flows.new_forwarding(
+            self.network, self._config.topology.wireless is not None
+        )
         self.links, self.link_slots = slots.locate(self.network)
         if old and signals is not None:
             self.forwarding.step[:], self.forwarding.highest_cost[:] = old.step, old.highest_cost

@@ -1,20 +1,23 @@
 """The agent splits the rate among versions, and sets the forwarding fractions too."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from ...fluid.batch import FluidSimulation
+from ...interface.actions import refuse_nan
 from ...interface.kind import TaskKind
 from ...settings.config import Config
 from ...simulation.batch import AnySimulation
 from ...simulation.observation import AllocationLayout, Observation
-from ...support.arrays import Values
+from ...support.arrays import Floats, Values
 from ..allocation.kind import AllocationKind
 from ..routing.kind import ForwardingArguments, RoutingKind
 from ..routing.slots import RoutingObservation, Slots
+from .simulation import JointSimulation
 
 
 class JointObservation(NamedTuple):
@@ -61,5 +64,13 @@ class JointKind(TaskKind):
         size = self.config.versions + self.routing.action_space().shape[0]
         return Box(-1.0, 1.0, (size,), np.float32)
 
+    def action_check(self) -> Callable[[Floats], None]:
+        return partial(_check_action, super().action_check(), self.config.versions)
+
     def simulation_class(self) -> type[AnySimulation]:
-        return FluidSimulation
+        return JointSimulation
+
+
+def _check_action(check_shares: Callable[[Floats], None], versions: int, action: Floats) -> None:
+    refuse_nan(action)
+    check_shares(action[..., :versions])

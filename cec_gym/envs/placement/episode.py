@@ -123,8 +123,8 @@ class PlacementEpisode(QueueEpisode):
     def _records(self) -> bool:
         return True  # the sites' meters read the log
 
-    def _after_change(self, before: Network, record: QueueRecord) -> None:
-        super()._after_change(before, record)
+    def after_change(self, before: Network, record: QueueRecord) -> None:
+        super().after_change(before, record)
         if self.world.network is not before:
             kept = ("unit", "devices", "ranked", "meters")
             self.fleet = self._new_fleet()._replace(**{k: getattr(self.fleet, k) for k in kept})

@@ -19,12 +19,13 @@ from .observation import FleetLayout
 class PlacementKind(TaskKind):
     """Its methods import the fleet's kernels, so that other environments start sooner."""
 
-    name, arguments, router = "placement", PlacementArguments, "dispatcher"
+    name, arguments = "placement", PlacementArguments
     planned_with: ClassVar[Arguments] = {"optimum": True}
     layout: FleetLayout
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
+        self.router = "dispatcher"
         self.layout = FleetLayout(len(config.topology.devices), config.versions)
 
     def action_space(self) -> MultiDiscrete:

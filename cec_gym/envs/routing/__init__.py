@@ -1,13 +1,8 @@
 """CECRouting-v0: routing as the learning problem."""
 
-import numpy as np
-
-from ...interface.actions import checked_numbers
-from ...interface.env import SimulatedEnv, Step
-from ...routing.flows import broadcast_marginals, carry, follow_fractions, set_fractions
-from ...simulation.batch import Info
-from ...support.arrays import Floats, Floats32
-from ...support.limits import OBSERVATION_BOUND
+from ...interface.env import SimulatedEnv
+from ...interface.vector import SimulatedVectorEnv
+from ...support.arrays import Floats
 from .kind import RoutingKind
 from .slots import Slots
 
@@ -16,19 +11,16 @@ class ForwardingEnv(SimulatedEnv):
     """The base of the tasks in which the agent sets the forwarding fractions."""
 
     slots: Slots
-    exact_observation: Floats = np.zeros(0)  # the latest, before rounding to float32
+
+    @property
+    def exact_observation(self) -> Floats:
+        """The latest observation of the routing, before it was rounded to float32."""
+        world, allocation = self._simulation.episode().world, self._simulation.by_version.allocation
+        return self.slots.pack(world.network, world.forwarding, allocation[0])
 
     def link_slopes(self) -> Floats:
         world = self._simulation.episode().world
         return self.slots.slopes(world.network, world.forwarding)
-
-    def _forward(self, weights: Floats) -> None:
-        world = self._simulation.episode().world
-        links, slots = self.slots.locate(world.network)
-        by_slot = weights.reshape(self.config.versions, -1)
-        world.forwarding.fraction[:, links] = np.clip(by_slot[:, slots], 0.0, 1.0)
-        set_fractions(world.network, world.forwarding)
-        follow_fractions(world.network, world.forwarding)
 
 
 class CECRoutingEnv(ForwardingEnv):
@@ -63,29 +55,6 @@ class CECRoutingEnv(ForwardingEnv):
 
     kind_class = RoutingKind
 
-    def step(self, action: object) -> Step:
-        weights = checked_numbers(action, self._shape)
-        self._simulation.step_one()
-        self._forward(weights)
-        observation, info = self._observe()
-        if self._viewer:
-            self._show(info)
-        reward = max(info["idle_cost"] - info["cost"], -OBSERVATION_BOUND)
-        return observation, reward, False, False, info
 
-    def _observe(self) -> tuple[Floats32, Info]:
-        world = self._simulation.episode().world
-        network, forwarding = world.network, world.forwarding
-        exact = self._simulation.first_info()
-        cost = exact["idle_cost"] + carry(network, forwarding, exact["allocation"])
-        broadcast_marginals(network, forwarding)
-        self.exact_observation = self.slots.pack(network, forwarding, exact["allocation"])
-        info = {key: exact[key] for key in ("allocation", "idle_cost", "events", "unreachable")} | {
-            "cost": cost,
-            "optimal_cost": exact["cost"],
-            "regret": cost - exact["cost"],
-            "routing_rounds": int(self._simulation.steps[0]),
-            "max_load": float(self._simulation.episode().loads().max()),
-            "trapped": bool(forwarding.trapped.any()),
-        }
-        return self.exact_observation.astype(np.float32), info
+class CECRoutingVectorEnv(SimulatedVectorEnv):
+    kind_class = RoutingKind

@@ -14,7 +14,8 @@ from .slots import Slots
 
 
 class RoutingState(Protocol):
-    exact_observation: Floats
+    @property
+    def exact_observation(self) -> Floats: ...
 
     @property
     def slots(self) -> Slots: ...

@@ -6,15 +6,13 @@ from typing import Any, ClassVar
 from gymnasium.spaces import Box
 
 from ...errors import InputError
-from ...fluid.batch import FluidSimulation
-from ...fluid.episode import FluidEpisode
+from ...interface.actions import refuse_nan
 from ...interface.kind import TaskKind
-from ...model.network import Network
-from ...routing.flows import Forwarding
-from ...routing.omd_rt import spread_evenly
 from ...settings.arguments import TaskArguments
 from ...settings.config import Config
 from ...simulation.batch import AnySimulation
+from ...support.arrays import Floats
+from .simulation import RoutingSimulation
 from .slots import Slots
 
 
@@ -41,19 +39,6 @@ class _RoutingArguments(ForwardingArguments):
         return super().applicable(given) | {"optimum": False}
 
 
-class _RoutingEpisode(FluidEpisode):
-    """The exact router gives the optimum. The agent's fractions are kept beside it."""
-
-    always_has_fractions = True
-
-    def _start_of_fractions(self) -> Callable[[Network, Forwarding], None]:
-        return spread_evenly
-
-
-class _RoutingSimulation(FluidSimulation):
-    episode_class = _RoutingEpisode
-
-
 class RoutingKind(TaskKind):
     name, arguments = "routing", _RoutingArguments
     agent_is_router = True
@@ -67,5 +52,8 @@ class RoutingKind(TaskKind):
     def action_space(self) -> Box:
         return self.layout.spaces()[0]
 
+    def action_check(self) -> Callable[[Floats], None]:
+        return refuse_nan
+
     def simulation_class(self) -> type[AnySimulation]:
-        return _RoutingSimulation
+        return RoutingSimulation

@@ -70,7 +70,7 @@ class CECParallelEnv(ParallelEnv):  # type: ignore[misc]
         )
 
     def state(self) -> Floats:
-        return self._env.exact_observation.copy()
+        return self._env.exact_observation
 
     @property
     def state_space(self) -> Box:

@@ -12,7 +12,8 @@ from ...errors import InputError
 from ...model.network import Network
 from ...routing.flows import Forwarding
 from ...settings.config import Config
-from ...support.arrays import Floats, Floats32, Integers
+from ...support.arrays import Floats, Floats32, Integers, Values
+from ...support.jit import inlined_kernel, kernel
 from ...support.limits import OBSERVATION_BOUND
 from ...topologies.instances import link_keys
 
@@ -38,7 +39,10 @@ class Slots:
         topology = config.topology
         self.versions, self.source = config.versions, len(topology.devices)
         links = topology.links
-        if topology.wiring or any(event.kind == "rewire" for event in config.events):
+        self.of_all_pairs = bool(topology.wiring or topology.wireless) or any(
+            event.kind == "rewire" for event in config.events
+        )
+        if self.of_all_pairs:
             if self.source > MAX_DEVICES_WITH_DRAWN_LINKS:
                 raise InputError(
                     "where links are drawn, the routing task has a slot for every pair of devices, "
@@ -69,30 +73,67 @@ class Slots:
         slopes[slots] = forwarding.slope[links]
         return slopes
 
-    def unpack(self, observation: Floats | Floats32) -> RoutingObservation:
-        """Return the parts of an observation, or of the joint task's routing; views, if it is
-        float64."""
-        flat = np.asarray(observation, np.float64)[-self.observation_size :]
+    def unpack(
+        self, observation: Floats | Floats32, number: type = np.float64
+    ) -> RoutingObservation:
+        """Return the parts of an observation, or of the joint task's routing, or of a batch with
+        the environments in front. They are views if it has that type of number."""
+        flat = np.asarray(observation, number)[..., -self.observation_size :]
         spans = zip([0, *self._ends], self._ends, self._shapes, strict=False)
-        return RoutingObservation(*(flat[begin:end].reshape(shape) for begin, end, shape in spans))
+        return RoutingObservation._make(
+            flat[..., begin:end].reshape(*flat.shape[:-1], *shape) for begin, end, shape in spans
+        )
 
     def locate(self, network: Network) -> tuple[Integers, Integers]:
-        """Return the network's links that have a slot (all but compute links), and those slots."""
-        links = np.flatnonzero(network.serves < 0)
+        """Return the links that have a slot, which compute and free links lack, and those slots."""
+        links = np.flatnonzero((network.serves < 0) & (network.tail != network.head))
         return links, self._keys.searchsorted(link_keys(network)[links])
 
     def pack(self, network: Network, forwarding: Forwarding, allocation: Floats) -> Floats:
-        flat = np.zeros(self.observation_size)
-        seen = self.unpack(flat)
-        links, slots = self.locate(network)
-        seen.fraction[:, slots] = forwarding.fraction[:, links]
-        seen.marginal[:, slots] = forwarding.link_marginal[:, links]
-        seen.flow[slots], seen.capacity[slots] = (
-            forwarding.link_flow[links],
-            network.capacity[links],
-        )
-        seen.rate[:] = allocation[:, None] * forwarding.visits[:, :-1]
-        seen.node_marginal[:] = forwarding.node_marginal[:, :-1]
-        hosting = network.serves >= 0
-        seen.compute[network.serves[hosting], network.tail[hosting]] = network.capacity[hosting]
-        return np.minimum(flat, OBSERVATION_BOUND)
+        """Return the observation at full precision."""
+        flat = np.empty(self.observation_size)
+        write_observation(network, forwarding, allocation, self.first, self.head, flat)
+        return flat
+
+
+@inlined_kernel
+def slot_of(first: Integers, heads: Integers, tail: np.int64, head: np.int64) -> int:
+    """Find a link's slot, given the `first` and the `head` of `Slots`."""
+    low, high = first[tail], first[tail + 1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if heads[middle] < head else (low, middle)
+    return int(low)
+
+
+@kernel
+def write_observation(
+    network: Network,
+    forwarding: Forwarding,
+    allocation: Floats,
+    first: Integers,
+    heads: Integers,
+    flat: Values,
+) -> None:
+    """Write the fields of `RoutingObservation`, one after another."""
+    versions, slots, nodes = len(allocation), len(heads), network.source + 1
+    flows, rates = 2 * versions * slots, 2 * (versions + 1) * slots
+    flat[:] = 0.0
+    for link in range(len(network.tail)):
+        tail, capacity = np.int64(network.tail[link]), network.capacity[link]
+        if network.serves[link] >= 0:
+            flat[rates + (2 * versions + network.serves[link]) * nodes + tail] = capacity
+        elif capacity > 0.0:
+            slot = slot_of(first, heads, tail, np.int64(network.head[link]))
+            flat[flows + slot] = min(forwarding.link_flow[link], OBSERVATION_BOUND)
+            flat[flows + slots + slot] = capacity
+            for version in range(versions):
+                marginal = min(forwarding.link_marginal[version, link], OBSERVATION_BOUND)
+                flat[version * slots + slot] = forwarding.fraction[version, link]
+                flat[(versions + version) * slots + slot] = marginal
+    for version in range(versions):
+        for node in range(nodes):
+            rate = allocation[version] * forwarding.visits[version, node]
+            marginal = forwarding.node_marginal[version, node]
+            flat[rates + version * nodes + node] = min(rate, OBSERVATION_BOUND)
+            flat[rates + (versions + version) * nodes + node] = min(marginal, OBSERVATION_BOUND)

@@ -129,6 +129,9 @@ class Trials:
         seconds = config.queues.step_seconds * count
         counting = replace(config.queues, record_requests=True, step_seconds=seconds)
         config = replace(config, events=tuple(events), queues=counting)
+        if wireless := config.topology.wireless:
+            still = replace(config.topology, wireless=replace(wireless, step_seconds=0.0))
+            config = replace(config, topology=still)
         simulation = self._played(_Episodes(config, steps, 1), action, self._seed)
         episode, arrived = simulation.episode(), max(simulation.records[0].arrived, 1)
         flows = np.asarray(episode.queues.sent * (rate / arrived), float)
@@ -149,7 +152,8 @@ class Trials:
             "The forwarding tables are its averages. As fixed weights they were not tested, and "
             "may miss far more.",
         ]
-        if any(event.kind not in LOAD_KINDS and event.step != 0 for event in self.config.events):
+        changes = (e for e in self.config.events if e.kind not in LOAD_KINDS and e.step != 0)
+        if any(changes) or self.config.topology.wireless:
             assumptions.append(
                 "The tables and loads are for the network as it is in the first step."
             )

@@ -20,7 +20,12 @@ def fixed_topology(topology: Any, options: Options, usage: Usage) -> Topology:
         if topology in MEAN_CAPACITY:
             return named_topology(topology)
         if topology.split("/")[0] not in TOPOHUB_GROUPS:
-            known = [*GENERATORS, *MEAN_CAPACITY, *(f"{group}/NAME" for group in TOPOHUB_GROUPS)]
+            known = [
+                *GENERATORS,
+                "wireless",
+                *MEAN_CAPACITY,
+                *(f"{group}/NAME" for group in TOPOHUB_GROUPS),
+            ]
             checks.choice("topology", topology, known)
     import networkx as nx
 

@@ -52,7 +52,10 @@ def is_time(cell: str) -> bool:
 class Clock:
     """Reads a column of times, part by part, in the form that its first part shows."""
 
-    def __init__(self, first: Table, column: int, options: Options) -> None:
+    def __init__(
+        self, first: Table, column: int, options: Options, argument: str = "trace"
+    ) -> None:
+        """`argument` is the one that holds the options."""
         self._column, self._options = column, options
         cells = first.columns[column]
         compact = not options.time_unit and all(map(_COMPACT_DATE.fullmatch, cells[:1000]))
@@ -70,7 +73,7 @@ class Clock:
             stated = time_unit_in(first.name(column))
             # In "@timestamp per minute", the unit is that of the steps.
             stated = None if stated and SECONDS[stated] > 1 and self._zero > 6e8 else stated
-            self._unit = options.time_unit or stated or _guess_unit(first, values)
+            self._unit = options.time_unit or stated or _guess_unit(first, values, argument)
 
     def read(self, table: Table) -> Integers:
         cells = table.columns[self._column]
@@ -134,7 +137,7 @@ class Clock:
         return [times[cell] for cell in cells]
 
 
-def _guess_unit(table: Table, values: Floats) -> str:
+def _guess_unit(table: Table, values: Floats, argument: str) -> str:
     """Guess the unit of times that are numbers. Unix time has a different number of digits in each
     unit. Smaller numbers are seconds."""
     lowest, apart = np.nanmin(values), np.diff(np.unique(np.clip(values, -1e20, 1e20)))
@@ -149,7 +152,7 @@ def _guess_unit(table: Table, values: Floats) -> str:
     is_unix = 6e8 < lowest * SECONDS[unit] < time.time() + 365 * 86400
     if not is_unix and (lowest >= 1e7 or is_coarse):
         guess = f"reading the times in {unit}, which puts rows {usual * SECONDS[unit]:g} s apart"
-        warn_of_guess(f"{table.path}: {guess}", "trace", {"time_unit": unit})
+        warn_of_guess(f"{table.path}: {guess}", argument, {"time_unit": unit})
     return unit
 
 

@@ -70,7 +70,8 @@ def switch(first: Callable[..., None], *others: Callable[..., None]) -> Callable
         else:
             later(index - 1, *arguments)
 
-    either.__qualname__ += str(len(others))
+    for chosen in (only, either):  # Numba tells functions apart by their names
+        chosen.__qualname__ += f"_{first.__name__}_{len(others)}"
     return inner_kernel(either if others else only)
 
 

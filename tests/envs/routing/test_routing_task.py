@@ -131,3 +131,25 @@ def test_sgp_keeps_its_lead_over_omd_rt_when_links_fail():
     assert agent < min(2 * built_in, 0.6 * omd_rt_agent)  # an agent meets each failure unprepared
     sgp, omd_rt = regrets("CEC-v0", 0.5)
     assert sgp < 0.6 * omd_rt
+
+
+@pytest.mark.parametrize("env_id", ["CECRouting-v0", "CECJoint-v0"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"topology": "wireless", "nodes": 10},
+        {"topology": "abilene", "events": [{"kind": "link_failure", "rate": 0.4, "duration": 3}]},
+    ],
+)
+def test_our_batch_equals_gymnasiums_loop(env_id, arguments):
+    ours = gym.make_vec(env_id, 3, max_episode_steps=7, threads=2, **arguments)
+    loop = gym.make_vec(env_id, 3, "sync", max_episode_steps=7, **arguments)
+    assert np.array_equal(ours.unwrapped.slots.head, loop.envs[0].unwrapped.slots.head)
+    assert np.array_equal(ours.reset(seed=4)[0], loop.reset(seed=4)[0])
+    ours.action_space.seed(0)
+    for _ in range(17):
+        action = ours.action_space.sample()
+        (*one, info), (*other, expected) = ours.step(action), loop.step(action)
+        assert all(map(np.array_equal, one, other))
+        assert info.keys() == expected.keys()
+        assert all(np.array_equal(info[key], expected[key]) for key in info)

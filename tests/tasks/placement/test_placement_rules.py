@@ -86,3 +86,25 @@ def test_one_devices_schedule_begins_as_the_best_of_all_schedules(seed):
     (first,), every = first_versions(outlook), list(itertools.product(range(3), repeat=stages))
     best_with_that_start = max(earning(one) for one in every if one[0] == first)
     assert best_with_that_start == pytest.approx(max(map(earning, every)))
+
+
+@pytest.mark.parametrize("load", [0.2, 0.6])
+def test_the_shipped_policy_stays_near_forecast_at_other_loads(load):
+    gap = gaps(["ppo", "forecast"], 4, load=load)
+    assert gap["ppo"] < 1.15 * gap["forecast"]
+
+
+def test_the_shipped_policy_only_asks_for_versions_that_a_device_can_hold():
+    devices = {0: {"hardware": "small"}, 1: {"hardware": "small"}}
+    times = [("big", model, 3.0 * 1.5**model) for model in range(5)] + [("small", 0, 5.0)]
+    profile = [
+        {"hardware": kind, "model": f"m{model}", "milliseconds": ms, "accuracy": 40 + 3 * model}
+        for kind, model, ms in times
+    ]
+    env = gym.make(ID, profile=profile, devices=devices, load=0.1, loading_s=2)
+    agent, (observation, _) = cec_agents.make("ppo", env), env.reset(seed=0)
+    actions = []
+    for _ in range(30):
+        actions.append(agent.act(observation))
+        observation = env.step(actions[-1])[0]
+    assert not np.array(actions)[:, :2].any() and np.max(actions) > 0

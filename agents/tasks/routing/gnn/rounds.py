@@ -1,0 +1,190 @@
+"""One round of the router: what devices announce, and the step that each then takes.
+
+The step is a projection on the simplex in the metric of the curvature, as SGP's is, so the optimum
+stays a fixed point. A `Steering` sizes it for each arc. Saved policies depend on this file's
+numbers, so a change needs a new `network.NAME`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cec_gym.envs.routing.slots import RoutingObservation
+from cec_gym.support.arrays import Floats, Integers
+from cec_gym.support.jit import kernel
+
+from ....learning.policies.policy_files import Array
+from .arcs import Arcs
+from .cost_curves import CostCurves
+
+EXCHANGES = 4  # of distances and curvatures between neighbours, in a round
+_LEAST_SCALING = 0.01  # it bounds the move of a device without traffic or curvature
+_BACKUP = 1e-9  # the weight of the best unused link, which takes over if the used ones fail
+_TINY = 1e-30
+
+
+class Memory(NamedTuple):
+    """What devices keep from the last round, flat by [env, version, slot or node]."""
+
+    by_slot: Array  # the last change of the fraction, and the last signal
+    by_node: (
+        Array  # the curvature times the marginal cost, the signals' spread, the damping, the age
+    )
+
+
+class View(NamedTuple):
+    """What a device knows in a round, by arc. Costs are relative to its own marginal cost."""
+
+    fraction: Array
+    change: Array  # of the fraction, in the last round
+    marginal: Array  # δ, of the present routes over this link
+    shortest: Array  # the same of the best route over it
+    idle: Array  # the same through an idle network
+    slope: Array  # the link's own part of those
+    curvature: Array  # of the routes over it, times the device's rate
+    own_curvature: Array  # the link's own part of that
+    load: Array
+    rate: Array  # the device's, over the link's capacity
+    last_signal: Array  # δ − 1, in the last round
+    spread: Array  # the root mean square of the device's signals
+    last_spread: Array
+    agreement: Array  # the cosine of its signals and the last round's
+    age: Array  # in rounds
+
+
+class Steering(NamedTuple):
+    """How the step is taken, by arc or for all."""
+
+    step: Array  # a factor on Newton's
+    momentum: Array
+    trust: Array  # how far `shortest` stands in for δ
+    idle_trust: Array  # how far `idle` does, as long as the device's routes are poor
+    bias: Array  # added to δ, likewise
+
+
+Steer = Callable[[Arcs, View], Steering]
+
+
+def new_memory(arcs: Arcs, seen: RoutingObservation) -> Memory:
+    slots, nodes = (arcs.numpy(part).size for part in (seen.fraction, seen.rate))
+    return Memory(arcs.constant(np.zeros((slots, 2))), arcs.constant(np.zeros((nodes, 4))))
+
+
+def run_round(
+    arcs: Arcs, seen: RoutingObservation, memory: Memory, curves: CostCurves, steer: Steer
+) -> tuple[Array, Memory]:
+    """Return the weights, flat by [env, version, slot], and the next memory."""
+    xp, kept = arcs.xp, arcs.take(memory.by_node, arcs.relays)
+    view, bend = _look(arcs, seen, memory, kept, curves)
+    spread, agreement = (arcs.take(part, arcs.starts) for part in (view.spread, view.agreement))
+    # Whatever steers it, a device whose signals turn round and do not shrink takes smaller steps.
+    swings = (agreement < -0.3) & (spread > 0.8 * kept[:, 1])
+    log_damping = (kept[:, 2] + xp.where(swings, -0.35, 0.14)).clip(-6.0, 0.0)
+    fraction = _stepped(arcs, view, steer(arcs, view), arcs.own(xp.exp(log_damping)))
+    by_slot = xp.stack([fraction - view.fraction, view.marginal - 1.0], 1)
+    by_node = xp.stack([bend, spread, log_damping, kept[:, 3] + 1.0], 1)
+    backup = _BACKUP * (arcs.own(arcs.least(view.marginal)) / view.marginal).clip(0.1, 1.0) ** 16
+    slots, nodes = len(memory.by_slot), len(memory.by_node)
+    return arcs.placed(fraction + backup, arcs.places, slots), Memory(
+        arcs.placed(by_slot, arcs.places, slots), arcs.placed(by_node, arcs.relays, nodes)
+    )
+
+
+def _look(
+    arcs: Arcs, seen: RoutingObservation, memory: Memory, kept: Array, curves: CostCurves
+) -> tuple[View, Array]:
+    """Run the round's exchanges. Return the view, and the curvature that each relay announces."""
+    xp, count = arcs.xp, len(arcs.places)
+
+    def at(values: Array, places: Integers) -> Array:
+        return arcs.take(values.reshape(-1), places)
+
+    # Links, and then the hosts' compute links.
+    flow = xp.concatenate([at(seen.flow, arcs.links), at(seen.rate, arcs.hosts)])
+    capacity = xp.concatenate([at(seen.capacity, arcs.links), at(seen.compute, arcs.hosts)])
+    slopes, bends = _derivatives(arcs, curves, capacity, flow)
+    fraction, mean = at(seen.fraction, arcs.places), at(seen.node_marginal, arcs.relays)
+    distance, bend = xp.stack([mean, mean], 1), kept[:, 0] * mean**2
+    for _ in range(EXCHANGES):
+        shortest = slopes[:count] + arcs.heard(distance, slopes[count:])
+        curvature = bends[:count] + arcs.heard(bend, bends[count:])
+        distance, bend = arcs.least(shortest), arcs.total(fraction**2 * curvature)
+    unit, rate = arcs.own(mean), arcs.own(at(seen.rate, arcs.relays))
+    marginal, last = at(seen.marginal, arcs.places) / unit, arcs.take(memory.by_slot, arcs.places)
+    # A link that is unused counts in the signals only if it is better than those in use.
+    weight = fraction + 0.1 * arcs.constant(arcs.numpy(marginal) < 1.0)
+    signals = xp.stack([marginal - 1.0, last[:, 1]], 1).clip(-1.0, 2.0)
+    moments = arcs.total((weight * signals[:, 0])[:, None] * signals)
+    spread = xp.sqrt(moments[:, 0] + 1e-12)
+    agreement = (moments[:, 1] / (spread * kept[:, 1] + 1e-12)).clip(-1.0, 1.0)
+    of_device = arcs.own(xp.stack([spread, kept[:, 1], agreement, kept[:, 3]], 1))
+    view = View(
+        fraction=fraction,
+        change=last[:, 0],
+        marginal=marginal,
+        shortest=shortest[:, 0] / unit,
+        idle=shortest[:, 1] / unit,
+        slope=slopes[:count, 0] / unit,
+        curvature=rate * (curvature / unit),
+        own_curvature=bends[:count] / (curvature + _TINY),
+        load=flow[:count] / capacity[:count],
+        rate=rate / capacity[:count],
+        last_signal=last[:, 1],
+        spread=of_device[:, 0],
+        last_spread=of_device[:, 1],
+        agreement=of_device[:, 2],
+        age=of_device[:, 3],
+    )
+    return view, bend / mean / mean
+
+
+def _derivatives(
+    arcs: Arcs, curves: CostCurves, capacity: Array, flow: Array
+) -> tuple[Array, Array]:
+    """Return the slopes by [link, at this flow and at none], and the curvatures."""
+    sizes, amounts = arcs.numpy(capacity), arcs.numpy(flow)
+    slope, bend = map(arcs.constant, curves.at(sizes, amounts))
+    if flow is not amounts:  # the same values, with their derivatives by the flow
+        moved, nudge = flow - arcs.constant(amounts), 1e-3 * sizes
+        third = (arcs.constant(curves.at(sizes, amounts + nudge)[1]) - bend) / arcs.constant(nudge)
+        slope, bend = slope + bend * moved, bend + third * moved
+    return arcs.xp.stack([slope, arcs.constant(curves.at(sizes, 0.0 * amounts)[0])], 1), bend
+
+
+def _stepped(arcs: Arcs, view: View, steering: Steering, damping: Array) -> Array:
+    least_idle = arcs.own(arcs.least(view.idle))
+    poorness = 1.0 - arcs.own(arcs.least(view.shortest)).clip(0.0, 1.0)  # 0 at the optimum
+    cost = view.marginal + steering.trust * (view.shortest - view.marginal)
+    cost = cost + poorness * steering.idle_trust * (
+        (view.idle / least_idle).clip(0.0, 5.0) - cost.clip(0.0, 5.0)
+    )
+    cost = cost + poorness * steering.bias
+    cost = cost - arcs.own(arcs.least(cost))
+    reach = steering.step * damping / (view.curvature + _LEAST_SCALING * view.marginal)
+    aim = view.fraction + steering.momentum * view.change - reach * cost
+    is_used = np.zeros(len(arcs.owner))
+    _find_support(
+        arcs.numpy(aim).astype(float), arcs.numpy(reach).astype(float), arcs.starts, is_used
+    )
+    used = arcs.constant(is_used)
+    level = (1.0 - arcs.total(used * aim)) / arcs.total(used * reach)
+    fraction = (used * (aim + reach * arcs.own(level))).clip(0.0, 1.0)
+    return fraction / arcs.own(arcs.total(fraction) + _TINY)
+
+
+@kernel
+def _find_support(aim: Floats, reach: Floats, starts: Integers, is_used: Floats) -> None:
+    """Find where max(aim + reach·level, 0) is positive, at the level where it sums to 1."""
+    is_used[:] = 1.0
+    for relay in range(len(starts)):
+        arcs = range(starts[relay], starts[relay + 1] if relay + 1 < len(starts) else len(aim))
+        has_dropped = True
+        while has_dropped:
+            missing, weight, has_dropped = 1.0, 0.0, False
+            for arc in arcs:
+                missing -= is_used[arc] * aim[arc]
+                weight += is_used[arc] * reach[arc]
+            for arc in arcs:
+                if is_used[arc] and aim[arc] + reach[arc] * missing / weight < 0.0:
+                    is_used[arc], has_dropped = 0.0, True

@@ -1,0 +1,59 @@
+"""The routers beyond the default networks, and what their decisions cost.
+
+    python benchmarks/routers.py
+
+This times them. `results.py` makes the table of their regrets from `SETTINGS`.
+"""
+
+import time
+from collections.abc import Callable
+
+import gymnasium as gym
+import networkx as nx
+import numpy as np
+from timing import side_by_side
+
+import cec_agents
+from cec_gym.topologies.generators import connected_er
+
+
+def of_size(nodes: int) -> dict[str, object]:
+    """Return one fixed network, since drawn links would need a slot for every pair."""
+    graph = nx.Graph(connected_er(nodes, 4 / (nodes - 1), np.random.default_rng(0)).tolist())
+    return {"topology": graph, "total_rate": 2.4 * nodes}
+
+
+FAILURES = [{"kind": "link_failure", "rate": 0.1, "duration": 30}]
+# For each setting, its arguments and its part of the episodes.
+SETTINGS: dict[str, tuple[dict[str, object], float]] = {
+    "GEANT at 30 requests a second": ({"topology": "geant", "total_rate": 30}, 0.5),
+    "100 devices": ({"nodes": 100, "edge_probability": 0.045, "total_rate": 240}, 0.2),
+    "1,000 devices": (of_size(1000), 0.04),
+    "Moving wireless devices": ({"topology": "wireless"}, 0.5),
+    "A link that fails in one step of ten": ({"events": FAILURES}, 0.5),
+    "`cost=mm1`": ({"cost": "mm1"}, 0.5),
+    "Three times the load": ({"total_rate": 180}, 0.5),
+}
+
+
+def acting(name: str, **arguments: object) -> Callable[[], float]:
+    env = gym.make("CECRouting-v0", **arguments)  # type: ignore[arg-type]
+    agent = cec_agents.make(name, env)
+
+    def measure() -> float:
+        observation, seconds = env.reset(seed=0)[0], 0.0
+        agent.reset()
+        for _ in range(100):
+            began = time.perf_counter()
+            action = agent.act(observation)
+            seconds += time.perf_counter() - began
+            observation = env.step(action)[0]
+        return seconds / 100
+
+    return measure
+
+
+if __name__ == "__main__":
+    side_by_side("sgp, beside gnn", acting("sgp"), acting("gnn"), 15)
+    small, large = (acting("gnn", **of_size(nodes)) for nodes in (100, 1000))
+    side_by_side("gnn on 100 devices, beside 1,000", small, large, 5)
