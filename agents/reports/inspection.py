@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cec_gym.readers.files.notes import listed
 from cec_gym.settings.config import Config
 from cec_gym.settings.profiles import Profile
 from cec_gym.settings.traces import Trace
@@ -23,6 +24,13 @@ def _table(title: str, cells: Cells, rows: int) -> str:
 
 def topology_text(topology: Topology, rows: int) -> list[str]:
     names = [str(device) for device in topology.devices]
+    if wireless := topology.wireless:
+        area = " by ".join(f"{side:.4g}" for side in np.ptp(wireless.corners, axis=0))
+        last = max((track[-1, 0] for track in wireless.tracks), default=None)
+        moving = f"at {wireless.speed_mps:g} m/s" if last is None else f"as given for {last:g} s"
+        return [
+            f"{len(names):,} wireless devices, which move {moving} in {area} m: {listed(names)}"
+        ]
     if topology.wiring is not None:
         return [f"{len(names):,} devices, whose links are drawn at each reset"]
     devices = [["device", "versions", "compute", "entry"]]

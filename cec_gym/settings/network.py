@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, warn
-from ..readers.networks.roles import parse_options
+from ..readers.networks.roles import OPTIONS, parse_options
 from ..readers.networks.sources import fixed_topology
 from ..support import checks
 from ..support.limits import MAX_DEVICES
@@ -12,6 +12,7 @@ from ..topologies.generators import GENERATORS, generated_topology
 from ..topologies.named import MEAN_CAPACITY
 from ..topologies.topology import DEVICE_KEYS, Topology, Usage
 from .queues import span
+from .wireless import OPTIONS as WIRELESS_OPTIONS
 from .wireless import wireless_topology
 
 
@@ -53,7 +54,10 @@ def _wired_topology(
 ) -> Topology:
     name, size = values["topology"], values["request_bits"]
     request_bits = None if size is None else checks.positive("request_bits", size)
-    options = parse_options(values["topology_options"])
+    if isinstance(options := values["topology_options"], Mapping):
+        for key in (key for key in options if key in WIRELESS_OPTIONS and key not in OPTIONS):
+            raise InputError(f'topology_options.{key} needs topology="wireless"')
+    options = parse_options(options)
     if options and isinstance(name, str) and name in (*GENERATORS, *MEAN_CAPACITY):
         warn("topology_options is ignored: it applies to files and graphs only")
     if isinstance(name, str) and name in GENERATORS:

@@ -20,6 +20,9 @@ _METRES_FOR_A_DEVICE = 28.0  # the side of its share of the area, so 140 m for 2
 _REQUEST_BITS = 12e6  # which gives links about the 10 requests a second of the paper's
 _RANGES = {
     "bandwidth_mhz": (1e-6, 1e6),
+    "path_loss_db": (0.0, 300.0),
+    "noise_figure_db": (0.0, 300.0),
+    "cutoff_dbm": (-300.0, 0.0),
     "path_loss_exponent": (1.0, 10.0),
     "shadowing_db": (0.0, 30.0),
     "shadowing_m": (1e-3, 1e9),
@@ -53,9 +56,11 @@ def wireless_topology(values: dict[str, Any], given: Mapping[str, object]) -> To
         corners = np.array(
             [(0.0, 0.0), [checks.number("area_m", side, 1e-3, 1e9) for side in sides]]
         )
+    if options.get("movement") == "random-waypoint":
+        unused.append("memory_s")
     if "step_seconds" in values:  # the queues' own clock counts
         unused.append("step_seconds")
-    for name in unused:
+    for name in dict.fromkeys(unused):
         if name in options or (name in given and name != "step_seconds"):
             warn(f"{name} is ignored: it does not apply to this wireless network")
     seconds = values.get("step_seconds", options.get("step_seconds", 1.0))

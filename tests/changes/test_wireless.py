@@ -3,6 +3,7 @@
 import copy
 import itertools
 import math
+from pathlib import Path
 
 import gymnasium as gym
 import networkx as nx
@@ -15,6 +16,7 @@ from conftest import play, random_actions
 import cec_agents
 from cec_gym import CECWarning, InputError
 from cec_gym.envs.registration import IDS
+from cec_gym.readers.positions import read_tracks
 
 EVEN = np.zeros(3)
 
@@ -222,7 +224,7 @@ def test_positions_are_replayed_from_a_scenarios_file(text, tmp_path):
         ({"area_m": -1}, "area_m must be between"),
         ({"movement": "brownian"}, "unknown movement"),
         ({"positions": rows({"a": [(0, 0, 0), (0, 1, 1)]})}, "two places at one time"),
-        ({"positions": [{"time": 0, "device": 1, "lat": 1, "lon": 2}]}, "x in metres"),
+        ({"positions": [{"time": 0, "device": 1, "lat": 1, "lon": 2}]}, "project latitudes"),
         ({"positions": rows({"a": [(0, "", 0)]})}, "needs a number of metres"),
     ],
 )
@@ -264,3 +266,43 @@ def test_no_request_is_lost_from_the_count_as_links_go(env_id):
             info[key] for key in ("on_time", "late", "dropped", "in_flight")
         )
     assert info["dropped"] > 0 and info["on_time"] > 0.5 * info["arrived"]
+
+
+WALK = {"1": [[0, 0, 0], [10, 3.048, 0]], "2": [[0, 6.096, 0]]}
+
+
+@pytest.mark.filterwarnings("ignore:.*reading .x")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,time,robot,x,y\n0,0,1,0,0\n1,0,2,6.096,0\n2,10,1,3.048,0\n",
+        "time,id,device,x,y\n0,7,1,0,0\n0,8,2,6.096,0\n10,9,1,3.048,0\n",
+        "time device x y\n0 1 0 0\n0 2 6.096 0\n10 1 3.048 0\n",
+        "time,device,x (feet),y\n0,1,0,0\n0,2.0,20,0\n10,1.0,10,0\n",
+    ],
+)
+def test_ordinary_tables_of_positions_read_alike(text, tmp_path):
+    (tmp_path / "walk.txt").write_text(text)
+    tracks = read_tracks(tmp_path / "walk.txt", {})
+    assert {name: track.round(9).tolist() for name, track in tracks.items()} == WALK
+
+
+def test_positions_that_would_mislead_are_refused_or_warned_of():
+    places = [{"device": 1, "lon": 8.5, "lat": 47.3}, {"device": 2, "lon": 8.6, "lat": 47.3}]
+    with pytest.raises(InputError, match="'lon' is in degrees"):
+        read_tracks(places, {"x_column": "lon", "y_column": "lat"})
+    with pytest.warns(CECWarning, match="'z' is ignored"):
+        read_tracks([{"device": n, "x": 0, "y": 0, "z": 100 * n} for n in range(2)], {})
+    with pytest.warns(CECWarning, match="so none moves"):
+        read_tracks([{"time": n, "device": n, "x": n, "y": 0} for n in range(3)], {})
+    with pytest.raises(InputError, match="cutoff_dbm"):
+        mobile(cutoff_dbm=82)
+    with pytest.raises(InputError, match='needs topology="wireless"'):
+        gym.make("CEC-v0", topology_options={"speed_mps": 3})
+
+
+def test_inspect_tells_of_the_movement(cec):
+    Path("s.yaml").write_text("topology: wireless\ntopology_options: {speed_mps: 3}")
+    assert (
+        "25 wireless devices, which move at 3 m/s in 140 by 140 m" in cec("inspect", "s.yaml").out
+    )

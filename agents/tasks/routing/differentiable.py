@@ -48,7 +48,8 @@ class DifferentiableRouting:
     def step(
         self, actions: "Tensor"
     ) -> tuple[RoutingObservation, "Tensor", "Tensor", "Tensor", Info]:
-        """`actions` are the weights, by [env, version, slot] or flat for each environment."""
+        """`actions` are the weights, by [env, version, slot] or flat for each environment. They are
+        clipped to lie from 0 to 1, so no gradient comes to a weight outside that range."""
         torch = self._torch
         weights = torch.as_tensor(actions).to("cpu", torch.float32).flatten(1)
         observations, rewards, terminated, truncated, info = self.envs.step(

@@ -51,6 +51,11 @@ class GraphWrapper(Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(
             self, max_nodes=max_nodes, max_edges=max_edges, relative=relative
         )
+        if not isinstance(env, gym.Env):
+            raise InputError(
+                "GraphWrapper takes one environment. For many, give gym.make_vec "
+                'vectorization_mode="sync" and wrappers=[GraphWrapper]'
+            )
         super().__init__(env)
         if not isinstance(kind := kind_of(env), RoutingKind):
             raise InputError(f"GraphWrapper takes CECRouting-v0, and not the {kind.name} task")

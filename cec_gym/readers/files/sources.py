@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...support import checks
 from .notes import note
 from .numbers import is_number
-from .tables import Row, Table, read_table
+from .tables import Row, Table, read_table, with_tabs_for_spaces
 from .text import read_text
 
 
@@ -31,11 +31,13 @@ def table_from(
     if isinstance(source, str | os.PathLike):
         text = read_text(source, most_bytes, sheet=sheet)
         note("format", "a table")
+        if not any(delimiter in text for delimiter in "\t;|,"):
+            text = with_tabs_for_spaces(text, lambda row: is_header(row, row))
         return read_table(source, text, is_header, lambda row: any(map(is_number, row[1:])))
     rows = as_rows(source)
     if not (checks.is_sequence(rows) and len(rows) and all(isinstance(r, Mapping) for r in rows)):
         raise InputError(
-            f"{argument} must be a name, a file, a DataFrame or a list of rows, got "
+            f"{argument} must be a file, a DataFrame or a list of rows that are mappings, got "
             f"{checks.show.repr(source)}"
         )
     names = list({name: None for row in rows for name in row})

@@ -12,7 +12,7 @@ from conftest import python
 import cec_agents
 from cec_agents.tasks.routing.gnn import network, rounds
 from cec_agents.tasks.routing.gnn.arcs import Arcs
-from cec_agents.tasks.routing.gnn.cost_curves import CostCurves
+from cec_agents.tasks.routing.gnn.rounds import Setting
 from cec_gym import InputError
 
 ID = "CECRouting-v0"
@@ -104,7 +104,7 @@ def test_it_is_the_router_of_a_pair_and_the_allocator_is_tuned_over_it(cec):
     brief = "--env", "CECJoint-v0", "--episodes", 2, "--max-episode-steps", 6
     cec("tune", "spsa+gnn", *brief, "--trials", 2, "--out", "t.json")
     assert "t.json+gnn" in cec("compare", "t.json+gnn", *brief).out
-    with pytest.raises(InputError, match="not in the allocation task"):
+    with pytest.raises(InputError, match="This is the allocation task"):
         cec_agents.make("gnn", gym.make("CEC-v0"))
 
 
@@ -151,7 +151,7 @@ def test_the_weights_gradient_through_three_rounds_agrees_with_finite_difference
     envs = cec_agents.DifferentiableRouting(
         gym.make_vec(ID, 1, nodes=8, edge_probability=0.5, total_rate=20)
     )
-    rng, curves = np.random.default_rng(0), CostCurves(envs.envs.config)
+    rng, setting = np.random.default_rng(0), Setting.of(envs.envs.task_kind)
     start = network.new_weights(8, rng)
     start["last"] += rng.normal(0, 0.1, start["last"].shape).astype(np.float32)
     start["last_bias"][0] = -1.5  # short steps, so that few fractions reach their kink at 0
@@ -167,7 +167,7 @@ def test_the_weights_gradient_through_three_rounds_agrees_with_finite_difference
         for _ in range(3):
             steer = functools.partial(network.steer, weights)
             action, memory = rounds.run_round(
-                TorchArcs.of(envs.slots, seen), seen, memory, curves, steer
+                TorchArcs.of(envs.slots, seen), seen, memory, setting, steer
             )
             seen, reward = envs.step(action[None])[:2]
         return -reward.sum()
@@ -203,8 +203,45 @@ def test_training_learns_resumes_and_acts_alike_in_numpy(cec):
     memory = rounds.new_memory(TorchArcs.of(envs.slots, seen), seen)
     for _ in range(3):
         action, memory = rounds.run_round(
-            TorchArcs.of(envs.slots, seen), seen, memory, agent._curves, steer
+            TorchArcs.of(envs.slots, seen), seen, memory, agent._setting, steer
         )
         seen, own = envs.step(action.view(2, -1))[0], agent.act(observation)
         observation = env.step(own)[0]
         assert action.view(2, -1)[1].numpy() == pytest.approx(own, abs=1e-3)
+
+
+def regrets_of(name, steps, seed, **arguments):
+    env = gym.make("CECRouting-v0", **arguments)
+    agent, (observation, _) = cec_agents.make(name, env), env.reset(seed=seed)
+    infos = []
+    for _ in range(steps):
+        observation, *_, info = env.step(agent.act(observation))
+        infos.append(info)
+    least = infos[-1]["optimal_cost"] - infos[-1]["idle_cost"]
+    return np.array([info["regret"] for info in infos]), least
+
+
+@pytest.mark.parametrize("power", [2, 4])
+def test_it_converges_under_a_cost_that_is_flat_at_no_flow(power):
+    regrets, least = regrets_of("gnn", 400, 2, cost=lambda flow, size: (flow / size) ** power)
+    assert regrets[-50:].max() < 1e-3 * least
+
+
+def test_a_cost_need_only_hold_up_to_the_total_rate():
+    world = {"cost": lambda flow, size: flow / (size - flow), "capacity_range": (10, 19)}
+    regrets, least = regrets_of("gnn", 60, 0, total_rate=8, **world)
+    assert regrets[-1] < 1e-3 * least
+
+
+@pytest.mark.parametrize("name", ["gnn", "newton"])
+def test_a_rewire_traps_no_traffic(name):
+    events = [{"kind": "rewire", "step": 20}]
+    assert max(regrets_of(name, 30, seed, events=events)[0].sum() for seed in range(4)) < 1e4
+
+
+def test_under_mm1_it_is_no_worse_than_omd_rt():
+    result = cec_agents.compare(
+        ["gnn", "omd-rt"], "CECRouting-v0", 24, cost="mm1", max_episode_steps=15
+    )
+    regret = {row["agent"]: row["iqm_regret"] for row in result.rows}
+    assert regret["gnn"] < regret["omd-rt"]

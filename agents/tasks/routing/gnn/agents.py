@@ -18,8 +18,7 @@ from ....core.tuned import tuned
 from ....learning.policies.policy_files import SHIPPED, read_policy
 from . import network
 from .arcs import Arcs
-from .cost_curves import CostCurves
-from .rounds import Memory, Steering, View, new_memory, run_round
+from .rounds import Memory, Setting, Steering, View, new_memory, run_round
 
 SHIPPED_WEIGHTS = SHIPPED / "gnn.npz"
 
@@ -32,10 +31,11 @@ class _SteeredRouter(BuiltIn):
         if not isinstance(kind := kind_of(env), RoutingKind):
             raise InputError(
                 f"{self.name} sets forwarding fractions, so it acts in CECRouting-v0, or in "
-                f"CECJoint-v0 as the router of a pair, and not in the {kind.name} task"
+                f"CECJoint-v0 as the router of a pair such as uniform+gnn. This is the {kind.name} "
+                "task; --env names another"
             )
         super().__init__(env)
-        self._curves = CostCurves(kind.config)
+        self._setting = Setting.of(kind)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -47,7 +47,7 @@ class _SteeredRouter(BuiltIn):
         if not len(arcs.places):  # no version can be reached
             return np.zeros(self.versions, np.float32)
         memory = self._kept or new_memory(arcs, seen)
-        weights, self._kept = run_round(arcs, seen, memory, self._curves, self._steer)
+        weights, self._kept = run_round(arcs, seen, memory, self._setting, self._steer)
         return np.asarray(np.minimum(weights, 1.0))
 
     def _steer(self, arcs: Arcs, view: View) -> Steering:

@@ -15,14 +15,15 @@ class CostCurves:
 
     def at(self, capacity: Values, flow: Values) -> tuple[Floats, Floats]:
         """Return each link's slope and curvature by its flow."""
-        capacity, flow = capacity.astype(float), flow.astype(float)
-        if callable(cost := self._config.cost) and not np.array_equal(
-            capacity, self._tabulated_for
-        ):
-            self._costs = with_table(self._costs, cost, capacity, 4.0 * self._config.peak_rate)
-            self._tabulated_for = capacity
+        capacity, flow, costs = capacity.astype(float), flow.astype(float), self._costs
+        if callable(cost := self._config.cost):  # all versions on a link share one table
+            sizes, rows = np.unique(capacity, return_inverse=True)
+            if not np.array_equal(sizes, self._tabulated_for):
+                self._costs = with_table(self._costs, cost, sizes, self._config.peak_rate)
+                self._tabulated_for = sizes
+            costs = self._costs._replace(table=self._costs.table[rows])
         slope, curvature = np.empty((2, len(flow)))
-        _evaluate((*self._costs,), capacity, flow, slope, curvature)
+        _evaluate((*costs,), capacity, flow, slope, curvature)
         return slope, curvature
 
 

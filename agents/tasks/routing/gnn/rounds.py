@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cec_gym.envs.routing.slots import RoutingObservation
+from cec_gym.interface.kind import TaskKind
 from cec_gym.support.arrays import Floats, Integers
 from cec_gym.support.jit import kernel
 
@@ -21,7 +22,24 @@ from .cost_curves import CostCurves
 EXCHANGES = 4  # of distances and curvatures between neighbours, in a round
 _LEAST_SCALING = 0.01  # it bounds the move of a device without traffic or curvature
 _BACKUP = 1e-9  # the weight of the best unused link, which takes over if the used ones fail
+_BOLD_ROUNDS = 30.0  # after which, in a still world, only the marginal costs come to count
+_HEADROOM = 0.9  # the part of what is left of a link that one step may fill, under a barrier
 _TINY = 1e-30
+
+
+class Setting(NamedTuple):
+    """What all devices are told beforehand."""
+
+    curves: CostCurves
+    has_barrier: bool  # a link's cost soars at its capacity
+    is_still: bool
+    rewires: bool
+
+    @classmethod
+    def of(cls, kind: TaskKind) -> "Setting":
+        config = kind.config
+        rewires = any(event.kind == "rewire" for event in config.events)
+        return cls(CostCurves(config), config.cost == "mm1", not kind.changing, rewires)
 
 
 class Memory(NamedTuple):
@@ -72,19 +90,24 @@ def new_memory(arcs: Arcs, seen: RoutingObservation) -> Memory:
 
 
 def run_round(
-    arcs: Arcs, seen: RoutingObservation, memory: Memory, curves: CostCurves, steer: Steer
+    arcs: Arcs, seen: RoutingObservation, memory: Memory, setting: Setting, steer: Steer
 ) -> tuple[Array, Memory]:
     """Return the weights, flat by [env, version, slot], and the next memory."""
     xp, kept = arcs.xp, arcs.take(memory.by_node, arcs.relays)
-    view, bend = _look(arcs, seen, memory, kept, curves)
+    view, bend = _look(arcs, seen, memory, kept, setting.curves)
     spread, agreement = (arcs.take(part, arcs.starts) for part in (view.spread, view.agreement))
     # Whatever steers it, a device whose signals turn round and do not shrink takes smaller steps.
     swings = (agreement < -0.3) & (spread > 0.8 * kept[:, 1])
     log_damping = (kept[:, 2] + xp.where(swings, -0.35, 0.14)).clip(-6.0, 0.0)
-    fraction = _stepped(arcs, view, steer(arcs, view), arcs.own(xp.exp(log_damping)))
+    steering = _sobered(arcs, view, steer(arcs, view)) if setting.is_still else steer(arcs, view)
+    fraction = _stepped(arcs, view, steering, arcs.own(xp.exp(log_damping)))
+    if setting.has_barrier:
+        fraction = _within_headroom(arcs, view, fraction)
     by_slot = xp.stack([fraction - view.fraction, view.marginal - 1.0], 1)
     by_node = xp.stack([bend, spread, log_damping, kept[:, 3] + 1.0], 1)
-    backup = _BACKUP * (arcs.own(arcs.least(view.marginal)) / view.marginal).clip(0.1, 1.0) ** 16
+    # After a rewire, backups would outrank all new links, and lead in circles.
+    backup = 0.0 if setting.rewires else _BACKUP
+    backup *= (arcs.own(arcs.least(view.marginal)) / view.marginal).clip(0.1, 1.0) ** 16
     slots, nodes = len(memory.by_slot), len(memory.by_node)
     return arcs.placed(fraction + backup, arcs.places, slots), Memory(
         arcs.placed(by_slot, arcs.places, slots), arcs.placed(by_node, arcs.relays, nodes)
@@ -150,6 +173,21 @@ def _derivatives(
         third = (arcs.constant(curves.at(sizes, amounts + nudge)[1]) - bend) / arcs.constant(nudge)
         slope, bend = slope + bend * moved, bend + third * moved
     return arcs.xp.stack([slope, arcs.constant(curves.at(sizes, 0.0 * amounts)[0])], 1), bend
+
+
+def _sobered(arcs: Arcs, view: View, steering: Steering) -> Steering:
+    """Let the shortcuts fade, as under some costs they could hold it away from the optimum."""
+    left = arcs.xp.exp((1.0 - view.age / _BOLD_ROUNDS).clip(-30.0, 0.0))
+    shortcuts = ("trust", "idle_trust", "bias")
+    return steering._replace(**{name: left * getattr(steering, name) for name in shortcuts})
+
+
+def _within_headroom(arcs: Arcs, view: View, fraction: Array) -> Array:
+    """Shorten a device's step so that it fills no link of its own. Curvature misses that."""
+    change = fraction - view.fraction
+    room = _HEADROOM * (1.0 - view.load).clip(0.05)
+    part = room / arcs.xp.maximum(change * view.rate, room)
+    return view.fraction + change * arcs.own(arcs.least(part))
 
 
 def _stepped(arcs: Arcs, view: View, steering: Steering, damping: Array) -> Array:

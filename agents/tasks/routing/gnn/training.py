@@ -21,8 +21,7 @@ from ..differentiable import DifferentiableRouting
 from . import network
 from .agents import SHIPPED_WEIGHTS, read_weights
 from .arcs import Arcs
-from .cost_curves import CostCurves
-from .rounds import Memory, new_memory, run_round
+from .rounds import Memory, Setting, new_memory, run_round
 
 NAME, MATRICES = network.NAME, ("first", "second", "pooled")
 _CHANGING = [
@@ -144,7 +143,7 @@ class _Rollout:
 
     def __init__(self, envs: VectorEnv, seed: int) -> None:
         self._envs, kind = DifferentiableRouting(envs), kind_of(envs)
-        self._curves, self.is_changing, self.turns = CostCurves(kind.config), kind.changing, 0
+        self._setting, self.is_changing, self.turns = Setting.of(kind), kind.changing, 0
         self._seen = self._envs.reset(seed=seed)[0]
         self._memory = new_memory(TorchArcs.of(self._envs.slots, self._seen), self._seen)
 
@@ -165,7 +164,7 @@ class _Rollout:
         losses, steer = [], functools.partial(network.steer, weights)
         for _ in range(rounds):
             arcs = TorchArcs.of(self._envs.slots, self._seen)
-            action, self._memory = run_round(arcs, self._seen, self._memory, self._curves, steer)
+            action, self._memory = run_round(arcs, self._seen, self._memory, self._setting, steer)
             action = action.view(self._envs.num_envs, -1)
             action.register_hook(_capped)
             self._seen, reward, _, _, info = self._envs.step(action)
