@@ -32,7 +32,7 @@ RUNS = {
     "CEC-v0": (
         [
             *runs_of("ppo", *SEEDS, "--reward noisy", "--raw", "--steps 0"),
-            *runs_of("apg", *SEEDS, "--steps 0"),
+            *runs_of("apg", SEEDS[0], "--steps 0"),
             *(f"--algo {name}" for name in ("a2c", "sac", "td3", "recurrent-ppo")),
         ],
         "thompson bayes-probe gs-oma",
@@ -43,7 +43,7 @@ RUNS = {
     ),
     "CECPlacement-v0": (runs_of("ppo", *SEEDS, "--raw"), "forecast look-ahead"),
     "CECRouting-v0": (
-        [*runs_of("apg", *SEEDS, "--steps 0"), *runs_of("ppo", SEEDS[0])],
+        [*runs_of("apg", SEEDS[0], "--steps 0"), *runs_of("ppo", SEEDS[0])],
         "newton sgp omd-rt",
     ),
 }

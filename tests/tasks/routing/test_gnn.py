@@ -245,3 +245,11 @@ def test_under_mm1_it_is_no_worse_than_omd_rt():
     )
     regret = {row["agent"]: row["iqm_regret"] for row in result.rows}
     assert regret["gnn"] < regret["omd-rt"]
+
+
+def test_on_a_large_network_it_is_no_worse_than_omd_rt():
+    graph = nx.random_regular_graph(4, 600, seed=0)
+    ours, theirs = (
+        regrets_of(name, 20, 0, topology=graph, total_rate=1440)[0] for name in ("gnn", "omd-rt")
+    )
+    assert ours.sum() < theirs.sum() and ours[-1] < theirs[-1]

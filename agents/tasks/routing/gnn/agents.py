@@ -35,7 +35,7 @@ class _SteeredRouter(BuiltIn):
                 "task; --env names another"
             )
         super().__init__(env)
-        self._setting = Setting.of(kind)
+        self._setting, self._wiring = Setting.of(kind), b""
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -43,7 +43,10 @@ class _SteeredRouter(BuiltIn):
 
     def act(self, observation: Floats32) -> Floats32:
         seen = self._layout.unpack(self.checked(observation), np.float32)
-        arcs = Arcs.of(self._layout, seen)
+        usable, hosts = seen.marginal > 0.0, seen.compute > 0.0
+        if (wiring := usable.tobytes() + hosts.tobytes()) != self._wiring:  # it seldom changes
+            self._wiring, self._arcs = wiring, Arcs(self._layout, usable, hosts)
+        arcs = self._arcs
         if not len(arcs.places):  # no version can be reached
             return np.zeros(self.versions, np.float32)
         memory = self._kept or new_memory(arcs, seen)

@@ -5,6 +5,7 @@ versions and all environments of a batch stand in one list. It is written once, 
 and for torch to train.
 """
 
+from collections.abc import Sequence
 from types import ModuleType
 
 import numpy as np
@@ -29,6 +30,7 @@ class Arcs:
         tail, head = row * nodes + slots.tail[slot], row * nodes + slots.head[slot]
         is_first = np.diff(tail, prepend=-1) > 0
         self.starts, self.owner = np.flatnonzero(is_first), is_first.cumsum() - 1
+        self.link_counts = np.bincount(self.owner)  # by relay
         self.relays, self.hosts = tail[is_first], np.flatnonzero(compute)  # [env, version, node]
         number = np.zeros(compute.size, np.int64)
         number[self.relays] = np.arange(len(self.relays))
@@ -55,6 +57,10 @@ class Arcs:
 
     def least(self, of_arcs: Array) -> Array:
         return np.minimum.reduceat(of_arcs, self.starts)
+
+    def columns(self, parts: Sequence[Array]) -> Array:
+        """Return the vectors side by side. This is quicker than `np.stack`."""
+        return np.array(parts).T
 
     def take(self, values: Array, places: Integers) -> Array:
         return values.take(places, 0)

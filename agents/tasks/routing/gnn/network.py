@@ -57,18 +57,18 @@ def steer(weights: Mapping[str, Array], arcs: Arcs, view: View) -> Steering:
 def _inputs(arcs: Arcs, view: View) -> tuple[Array, Array]:
     """Return numbers without units by [arc, input], and weights that favour the shortest routes."""
     xp = arcs.xp
-    routes = xp.stack([view.shortest, view.idle], 1)
+    routes = arcs.columns([view.shortest, view.idle])
     least = arcs.own(arcs.least(routes))
     promise = (least[:, 0] / view.shortest) ** 4
-    count = arcs.own(arcs.total(xp.stack([xp.ones_like(promise), promise], 1)))
+    count = arcs.own(arcs.total(arcs.columns([xp.ones_like(promise), promise])))
     ratios = [view.marginal, view.slope / view.marginal, view.curvature / view.marginal + 0.01]
     ratios += [view.rate + 0.02, view.load + 0.1, count[:, 0]]
-    logs = xp.log(xp.concatenate([xp.stack(ratios, 1), routes / least, least], 1) + 1e-9)
+    logs = xp.log(xp.concatenate([arcs.columns(ratios), routes / least, least], 1) + 1e-9)
     # Signals count in units of their spread, so that it steers alike however near the optimum is.
     spread = view.spread + view.last_spread
-    signals = xp.stack([view.marginal - 1.0, view.last_signal, view.spread, view.change], 1)
+    signals = arcs.columns([view.marginal - 1.0, view.last_signal, view.spread, view.change])
     plain = [view.fraction, view.change, view.own_curvature, view.agreement, xp.exp(-view.age)]
     plain += [0.2 * xp.log(view.spread + 1e-4) + 1.0, arcs.from_source, arcs.to_host]
     plain.append(xp.tanh(30.0 * view.fraction))
-    parts = [xp.tanh(0.4 * logs) * 2.0, xp.tanh(signals / spread[:, None]), xp.stack(plain, 1)]
+    parts = [xp.tanh(0.4 * logs) * 2.0, xp.tanh(signals / spread[:, None]), arcs.columns(plain)]
     return xp.concatenate(parts, 1), promise / count[:, 1]

@@ -24,6 +24,9 @@ _LEAST_SCALING = 0.01  # it bounds the move of a device without traffic or curva
 _BACKUP = 1e-9  # the weight of the best unused link, which takes over if the used ones fail
 _BOLD_ROUNDS = 30.0  # after which, in a still world, only the marginal costs come to count
 _HEADROOM = 0.9  # the part of what is left of a link that one step may fill, under a barrier
+# A device with more links than this is unlike any that trained, as the source of a large network
+# is. One step adds at most this load to a link of its own, and is no longer than this after two.
+_MOST_LINKS, _WIDE_LOAD, _WIDE_STEP = 50, 1.5, 0.6
 _TINY = 1e-30
 
 
@@ -99,12 +102,21 @@ def run_round(
     # Whatever steers it, a device whose signals turn round and do not shrink takes smaller steps.
     swings = (agreement < -0.3) & (spread > 0.8 * kept[:, 1])
     log_damping = (kept[:, 2] + xp.where(swings, -0.35, 0.14)).clip(-6.0, 0.0)
-    steering = _sobered(arcs, view, steer(arcs, view)) if setting.is_still else steer(arcs, view)
-    fraction = _stepped(arcs, view, steering, arcs.own(xp.exp(log_damping)))
+    steering, damping = steer(arcs, view), arcs.own(xp.exp(log_damping))
+    if setting.is_still and kept[:, 3].max() > _BOLD_ROUNDS:
+        steering = _sobered(arcs, view, steering)
+    is_wide = arcs.link_counts > _MOST_LINKS
+    if has_wide := is_wide.any():
+        wide = arcs.own(arcs.constant(is_wide)) > 0.0
+        capped = steering.step.clip(0.0, _WIDE_STEP)
+        steering = steering._replace(step=xp.where(wide & (view.age > 1), capped, steering.step))
+    fraction = _stepped(arcs, view, steering, damping)
     if setting.has_barrier:
-        fraction = _within_headroom(arcs, view, fraction)
-    by_slot = xp.stack([fraction - view.fraction, view.marginal - 1.0], 1)
-    by_node = xp.stack([bend, spread, log_damping, kept[:, 3] + 1.0], 1)
+        fraction = _shortened(arcs, view, fraction, _HEADROOM * (1.0 - view.load).clip(0.05))
+    elif has_wide:
+        fraction = _shortened(arcs, view, fraction, xp.where(wide, _WIDE_LOAD, 1e9))
+    by_slot = arcs.columns([fraction - view.fraction, view.marginal - 1.0])
+    by_node = arcs.columns([bend, spread, log_damping, kept[:, 3] + 1.0])
     # After a rewire, backups would outrank all new links, and lead in circles.
     backup = 0.0 if setting.rewires else _BACKUP
     backup *= (arcs.own(arcs.least(view.marginal)) / view.marginal).clip(0.1, 1.0) ** 16
@@ -128,7 +140,7 @@ def _look(
     capacity = xp.concatenate([at(seen.capacity, arcs.links), at(seen.compute, arcs.hosts)])
     slopes, bends = _derivatives(arcs, curves, capacity, flow)
     fraction, mean = at(seen.fraction, arcs.places), at(seen.node_marginal, arcs.relays)
-    distance, bend = xp.stack([mean, mean], 1), kept[:, 0] * mean**2
+    distance, bend = arcs.columns([mean, mean]), kept[:, 0] * mean**2
     for _ in range(EXCHANGES):
         shortest = slopes[:count] + arcs.heard(distance, slopes[count:])
         curvature = bends[:count] + arcs.heard(bend, bends[count:])
@@ -137,11 +149,11 @@ def _look(
     marginal, last = at(seen.marginal, arcs.places) / unit, arcs.take(memory.by_slot, arcs.places)
     # A link that is unused counts in the signals only if it is better than those in use.
     weight = fraction + 0.1 * arcs.constant(arcs.numpy(marginal) < 1.0)
-    signals = xp.stack([marginal - 1.0, last[:, 1]], 1).clip(-1.0, 2.0)
+    signals = arcs.columns([marginal - 1.0, last[:, 1]]).clip(-1.0, 2.0)
     moments = arcs.total((weight * signals[:, 0])[:, None] * signals)
     spread = xp.sqrt(moments[:, 0] + 1e-12)
     agreement = (moments[:, 1] / (spread * kept[:, 1] + 1e-12)).clip(-1.0, 1.0)
-    of_device = arcs.own(xp.stack([spread, kept[:, 1], agreement, kept[:, 3]], 1))
+    of_device = arcs.own(arcs.columns([spread, kept[:, 1], agreement, kept[:, 3]]))
     view = View(
         fraction=fraction,
         change=last[:, 0],
@@ -172,7 +184,7 @@ def _derivatives(
         moved, nudge = flow - arcs.constant(amounts), 1e-3 * sizes
         third = (arcs.constant(curves.at(sizes, amounts + nudge)[1]) - bend) / arcs.constant(nudge)
         slope, bend = slope + bend * moved, bend + third * moved
-    return arcs.xp.stack([slope, arcs.constant(curves.at(sizes, 0.0 * amounts)[0])], 1), bend
+    return arcs.columns([slope, arcs.constant(curves.at(sizes, 0.0 * amounts)[0])]), bend
 
 
 def _sobered(arcs: Arcs, view: View, steering: Steering) -> Steering:
@@ -182,10 +194,9 @@ def _sobered(arcs: Arcs, view: View, steering: Steering) -> Steering:
     return steering._replace(**{name: left * getattr(steering, name) for name in shortcuts})
 
 
-def _within_headroom(arcs: Arcs, view: View, fraction: Array) -> Array:
-    """Shorten a device's step so that it fills no link of its own. Curvature misses that."""
+def _shortened(arcs: Arcs, view: View, fraction: Array, room: Array) -> Array:
+    """Shorten each device's step until it adds no more load than `room` to any link of its own."""
     change = fraction - view.fraction
-    room = _HEADROOM * (1.0 - view.load).clip(0.05)
     part = room / arcs.xp.maximum(change * view.rate, room)
     return view.fraction + change * arcs.own(arcs.least(part))
 

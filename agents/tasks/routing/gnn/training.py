@@ -54,6 +54,9 @@ class TorchArcs(Arcs):
         places = np.where(is_least.T, np.arange(len(values)), len(values) - 1).T
         return of_arcs.gather(0, torch.from_numpy(np.minimum.reduceat(places, self.starts)))
 
+    def columns(self, parts: Sequence[Tensor]) -> Tensor:
+        return torch.stack(list(parts), 1)
+
     def take(self, values: Tensor, places: Integers) -> Tensor:
         return values.index_select(0, torch.from_numpy(places))
 
