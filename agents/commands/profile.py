@@ -3,6 +3,7 @@
 import argparse
 import csv
 import io
+import itertools
 import os
 import re
 from pathlib import Path
@@ -14,7 +15,7 @@ from cec_gym.errors import warn
 from cec_gym.readers.files.text import read_text
 from cec_gym.settings.profiles import parse_profile
 from cec_gym.support import checks
-from cec_gym.support.limits import MAX_SCENARIO_BYTES
+from cec_gym.support.limits import MAX_BUFFER, MAX_SCENARIO_BYTES
 from cec_gym.support.writing import csv_text, write_atomically
 
 from ..profiling.hardware import hardware_name
@@ -23,7 +24,7 @@ from ..profiling.timing import Row, check_request, timed_rows
 from ..reports.tables import figure, terminal
 from . import options as shared
 
-_COLUMNS = ["model", "hardware", "milliseconds", "accuracy", "loading_s"]
+_COLUMNS = ["model", "hardware", "milliseconds", "accuracy", "loading_s", "batch", "watts"]
 _UNLIKE = 1.25  # a ratio of two median times
 
 
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[INPUT=]1x3x224x224",
         help="for open sizes, or INPUT=scalar; without a name, for all inputs of its rank",
     )
+    add("--batch", nargs="+", type=int, default=[], metavar="N", help="sizes to time besides 1")
     add("--provider", default=CPU, help=f"of ONNX Runtime (default: {CPU})")
     add("--threads", type=int, default=1, metavar="N", help="for one request (default: 1)")
     add("--samples", type=int, default=200, metavar="N", help="of each model (default: 200)")
@@ -53,9 +55,10 @@ def run(options: argparse.Namespace) -> None:
     shared.check_writable(out)
     earlier, shapes = _earlier_rows(out), dict(map(_shape, options.shape))
     checks.choice("type of --out", out.suffix.lower(), [".csv"])
+    batches = sorted({1, *(checks.integer("--batch", n, 1, MAX_BUFFER) for n in options.batch)})
     start_runtime(options.provider)
     loaded = {
-        n: load_model(p, shapes, options.provider, threads)
+        n: load_model(p, shapes, options.provider, threads, batches)
         for n, p in zip(names, paths, strict=True)
     }
     used = [pair for model in loaded.values() for pair in model.shapes.items()]
@@ -65,30 +68,33 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"--shape applies to no input, as none of its rank is open: {dict(used)}")
     accuracy = check_request(names, _accuracies(names, options.accuracy, earlier), options.samples)
     hardware = options.hardware or hardware_name(options.provider, threads)
+    rows: list[Row] = []
     with shared.progress_bar() as on_progress:
-        calls = {name: model.call for name, model in loaded.items()}
-        rows = timed_rows(calls, accuracy, options.samples, hardware, on_progress)
+        for size in batches:
+            calls = {name: model.calls[size] for name, model in loaded.items()}
+            timed = timed_rows(calls, accuracy, options.samples, hardware, on_progress)
+            rows += [row | {"batch": size} for row in timed] if size > 1 else timed
     rows = [row | {"loading_s": round(loaded[str(row["model"])].loading_s, 4)} for row in rows]
     kept = [row for row in earlier if row["hardware"] != hardware or row["model"] not in names]
     if not options.hardware:
         _keep_if_unlike(out, [row for row in earlier if row["hardware"] == hardware], rows)
     order = list(dict.fromkeys(row["model"] for row in [*earlier, *rows]))  # numbers the versions
-    write_atomically(
-        out, csv_text(sorted([*kept, *rows], key=lambda row: order.index(row["model"])))
-    )
+    every = sorted([*kept, *rows], key=lambda row: order.index(row["model"]))
+    if any("batch" in row for row in every):
+        every = [row | {"batch": row.get("batch", 1)} for row in every]
+    write_atomically(out, csv_text(every))
     table = [["model", "mean ms", "median ms", "p99 ms", "loading s"]]
-    times_of = _times_by_model(rows)
-    for name in names:
-        times = np.array(times_of[name], float)
+    for name, size in itertools.product(names, batches):
+        times = np.array(_times_by_model(rows, size)[name], float)
         figures = times.mean(), *np.percentile(times, [50, 99]), loaded[name].loading_s
-        table.append([name, *map(figure, figures)])
+        table.append([f"{name}, batch of {size}" if size > 1 else name, *map(figure, figures)])
     replaced = ", in place of their earlier times" if len(kept) < len(earlier) else ""
     print(terminal(f"On {hardware}", table), f"They are in {out}{replaced}", sep="\n\n")
 
 
-def _times_by_model(rows: list[Row]) -> dict[object, list[float]]:
+def _times_by_model(rows: list[Row], batch: int = 1) -> dict[object, list[float]]:
     times: dict[object, list[float]] = {}
-    for row in rows:
+    for row in (row for row in rows if str(row.get("batch", 1)) == str(batch)):
         times.setdefault(row["model"], []).append(float(str(row["milliseconds"])))
     return times
 

@@ -1,13 +1,19 @@
 """Print the best allocation, the busiest links and each device's forwarding table."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from cec_gym.interface.solution import make_solvable, solve_instance
 from cec_gym.rendering.text import link_name
+from cec_gym.settings.scenarios import write_scenario
+from cec_gym.simulation.episode import AnyEpisode
 from cec_gym.support import checks
+from cec_gym.support.arrays import Floats
 from cec_gym.support.writing import csv_text, json_text
 
+from ..core.environments import Env
+from ..core.task import plain
 from ..reports.tables import figure, terminal
 from . import options as shared
 
@@ -18,16 +24,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--links", type=int, default=10, metavar="N", help="how many to print (default: 10)"
     )
+    parser.add_argument(
+        "--save",
+        type=Path,
+        metavar="FILE.yaml",
+        help="plan for fixed weights, and write that as a scenario that runs as it is",
+    )
+    parser.add_argument(
+        "--failures", action="store_true", help="plan likewise, and let each device fail in turn"
+    )
     shared.add_output(parser, "--json", "write all of it; print it if no FILE")
     shared.add_output(parser, "--csv", "write every link's load")
     shared.add_plot(parser, "--plot", "a drawing", "solution.png")
 
 
 def run(options: argparse.Namespace) -> None:
-    shared.check_writable(options.json, options.csv, options.plot)
+    shared.check_writable(options.json, options.csv, options.plot, options.save)
+    if options.save:
+        checks.choice("type of --save", options.save.suffix.lower(), (".yaml", ".yml", ".json"))
     task, links = shared.task_from(options), checks.integer("--links", options.links)
     env = make_solvable(task.env_id, task.arguments)
-    solution, episode, loads = solve_instance(env, options.seed)
+    if options.save or options.failures:
+        solution, episode, loads = _plan_for_service(env, options)
+    else:
+        solution, episode, loads = solve_instance(env, options.seed)
     if options.plot:
         from cec_gym.rendering.dashboard import solution_figure
         from cec_gym.rendering.style import save_figure
@@ -36,6 +56,25 @@ def run(options: argparse.Namespace) -> None:
     outputs = [(options.json, json_text(solution)), (options.csv, csv_text(solution["links"]))]
     if not shared.emit_all(outputs):
         _print(solution, links)
+        if options.save:
+            print(f"\nThe plan is in {options.save}")
+
+
+def _plan_for_service(
+    env: Env, options: argparse.Namespace
+) -> tuple[dict[str, Any], AnyEpisode, Floats]:
+    from cec_gym.envs.serving.deployment import deploy, devices_in_use, single_failures
+
+    plan = deploy(env, options.seed)
+    if options.save:
+        write_scenario(options.save, plain(plan.scenario))
+    if options.failures:
+        rows = plan.solution["failures"] = []
+        with shared.progress_bar() as on_progress:
+            for row in single_failures(env, options.seed, plan):
+                rows.append(row)
+                on_progress("failures", len(rows), len(devices_in_use(plan)))
+    return plan.solution, plan.episode, plan.loads
 
 
 def _print(solution: dict[str, Any], links: int) -> None:
@@ -58,6 +97,9 @@ def _print(solution: dict[str, Any], links: int) -> None:
             terminal("Which model on which device", [["device", "plan", "given"], *held]),
             end="\n\n",
         )
+    if solution.get("hosts"):
+        held = [[name, ", ".join(models)] for name, models in solution["hosts"].items()]
+        print(terminal("Which model on which device", [["device", "plan"], *held]), end="\n\n")
     rates = zip(names, solution["optimal_allocation"], strict=True)
     allocation = [[name, figure(rate), f"{rate / total:.1%}"] for name, rate in rates]
     busiest = [
@@ -83,6 +125,25 @@ def _print(solution: dict[str, Any], links: int) -> None:
         ),
         sep="\n\n",
     )
+    if "failures" in solution:
+        print("", _failure_table(solution), sep="\n")
+
+
+def _failure_table(solution: dict[str, Any]) -> str:
+    lines = [["fails", "earned", "missed", "new plan: earned", "missed", "its changes"]]
+    for row in solution["failures"]:
+        new = row["new_plan"]
+        moved = [
+            f"{' and '.join(models)} on {name}"
+            for name, models in new["hosts"].items()
+            if models != solution["hosts"].get(name)
+        ]
+        split = [f"{share:.0%} to {name}" for name, share in new["shares"].items() if share]
+        figures = (
+            text for p in (row, new) for text in (f"{p['earned']:.2f}", f"{p['missed']:.2%}")
+        )
+        lines.append([row["device"], *figures, ", ".join([*moved, *split])])
+    return terminal("If one device fails", lines, split=False)
 
 
 def _what_it_does(shares: dict[str, float], serves: bool) -> str:

@@ -13,7 +13,7 @@ from cec_gym.settings.scenarios import with_paths_from, with_site_traces
 from .task import Task, plain
 
 # These leave the world as it is, as far as an agent can tell.
-_IMMATERIAL = ("optimum", "gradient", "assisted", "feedback", "record_requests")
+_IMMATERIAL = ("optimum", "gradient", "assisted", "feedback", "record_requests", "shares")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """An allocation agent in charge of a live system, with no simulator."""
 
+import inspect
 import math
 import os
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from cec_gym.errors import warn
 from cec_gym.interface.actions import checked_numbers
 from cec_gym.model.simplex import project
 from cec_gym.readers.files.documents import read_json
+from cec_gym.settings.queues import parse_shares
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats
 from cec_gym.support.limits import MAX_VERSIONS
@@ -25,7 +27,7 @@ from ..core.agent import BuiltIn, adopted
 from ..core.environments import StandIn, live_kind
 from ..core.task import plain
 from ..registry import AGENTS
-from ..resolving import resolve
+from ..resolving import AgentSpec, resolve
 from .agent_state import capture, restore
 from .measurements import (
     LARGEST_VALUE,
@@ -37,10 +39,21 @@ from .measurements import (
 )
 from .migrations import document_from_version_2
 from .scales import TUNED_UTILITY, FittedScale, FixedScale, Scale, stored_scale
+from .site import Site, read_site
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ARGUMENTS = ("versions", "changing", "min_share", "telemetry")
-_KEYS = ("format_version", "agent", "settings", *_ARGUMENTS, "scale", "progress", "agent_state")
+_KEYS = (
+    "format_version",
+    "agent",
+    "settings",
+    *_ARGUMENTS,
+    "site",
+    "scale",
+    "progress",
+    "agent_state",
+)
+_USUAL_VERSIONS = 3
 _ROUNDING = 0.01  # shares that are this near to those asked for count as the same
 _PATIENCE = 100  # measurements in a row that an agent cannot use, before a warning
 
@@ -60,11 +73,11 @@ class _Progress:
 class Controller:
     """Call `rates = c.ask(total_rate)`, run the system that way, then `c.tell(measured_utility)`.
 
-    The first answer is the even split. Asking again before telling gives the same shares.
+    The first answer is `start`. Asking again before telling gives the same shares.
 
     Args:
         agent: whatever `make` takes; `settings` go to it.
-        versions: how many ways the rate is split.
+        versions: how many ways the rate is split, unless `start` or a profile tells.
         utility_scale: roughly what the traffic earns, in your units. The agent sees measurements
             times 150 over it. By default, units and any added constant are found from how the
             measurements respond to the split. An agent of your own gets the size of the first
@@ -75,23 +88,49 @@ class Controller:
         telemetry: whether `tell` brings telemetry. The agent then sees what it would in
             CECServing-v0, and takes its settings. By default, only for `headroom` and other
             classes that set `uses_telemetry`.
+        start: the first split, as a weight for each version. By default it is the scenario's
+            `shares`, or else even.
+        profile: as for `gym.make`. Its models are the versions, and `marginal` needs it.
+        deadline_ms: of a request, beside a profile.
+        scenario: a file of CECServing-v0, such as `cec solve --save` writes. It gives the last
+            three, and as `step_seconds` the length of a period, which is otherwise a second.
     """
 
     def __init__(
         self,
         agent: object = "thompson",
-        versions: int = 3,
+        versions: int = _USUAL_VERSIONS,
         utility_scale: float | None = None,
         changing: bool = True,
         seed: int | None = None,
         min_share: float = 0.0,
         telemetry: bool | None = None,
+        *,
+        start: ArrayLike | Mapping[str, float] | None = None,
+        profile: object = None,
+        deadline_ms: float | None = None,
+        scenario: str | os.PathLike[str] | None = None,
         **settings: object,
     ) -> None:
-        self._versions = checks.integer("versions", versions, 1, MAX_VERSIONS)
+        spec = resolve(agent)
+        told = {
+            "start": start,
+            "profile": profile,
+            "deadline_ms": deadline_ms,
+            "scenario": scenario,
+        }
+        for name, value in told.items():
+            if value is not None and not isinstance(value, Site) and _takes(spec, name):
+                settings[name], told[name] = value, None
+        site = read_site(told["scenario"], told["profile"], told["deadline_ms"])
+        self._versions = _count_versions(versions, site, told["start"])
+        shares = site.shares if site else None
+        if told["start"] is not None:
+            names = site.models if site else [*map(str, range(self._versions))]
+            shares = parse_shares(told["start"], names, "start")
+        self._site = site and site._replace(shares=shares)
         self._changing = checks.flag("changing", changing)
         self._min_share = checks.number("min_share", min_share, 0.0, 1.0 / self._versions)
-        spec = resolve(agent)
         if telemetry is None:
             telemetry = getattr(spec.algorithm, "uses_telemetry", None) is True
         self._telemetry = checks.flag("telemetry", telemetry)
@@ -108,8 +147,10 @@ class Controller:
             self._settings = {**settings, **self._agent.settings}
         self._agent.reset(seed=seed)
         self._scale = self._choose_scale(utility_scale)
-        even = [1.0 / self._versions] * self._versions
-        self._now = _Progress(even, even)
+        first = np.full(self._versions, 1.0 / self._versions)
+        if shares:
+            project(first := np.array(shares), self._min_share)
+        self._now = _Progress(first.tolist(), first.tolist())
         self._warned: set[str] = set()
 
     def ask(self, total_rate: float) -> Floats:
@@ -155,7 +196,10 @@ class Controller:
         now.waiting, now.seen = measurement, self._scale.convert(measurement)
 
     def _stand_in_for_env(self) -> StandIn:
-        if self._telemetry:
+        kind: AllocationKind
+        if self._telemetry and self._site:
+            kind = self._site.kind()
+        elif self._telemetry:
             kind = live_kind(ServingKind, self._versions, "telemetry")
         else:
             kind = live_kind(AllocationKind, self._versions, "total")
@@ -226,6 +270,7 @@ class Controller:
             "agent": self._name,
             "settings": plain(self._settings),
             **{name: getattr(self, f"_{name}") for name in _ARGUMENTS},
+            "site": self._site and self._site._asdict(),
             "scale": vars(self._scale),
             "progress": vars(self._now),
             "agent_state": capture(self._made),
@@ -249,15 +294,36 @@ class Controller:
         try:
             if document["format_version"] < 3:
                 document = document_from_version_2(document)
+            document = {"site": None, **document} if document["format_version"] < 4 else document
             checks.mapping("the file", document, _KEYS, required=_KEYS)
             arguments = {name: document[name] for name in _ARGUMENTS}
-            controller = cls(agent, **arguments, **document["settings"])
+            arguments["profile"] = document["site"] and Site(**document["site"])
+            controller = cls(agent, **arguments | document["settings"])
             controller._scale = stored_scale(document["scale"], controller._versions)
             controller._now = _stored_progress(document["progress"], controller._versions)
             restore(controller._made, document["agent_state"], document["format_version"])
         except (TypeError, ValueError, LookupError, AttributeError, OverflowError) as error:
             raise InputError(f"{path} is damaged, or is another agent's state: {error}") from None
         return controller
+
+
+def _takes(spec: AgentSpec, name: str) -> bool:
+    """Return whether a user's own agent has a setting of that name, which it then gets."""
+    if spec.algorithm in AGENTS.values() or spec.build in AGENTS.values():
+        return False
+    parameters = inspect.signature(spec.build).parameters
+    is_open = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return name in parameters or is_open
+
+
+def _count_versions(given: int, site: Site | None, start: object) -> int:
+    if site and given not in (_USUAL_VERSIONS, len(site.models)):
+        raise InputError(f"versions is {given}, but the profile has {len(site.models)} models")
+    if site:
+        given = len(site.models)
+    elif checks.is_sequence(start) and given == _USUAL_VERSIONS:
+        given = len(start)
+    return checks.integer("versions", given, 1, MAX_VERSIONS)
 
 
 def _stored_progress(stored: Any, versions: int) -> _Progress:

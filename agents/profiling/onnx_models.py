@@ -1,6 +1,7 @@
 """An ONNX model as a function of no arguments, through ONNX Runtime."""
 
 import contextlib
+import functools
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +23,7 @@ _TYPES = {"float": "float32", "double": "float64"}  # where NumPy's name differs
 
 
 class Loaded(NamedTuple):
-    call: Callable[[], object]
+    calls: dict[int, Callable[[], object]]  # by the size of the batch
     loading_s: float
     shapes: dict[str, list[int]]  # by input
 
@@ -61,7 +62,9 @@ def _session(path: str, provider: str, threads: int) -> Any:
     return session
 
 
-def load_model(path: Path, shapes: Shapes, provider: str, threads: int) -> Loaded:
+def load_model(
+    path: Path, shapes: Shapes, provider: str, threads: int, batches: Sequence[int]
+) -> Loaded:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     began = time.perf_counter()
@@ -80,18 +83,42 @@ def load_model(path: Path, shapes: Shapes, provider: str, threads: int) -> Loade
     used = {name: list(values.shape) for name, values in feed.items()}
     guessed = [one.name for one in inputs if not one.shape and one.name not in own]
 
-    def call() -> object:
+    def call(feed: Mapping[str, Values]) -> object:
         try:
             return session.run(None, feed)
         except Exception as error:
-            cause = f"{path} does not run on inputs of the shapes {used} with {provider}: {error}"
+            tried = {name: list(values.shape) for name, values in feed.items()}
+            cause = f"{path} does not run on inputs of the shapes {tried} with {provider}: {error}"
             unknown = guessed and _unknown_shape(path, guessed[0], [], [])
             raise InputError(f"{unknown}. {cause}" if unknown else cause) from None
 
-    call()
+    stackable = [
+        one.name
+        for one in inputs
+        if used[one.name][:1] == [1] and not any(isinstance(n, int) for n in one.shape[:1])
+    ]
+    calls = {n: functools.partial(call, _stacked(path, feed, stackable, n)) for n in batches}
+    for one in calls.values():
+        one()
     for name in guessed:
         warn(f"{path}: {name!r} is taken for a scalar. To confirm that, give --shape {name}=scalar")
-    return Loaded(call, loading_s, used)
+    return Loaded({**calls}, loading_s, used)
+
+
+def _stacked(
+    path: Path, feed: Mapping[str, Values], stackable: Sequence[str], size: int
+) -> Mapping[str, Values]:
+    """Return the inputs for a batch, which repeats the one request along the first axis."""
+    if size == 1:
+        return feed
+    if not stackable:
+        raise InputError(
+            f"{path} takes no batch of {size}: no input has an open first axis that is 1 for one "
+            "request. Export it with a dynamic batch size"
+        )
+    needed = 2 * size * sum(feed[name].nbytes for name in stackable)
+    check_fits(f"a batch of {size}", needed, "lower --batch")
+    return {**feed, **{name: feed[name].repeat(size, 0) for name in stackable}}
 
 
 def _shapes_by_input(declared: Mapping[str, Sequence[object]], given: Shapes) -> Shapes:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Space
 
 from ..errors import InputError
@@ -80,3 +81,11 @@ class TaskKind:
     def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
         """Return the best plan for the instance of that seed, to which `env` has been reset."""
         raise NotImplementedError
+
+    def serving_scenario(self, spec: EnvSpec | None, seed: int) -> Arguments:
+        """Return the instance as arguments of CECServing-v0, in which only the split is left to
+        choose. What else this task plans is then chosen to suit fixed weights."""
+        raise InputError(
+            f"a plan for service needs queues, and the {self.name} task has none. Use "
+            "CECServing-v0, or CECPlacement-v0 to choose the devices' models too"
+        )

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..rendering.text import link_table, version_names
+from ..rendering.text import link_table
 from ..settings.config import Arguments
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
@@ -42,7 +42,7 @@ def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], A
     solution = {
         "format_version": FORMAT_VERSION,
         "seed": seed,
-        "versions": version_names(episode.config),
+        "versions": episode.config.version_names,
         **figures,
         "exceeds_capacity": any(link["load"] > 1.0 for link in links),
         "links": links,

@@ -51,6 +51,11 @@ class QueueSimulation(Simulation[QueueRecord, QueueEpisode]):
         fill_by_gain(bound, schedule.rate[cursor], allocation)
         return allocation
 
+    def _draw(self, index: int, key: tuple[int, int]) -> None:
+        super()._draw(index, key)
+        if self.config.queues and self.config.queues.shares:
+            self._played[index] = self.config.queues.shares
+
     def _bind(self, packed: PackedInstances) -> BoundKernel:
         return packed.bind(advance, self.records)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.channels import Channels, with_hubs
 from ..model.max_flow import Flow, augment, new_flow
 from ..model.network import Network
 from ..support.arrays import Floats, Integers, Records, new_records
@@ -38,23 +39,28 @@ class Bound(NamedTuple):
     site_rates: Floats  # at which the levels were last filled
 
 
-def new_bound(network: Network) -> Bound:
-    links, most = len(network.tail), len(network.reached) + int((network.serves >= 0).sum())
+def new_bound(network: Network, channels: Channels) -> Bound:
+    graph = with_hubs(network, channels)[0]
+    links, most = len(graph.tail), len(network.reached) + int((network.serves >= 0).sum())
     return Bound(
         levels=new_records(Level, most),
         size=np.zeros(1, np.int64),
-        level=np.zeros(links, np.int64),
+        level=np.full(links, -1),
         width=np.zeros(links),
-        flow=new_flow(network),
+        flow=new_flow(graph),
         site_rates=np.zeros(len(network.site_share)),
     )
 
 
-def set_levels(bound: Bound, network: Network, accuracy: Floats, sharers: Floats) -> None:
+def set_levels(
+    bound: Bound, network: Network, accuracy: Floats, sharers: Floats, channels: Channels
+) -> None:
     """`sharers` is by link: how many versions share its processor."""
     plain = [(gain, version, version, 0.0) for version, gain in enumerate(accuracy.tolist())]
     pieces: dict[int, tuple[float, int, int, float]] = {}
-    bound.width[:] = network.capacity
+    graph, bound.width[:] = with_hubs(network, channels)
+    for kept, present in zip(bound.flow.graph[1:], graph[1:], strict=True):
+        kept[:] = present  # devices may have moved
     for device in np.unique(network.tail[sharers > 1]).tolist():
         links = np.flatnonzero((network.tail == device) & (sharers > 1)).tolist()
         options = {
@@ -79,8 +85,8 @@ def set_levels(bound: Bound, network: Network, accuracy: Floats, sharers: Floats
             rate, earned, before = full, accuracy[version] * full, version
     ordered = sorted(dict.fromkeys([*plain, *pieces.values()]), key=lambda piece: -piece[0])
     place = {piece: number for number, piece in enumerate(ordered)}
-    bound.level[:] = np.array([*map(place.get, plain), -1])[network.serves]
-    bound.level[sharers > 1] = _UNUSED
+    of_version = np.array([*map(place.get, plain), -1])[network.serves]
+    bound.level[: len(sharers)] = np.where(sharers > 1, _UNUSED, of_version)
     bound.level[list(pieces)] = [place[piece] for piece in pieces.values()]
     bound.size[0] = len(ordered)
     for field, column in zip(
@@ -107,7 +113,7 @@ def fill_levels(bound: Bound, network: Network, rate: float) -> float:
         for link in network.incoming[network.first_in[sink] : network.first_in[sink + 1]]:
             if bound.level[link] == place:
                 flow.capacity[link] = bound.width[link]
-        bound.levels[place].carried = augment(network, flow) if left > 1e-12 * rate else 0.0
+        bound.levels[place].carried = augment(flow) if left > 1e-12 * rate else 0.0
         left -= bound.levels[place].carried
     return fallen
 

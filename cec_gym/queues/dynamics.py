@@ -13,7 +13,14 @@ from ..support.jit import Packed, inner_kernel, instance_at, kernel
 from ..support.limits import MAX_REQUESTS_PER_STEP
 from .algorithms import uniform
 from .meters import close_step, score, start_counting
-from .next_hops import NO_ROUTE, add_up_paths, draw_link, list_choices, route_on_measurements
+from .next_hops import (
+    NO_ROUTE,
+    add_up_paths,
+    draw_link,
+    link_in_turn,
+    list_choices,
+    route_on_measurements,
+)
 from .queue_aware import open_outward_routes, soonest_link
 from .requests import STEP_OVER, in_hand, next_request, open_step, send
 from .state import QueueRecord, Queues
@@ -55,9 +62,7 @@ def advance(
         if status == SOLVED and not record.under_way:
             status = _plan_routes(instance, record, rate, at_reset)
             if status == SOLVED:
-                stream = -1 if at_reset else record.step
-                open_step(queues, record, record.step * seconds, rate, stream)
-                record.under_way = 1
+                open_step(network, queues, record, rate, at_reset)
         end, aware = (record.step + 1) * seconds, world.routing.looks_at_queues
         if status == SOLVED and not _run_until(
             end, network, queues, record, by_version.shares, rate, aware
@@ -119,7 +124,9 @@ def _run_until(
             link = first_entry + request.entry
             link = link if network.usable[request.version, link] else NO_ROUTE
         elif queue_aware:
-            link = soonest_link(network, queues.links, queues.choices, request, node)
+            link = soonest_link(network, queues, request, node)
+        elif len(queues.hop_credit):
+            link = link_in_turn(queues.choices, queues.hop_credit, request.version, node)
         else:
             request.rng_state, chance = uniform(request.rng_state)
             link = draw_link(queues.choices, request.version, node, chance)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..model.channels import channel_by_link
 from ..model.max_flow import carried_in_turn
 from ..model.network import Network
 from ..settings.config import Config
@@ -17,11 +18,12 @@ from ..support.arrays import Flags, Floats, Integers, Values, as_records
 from ..support.limits import MAX_BUFFER_PLACES
 from ..topologies.instances import carry_over, draw_delays
 from .agenda import doubled
+from .arrivals import new_clocks
 from .bound import set_levels
 from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from .request_records import device_names, request_table
 from .requests import drop_on_lost_links
-from .servers import attach_samples, new_servers
+from .servers import new_servers
 from .state import QueueRecord, Queues, Service, new_queues
 
 
@@ -55,7 +57,10 @@ class QueueEpisode(Episode[QueueRecord]):
     def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
         server, sharers = self.queues.links["server"], self.queues.links["sharers"]
         shared = np.bincount(server, loads / sharers).astype(float)
-        return self.world.network.capacity * sharers, shared[server]
+        served, channel = shared[server], self.queues.links["channel"]
+        for number in range(len(self.queues.channels)):
+            served[channel == number] = loads[channel == number].sum()
+        return self.world.network.capacity * sharers, served
 
     def device_settings(self) -> list[dict[str, object]]:
         """Naming the hardware of a shared processor keeps it one when the graph is read again."""
@@ -69,7 +74,12 @@ class QueueEpisode(Episode[QueueRecord]):
     def requests(self, record: QueueRecord) -> Values:
         """Return the requests that were settled in the latest step."""
         log = np.asarray(self.queues.log)[: record.reported]
-        return request_table(log, self.world.network, self._device_names, self.accuracy)
+        network = self.world.network
+        return request_table(log, network, self._device_names, self.accuracy, self._has_watts)
+
+    @functools.cached_property
+    def _has_watts(self) -> bool:
+        return bool(self.config.profile and self.config.profile.has_watts)
 
     @functools.cached_property
     def _device_names(self) -> Values:
@@ -88,11 +98,11 @@ class QueueEpisode(Episode[QueueRecord]):
     def capacities(self) -> Floats:
         """Each version's part of the bound's capacity, unless its own routes carry less. The bound
         lets a host relay its own version, and the routers do not."""
-        network = self.world.network
-        capacities = carried_in_turn(network, np.argsort(-self.accuracy, kind="stable"))
+        network, channels = self.world.network, self._settings.channels
+        capacities = carried_in_turn(network, np.argsort(-self.accuracy, kind="stable"), channels)
         for version, usable in enumerate(network.usable):
             own = network._replace(capacity=network.capacity * usable)
-            alone = carried_in_turn(own, np.array([version]))[version]
+            alone = carried_in_turn(own, np.array([version]), channels)[version]
             capacities[version] = min(capacities[version], alone)
         return capacities
 
@@ -123,7 +133,8 @@ class QueueEpisode(Episode[QueueRecord]):
     def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
         if self._settings.load is None:
             return self.config.sites, 1.0
-        most = carried_in_turn(network, np.arange(self.config.versions)).sum()
+        versions = np.arange(self.config.versions)
+        most = carried_in_turn(network, versions, self._settings.channels).sum()
         rate = most * self.stream(Stream.MEAN_RATE, of_instance=True).uniform(*self._settings.load)
         return self.config.sites, self._scale_to(rate)
 
@@ -151,10 +162,12 @@ class QueueEpisode(Episode[QueueRecord]):
                 departures=new.departures,
                 choices=new.choices,
                 sent=new.sent,
+                hop_credit=new.hop_credit,
                 bound=new.bound._replace(levels=old.bound.levels),
             )
         queues, down = self.queues, network.capacity == 0.0
         queues.links["free_at"][down] = queues.departures[down] = 0.0
+        self._update_channels()
         count = record.in_network
         drop_on_lost_links(before, queues, record, (place < 0) | down[place])
         heap, links = queues.agenda[1 : record.in_network + 1], queues.requests["link"]
@@ -167,6 +180,14 @@ class QueueEpisode(Episode[QueueRecord]):
         allowance = record.in_flight * max((self.accuracy - earlier).max(), 0.0)
         record.earnable += allowance
         record.unsettled_earnable += allowance
+
+    def _update_channels(self) -> None:
+        """Links may have other ends now, and one that is down gives its airtime back."""
+        links, channels = self.queues.links, self.queues.channels
+        if len(channels):
+            links["channel"] = channel_by_link(self.world.network, self._settings.channels)
+        for number in range(len(channels)):
+            channels[number].free_at = links["free_at"][links["channel"] == number].max(initial=0.0)
 
     def _new_queues(self, service: Service) -> Queues:
         network, settings = self.world.network, self._settings
@@ -181,9 +202,10 @@ class QueueEpisode(Episode[QueueRecord]):
                     f"{MAX_BUFFER_PLACES:,} places; lower {what}"
                 )
         delays = draw_delays(network, self.config.topology, settings.link_delay_ms, self._delays)
-        links = new_servers(network, delays / 1e3, self._has_one_processor())
-        samples = attach_samples(links, network, self.hardware, self.config.profile)
-        return new_queues(network, service, links, samples, settings.buffer, apart, self._records())
+        shared, profile = self._has_one_processor(), self.config.profile
+        servers = new_servers(network, settings, delays / 1e3, shared, self.hardware, profile)
+        clocks = new_clocks(network, settings, service.key)
+        return new_queues(network, service, settings, servers, clocks, apart, self._records())
 
     def _has_one_processor(self) -> Flags:
         """Return whether each device's versions share a processor. The others give each of their
@@ -197,4 +219,5 @@ class QueueEpisode(Episode[QueueRecord]):
         utilities, queues = self.world.utilities, self.queues
         vars(self).pop("capacities", None)
         self.accuracy: Floats = utilities.a * utilities.scale
-        set_levels(queues.bound, self.world.network, self.accuracy, queues.links["sharers"])
+        sharers, channels = queues.links["sharers"], self._settings.channels
+        set_levels(queues.bound, self.world.network, self.accuracy, sharers, channels)

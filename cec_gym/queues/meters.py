@@ -8,6 +8,7 @@ from ..simulation.record import VersionRecord
 from ..support.jit import inner_kernel
 from .algorithms import select
 from .bound import fill_by_gain, most_earnable
+from .joining import work_after
 from .latencies import count_latency
 from .requests import settle_if_late
 from .state import QueueRecord, Queues
@@ -24,11 +25,16 @@ def close_step(end: float, network: Network, queues: Queues, record: QueueRecord
         record.in_flight += request.late == 0
         request.late = -1 if request.late else 0
         tallies[request.version].backlog += 1
+    for number in range(len(queues.channels)):
+        queues.channels[number].load = 0.0
     for link in range(len(queues.links)):
         queue, capacity = queues.links[link], network.capacity[link]
         queue.measured_rate = queue.offered / seconds
         if capacity > 0.0:
             load = queue.measured_rate / (capacity * queue.sharers) + load * (queue.server != link)
+            if queue.channel >= 0:
+                queues.channels[queue.channel].load += load
+                load = queues.channels[queue.channel].load
             record.max_load = max(record.max_load, load)
         if network.serves[link] >= 0:
             tally = tallies[network.serves[link]]
@@ -38,9 +44,13 @@ def close_step(end: float, network: Network, queues: Queues, record: QueueRecord
 
 @inner_kernel
 def busy_seconds(queues: Queues, link: int, end: float) -> float:
-    """Return how long the link's server was busy, in the step that ends then."""
-    server = queues.links[queues.links[link].server]
-    return server.busy - max(server.free_at - end, 0.0)
+    """Return how long the link's server was busy, in the step that ends then.
+
+    A host that batches is at work nearly all the time, however few requests come. So it counts the
+    time that they would take in its best batches, which tells how many more it could serve.
+    """
+    server = queues.links[link].server
+    return queues.links[server].busy - work_after(end, server, queues)
 
 
 @inner_kernel
@@ -103,3 +113,7 @@ def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
         queues.choices.finish_estimate[:] = 0.0
         for link in range(len(queues.links)):
             queues.links[link].free_at = 0.0
+        for number in range(len(queues.channels)):
+            queues.channels[number].free_at = 0.0
+        queues.version_credit[:] = 0.0
+        queues.hop_credit[:] = 0.0

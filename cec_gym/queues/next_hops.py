@@ -86,3 +86,18 @@ def draw_link(choices: Choices, row: int, node: int, chance: float) -> int:
     while choice + np.uint64(1) < stop and choices.cumulative[row, choice] < chance:
         choice += np.uint64(1)
     return int(choices.link[row, choice])
+
+
+@inlined_kernel
+def link_in_turn(choices: Choices, credit: Floats, row: int, node: int) -> int:
+    """Choose by smooth weighted round robin: the link that is furthest behind its fraction."""
+    chosen, passed = NO_ROUTE, 0.0
+    for choice in range(choices.start[row, node], choices.start[row, node + 1]):
+        link = np.int64(choices.link[row, choice])
+        credit[row, link] += choices.cumulative[row, choice] - passed
+        passed = choices.cumulative[row, choice]
+        if chosen == NO_ROUTE or credit[row, link] > credit[row, chosen]:
+            chosen = int(link)
+    if chosen != NO_ROUTE:
+        credit[row, chosen] -= 1.0
+    return chosen

@@ -11,8 +11,9 @@ from ..model.network import Network
 from ..routing.paths import Workspace, shortest_paths
 from ..support.arrays import Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel
+from .joining import batch_lag, booked_until
 from .next_hops import NO_ROUTE
-from .state import Choices, Queue, Request
+from .state import Choices, Queue, Queues, Request
 
 
 @inner_kernel
@@ -61,29 +62,33 @@ def _times_from_source(network: Network, version: int, seconds: Floats, times: F
 
 
 @inlined_kernel
-def soonest_link(
-    network: Network, links: Records[Queue], choices: Choices, request: Request, node: int
-) -> int:
+def soonest_link(network: Network, queues: Queues, request: Request, node: int) -> int:
     """Choose the request's next link. A device knows its own queues. Of a host next to it, it knows
     the queue and the requests that are on their last link to it. Beyond a relay it takes the time
     through empty queues, or the finish that the relay last estimated if that is later, as in
     Q-routing (Boyan and Littman, 1993)."""
+    links, choices = queues.links, queues.choices
     best, soonest, version, now = NO_ROUTE, np.inf, request.version, request.due
+    its_lag = 0.0
     row = request.entry * choices.rows_per_site + version
     for choice in range(choices.start[row, node], choices.start[row, node + 1]):
         link = choices.link[row, choice]
-        finish = max(links[link].free_at, now) + 1.0 / network.capacity[link] + links[link].delay
+        is_on_air = links[link].channel >= 0
+        free_at = booked_until(link, network, queues) if is_on_air else links[link].free_at
+        finish = max(free_at, now) + 1.0 / network.capacity[link] + links[link].delay
         end = network.head[link]
         promised = choices.finish_estimate[version, end]
+        lag = 0.0  # it delays this request, but not those that follow
         if network.hops[version, end] == 1:
             compute = choices.link[row, choices.start[row, end]]
-            finish = max(finish, links[links[compute].server].free_at, promised)
+            finish = max(finish, booked_until(compute, network, queues), promised)
+            lag = batch_lag(compute, queues)
             finish += 1.0 / (network.capacity[compute] * links[compute].sharers)
         else:
             # The relay's estimate is for a request that is there already.
             finish = max(finish + choices.idle_seconds[row, end], promised + links[link].delay)
-        if finish < soonest or best == NO_ROUTE:  # a failure can leave only routes back
-            best, soonest = int(link), finish
+        if finish + lag < soonest + its_lag or best == NO_ROUTE:  # a failure may leave no good one
+            best, soonest, its_lag = int(link), finish, lag
     if soonest < np.inf and network.serves[best] < 0:
         choices.finish_estimate[version, node] = soonest
         end = network.head[best]

@@ -16,7 +16,9 @@ def device_names(devices: Sequence[Hashable]) -> Values:
     return np.array([*map(str, devices), ""])
 
 
-def request_table(log: Values, network: Network, names: Values, accuracy: Floats) -> Values:
+def request_table(
+    log: Values, network: Network, names: Values, accuracy: Floats, has_energy: bool
+) -> Values:
     columns = {
         "origin": names[network.head[network.first_out[network.source] + log["entry"]]],
         "version": log["version"],
@@ -27,6 +29,8 @@ def request_table(log: Values, network: Network, names: Values, accuracy: Floats
         "outcome": np.array(OUTCOMES)[log["outcome"]],
         "earned": accuracy[log["version"]] * (log["outcome"] == ON_TIME),
     }
+    if has_energy:
+        columns["energy_j"] = log["energy"]
     table = np.empty(len(log), [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():
         table[name] = values

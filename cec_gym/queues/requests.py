@@ -1,10 +1,7 @@
 """The event loop: requests arrive, queue, travel and are settled.
 
-A first-come-first-served queue knows when a request will leave as soon as it joins, so there is
-one event for each hop.
+There is one event for each hop, and one more when a request's batch begins.
 """
-
-import math
 
 import numpy as np
 
@@ -12,23 +9,27 @@ from ..model.network import Network
 from ..support.arrays import Flags, Floats, Records
 from ..support.jit import inlined_kernel, inner_kernel, kernel
 from .agenda import pop, push
-from .algorithms import next_bits, uniform
+from .algorithms import next_bits
+from .arrivals import arrive, start_arrivals
+from .joining import begin_batch, join, work_after
 from .next_hops import NO_ROUTE
 from .state import DROPPED, LATE, ON_TIME, QueueRecord, Queues, Request, Settled
 
 STEP_OVER, NEEDS_ROOM = -1, -2  # in place of a node
-_UNIT_SPREAD = math.sqrt(12.0)  # gives a uniform draw a standard deviation of 1
 
 
 @inner_kernel
-def open_step(queues: Queues, record: QueueRecord, begin: float, rate: float, stream: int) -> None:
+def open_step(
+    network: Network, queues: Queues, record: QueueRecord, rate: float, at_reset: int
+) -> None:
     """Begin a step. Its arrivals have a stream of their own, which no action touches."""
+    begin, stream = record.step * queues.service.step_seconds, -1 if at_reset else record.step
     for link in range(len(queues.links)):
         queue = queues.links[link]
-        queue.offered, queue.busy = 0, max(queue.free_at - begin, 0.0)
+        queue.offered, queue.busy = 0, work_after(begin, link, queues)
     record.rng_state, record.completed = next_bits(queues.service.key ^ next_bits(stream)[1])[1], 0
-    record.arrived_before = record.arrived
-    _draw_arrival(record, begin, rate)
+    record.arrived_before, record.under_way = record.arrived, 1
+    start_arrivals(queues, record, network.site_share, begin, rate)
 
 
 @inlined_kernel
@@ -55,13 +56,16 @@ def next_request(
         if 0 < len(queues.log) <= record.logged + record.in_network:
             return NEEDS_ROOM
         if now < due:
-            _arrive(in_hand(queues), record, now, shares, network.site_share, rate)
+            arrive(in_hand(queues), queues, record, shares, network.site_share, rate)
             return network.source
         pop(agenda, record.in_network)
         record.in_network -= 1
         request = in_hand(queues)
         settle_if_late(request, now, network, queues, record)
-        if not request.discarded:
+        if request.batch_place:
+            begin_batch(request, queues)
+            _wait(request, queues, record)
+        elif not request.discarded:
             if network.head[request.link] <= network.source:
                 return int(network.head[request.link])
             _complete(request, network, queues, record)
@@ -76,82 +80,25 @@ def send(link: int, end: float, network: Network, queues: Queues, record: QueueR
     if (
         link == NO_ROUTE
         or request.hops >= queues.service.most_hops
-        or not _join(request, link, network, queues)
+        or not join(request, link, network, queues)
     ):
         drop(request, network, queues, record)
-    elif network.serves[link] >= 0 and request.due < end and not request.discarded:
+    elif (
+        network.serves[link] >= 0
+        and request.due < end
+        and not (request.discarded or request.batch_place)
+    ):
         # Nothing can happen to it any more, since failures come between steps.
         settle_if_late(request, request.due, network, queues, record)
         _complete(request, network, queues, record)
     else:
-        push(queues.agenda, record.in_network, request.due)
-        record.in_network += 1
+        _wait(request, queues, record)
 
 
 @inlined_kernel
-def _draw_arrival(record: QueueRecord, now: float, rate: float) -> None:
-    record.rng_state, chance = uniform(record.rng_state)
-    record.next_arrival = now - math.log(chance) / rate if rate > 0.0 else np.inf
-
-
-@inlined_kernel
-def _arrive(
-    request: Request,
-    record: QueueRecord,
-    now: float,
-    shares: Floats,
-    site_share: Floats,
-    rate: float,
-) -> None:
-    record.arrived += 1
-    record.rng_state, seed = next_bits(record.rng_state)
-    request.rng_state, chance = uniform(seed)
-    request.arrived_at = request.due = now
-    request.version = _drawn(shares, chance)
-    request.entry = request.hops = request.late = request.discarded = 0
-    if len(site_share):
-        request.rng_state, chance = uniform(request.rng_state)
-        request.entry = _drawn(site_share, chance)
-    _draw_arrival(record, now, rate)
-
-
-@inlined_kernel
-def _drawn(shares: Floats, chance: float) -> int:
-    drawn, passed = 0, 0.0
-    for candidate in range(len(shares)):
-        drawn = candidate if shares[candidate] > 0.0 and passed < chance else drawn
-        passed += shares[candidate]
-    return drawn
-
-
-@inlined_kernel
-def _join(request: Request, link: int, network: Network, queues: Queues) -> bool:
-    """Join a queue, or return False if it is full: the request that many places ahead is still
-    there."""
-    own, service, now = queues.links[link], queues.service, request.due
-    own.offered += 1
-    server = np.uint64(own.server)
-    queue = queues.links[server]
-    if queues.departures[server, queue.oldest] > now:
-        return False
-    begin, duration = max(now, queue.free_at), 1.0 / (network.capacity[link] * own.sharers)
-    if service.discard_expired and begin > request.arrived_at + service.deadline:
-        request.discarded, duration = 1, 0.0
-    elif service.exponential:
-        request.rng_state, chance = uniform(request.rng_state)
-        duration *= -math.log(chance)
-    elif network.serves[link] >= 0:
-        request.rng_state, chance = uniform(request.rng_state)
-        if own.sample_count:
-            duration *= queues.samples[own.first_sample + int(chance * own.sample_count)]
-        else:
-            duration *= 1.0 + service.jitter * _UNIT_SPREAD * (chance - 0.5)
-    queue.free_at = queues.departures[server, queue.oldest] = begin + duration
-    queue.oldest = queue.oldest + 1 if queue.oldest + 1 < queues.departures.shape[1] else 0
-    queue.busy += duration
-    request.link, request.due = link, queue.free_at + (0.0 if request.discarded else own.delay)
-    request.hops += 1
-    return True
+def _wait(request: Request, queues: Queues, record: QueueRecord) -> None:
+    push(queues.agenda, record.in_network, request.due)
+    record.in_network += 1
 
 
 @inlined_kernel
@@ -185,6 +132,7 @@ def _complete(request: Request, network: Network, queues: Queues, record: QueueR
     if len(queues.log) and request.late >= 0:
         row = queues.log[(request.late if request.late else record.logged) - 1]
         row.latency, row.host, row.hops = latency, network.tail[request.link], request.hops - 2
+        row.energy = request.energy
 
 
 @inlined_kernel
@@ -197,6 +145,8 @@ def _log(
         row.host = int(network.tail[request.link]) if at_host else -1
         row.hops = max(request.hops - 1 - at_host, 0)
         row.arrived_at, row.latency = request.arrived_at, np.inf
+        is_thrown_away = outcome == DROPPED or request.discarded
+        row.energy = 0.0 if is_thrown_away else request.energy if at_host else np.nan
         record.logged += 1
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.network import Network
+from ..settings.queues import QueueSettings
 from ..simulation.record import StepRecord
 from ..support.arrays import Floats, Indices, Integers, Records, new_records
 from .agenda import Entry, new_agenda
@@ -55,6 +56,10 @@ class Request:
     # log, or −1.
     late: int
     discarded: int  # it will be thrown away when its turn comes
+    # While it waits for a batch that others may still join: 1 + its place in the host's
+    # `departures`. It is then `due` when that batch begins.
+    batch_place: int
+    energy: float  # of its inference, in joules
 
 
 class Settled:
@@ -67,6 +72,7 @@ class Settled:
     outcome: int
     arrived_at: float
     latency: float  # infinite unless it was completed in the step
+    energy: float  # NaN unless its inference was already scheduled
 
 
 class Queue:
@@ -79,12 +85,47 @@ class Queue:
     )
     first_sample: int  # its measured times, as multiples of their mean, in `Queues.samples`
     sample_count: int
+    watts: float
+    channel: int  # the radio channel whose airtime it uses, or −1
+    batcher: int  # its place in `Queues.batchers`, or −1
     free_at: float  # when it will have sent all that it has accepted
     oldest: int  # the place in its row of `departures` that is overwritten next
     offered: int  # this and `busy` count in the running step
     busy: float
     measured_rate: float  # requests offered per second in the last step
     unexplained_rate: float  # scratch: that, less what the forwarding fractions predict
+
+
+class Channel:
+    free_at: float  # when its links will have sent all that they have accepted
+    load: float  # scratch
+
+
+class Batcher:
+    """A compute link that serves in batches, and the last batch that it has opened."""
+
+    first_size: int  # its sizes in `Queues.batch_sizes`, from 1 up
+    max_batch: int
+    lag: float  # the seconds by which routers expect a request to outlast its part of the work
+    each: float  # the latest request's part of the work, in seconds; kept by the server's batcher
+    size: int
+    begin: float
+    end: float
+    pace: float  # seconds for each unit of `BatchSize.time`, as drawn for this batch
+
+
+class BatchSize:
+    time: float  # as a multiple of one request's part of the best batch
+    watts: float
+
+
+class Clock:
+    """When a site's requests come, if any site is periodic."""
+
+    is_periodic: int
+    phase: float  # the part of a period from the step's start to its next frame
+    rate: float
+    due: float
 
 
 class Tally:
@@ -124,11 +165,29 @@ class Choices(NamedTuple):
     finish_estimate: Floats
 
 
+class Servers(NamedTuple):
+    """The links as servers, and the tables that they point to."""
+
+    links: Records[Queue]
+    samples: Floats
+    batchers: Records[Batcher]
+    batch_sizes: Records[BatchSize]
+
+
 class Queues(NamedTuple):
     service: Service
     links: Records[Queue]
     departures: Floats  # [link, buffer]: a ring of when the last accepted requests leave
     samples: Floats
+    batchers: Records[Batcher]
+    batch_sizes: Records[BatchSize]
+    channels: Records[Channel]
+    clocks: Records[Clock]  # by site; empty if all arrivals are one Poisson stream
+    ticks: Records[Entry]  # a heap of the clocks, as the agenda is of the requests
+    # Under round robin, how far each version is behind its share, and by [version, link] each
+    # next hop. Otherwise they are empty.
+    version_credit: Floats
+    hop_credit: Floats
     requests: Records[Request]  # by slot
     agenda: Records[Entry]
     log: Records[Settled]  # empty unless requests are recorded; `sent` likewise
@@ -143,20 +202,25 @@ class Queues(NamedTuple):
 def new_queues(
     network: Network,
     service: Service,
-    links: Records[Queue],
-    samples: Floats,
-    buffer: int,
+    settings: QueueSettings,
+    servers: Servers,
+    clocks: Records[Clock],
     sites_apart: int,
     recording: bool,
 ) -> Queues:
     """`sites_apart` is the number of sites that have choices of their own."""
     versions, nodes = network.hops.shape
-    rows = versions * max(sites_apart, 1)
+    rows, links = versions * max(sites_apart, 1), servers.links
+    in_turn = versions * (settings.splitting == "round-robin")
     return Queues(
         service=service,
-        links=links,
-        departures=np.zeros((len(links), buffer)),
-        samples=samples,
+        **servers._asdict(),
+        departures=np.zeros((len(links), settings.buffer)),
+        channels=new_records(Channel, len(settings.channels)),
+        clocks=clocks,
+        ticks=new_agenda(len(clocks) + 2),
+        version_credit=np.zeros(in_turn),
+        hop_credit=np.zeros((in_turn, len(links))),
         requests=new_records(Request, _FIRST_SIZE),
         agenda=new_agenda(_FIRST_SIZE),
         log=new_records(Settled, _FIRST_SIZE * recording),
@@ -172,5 +236,5 @@ def new_queues(
             idle_seconds=np.zeros((rows, nodes)),
             finish_estimate=np.zeros((versions, nodes)),
         ),
-        bound=new_bound(network),
+        bound=new_bound(network, settings.channels),
     )

@@ -81,15 +81,30 @@ LOADING = Role(
     "load(ing)?(time)?",
     fits=lambda name, _: duration_unit_in(name),
 )
-_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING)
+WATTS = Role(
+    "watts",
+    "the power while it runs",
+    "(mean|avg|average)?(power)?(watts?|w)",
+    fits=lambda _, cells: all(is_number(cell) and cell[0] != "-" for cell in filter(None, cells)),
+)
+_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING, WATTS)
 _OTHER_OPTIONS = ("time_unit", "hardware_name", "accuracies", "where", "sheet")
 OPTIONS = (*(role.option for role in _ROLES), *_OTHER_OPTIONS)
+
+
+class Batches(NamedTuple):
+    """One model on one hardware, by the batch sizes that were measured, the smallest first."""
+
+    size: Floats
+    milliseconds: Floats  # the mean, for the whole batch
+    watts: Floats  # NaN if the table has none
 
 
 class Measurements(NamedTuple):
     accuracies: dict[str, float]  # by model, in the order of the rows
     milliseconds: dict[tuple[str, str], list[float]]  # by hardware and model
     loading_s: dict[tuple[str, str], float]  # likewise, if the table has them
+    batches: dict[tuple[str, str], Batches]  # likewise
 
 
 def names_a_profile_file(profile: object) -> bool:
@@ -108,12 +123,17 @@ def read_measurements(source: object, given: object) -> Measurements:
             columns.choose(role)
     models = table.columns[columns.require(MODEL)]
     hardware = _hardware(table, columns, options)
-    times, used = _milliseconds(table, columns, options, list(zip(hardware, models, strict=True)))
+    pairs = list(zip(hardware, models, strict=True))
+    times, sizes, used = _milliseconds(table, columns, options, pairs)
     accuracy = _accuracies(table, columns, options, models)
     loading = np.full(len(models), np.nan)
     if (column := columns.choose(LOADING)) is not None:
         unit = duration_unit_in(table.name(column)) or "s"
         loading = parse_numbers(table, column) * SECONDS[unit]
+    watts = np.full(len(models), np.nan)
+    if (column := columns.choose(WATTS)) is not None:
+        watts = parse_numbers(table, column)
+        table.refuse(watts < 0.0, "a power cannot be negative")
     columns.note_unused()
     accuracies: dict[str, float] = {}
     rows: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -137,7 +157,26 @@ def read_measurements(source: object, given: object) -> Measurements:
         for pair, own in rows.items()
         if not np.isnan(loading[own]).all()
     }
-    return Measurements(accuracies, {p: times[own].tolist() for p, own in rows.items()}, loading_s)
+    samples = {pair: times[own].tolist() for pair, own in rows.items()}
+    return Measurements(accuracies, samples, loading_s, _batches(pairs, sizes, times, watts))
+
+
+def _batches(
+    pairs: list[tuple[str, str]], sizes: Floats, times: Floats, watts: Floats
+) -> dict[tuple[str, str], Batches]:
+    """Average the rows of each batch size. `times` are for one request."""
+    rows: dict[tuple[str, str], dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for row, pair in enumerate(pairs):
+        rows[pair][sizes[row]].append(row)
+
+    def means(size: float, own: list[int]) -> tuple[float, float, float]:
+        known = watts[own][~np.isnan(watts[own])]
+        return size, size * times[own].mean(), known.mean() if len(known) else np.nan
+
+    return {
+        pair: Batches(*np.array([means(*item) for item in sorted(by_size.items())]).T)
+        for pair, by_size in rows.items()
+    }
 
 
 def _table(source: object, options: Mapping[str, object]) -> Table:
@@ -170,9 +209,9 @@ def _hardware(table: Table, columns: Columns, options: Mapping[str, object]) -> 
 
 def _milliseconds(
     table: Table, columns: Columns, options: Mapping[str, object], pairs: list[tuple[str, str]]
-) -> tuple[Floats, list[int]]:
-    """Return the time of one request, and the rows to use, which have each pair's smallest
-    batch."""
+) -> tuple[Floats, Floats, list[int]]:
+    """Return the time of one request and the batch size, by row, and the rows that have each pair's
+    smallest batch."""
     # A tail is a poor stand-in for the mean, but may be all there is.
     tail = TIME._replace(names="", unlike=TIME.unlike.replace("min max p90 p95 p99", ""))
     if (column := columns.choose(TIME)) is None:
@@ -184,18 +223,18 @@ def _milliseconds(
     if TIME.option not in options and not _period(table.name(column)):
         times = _checked_by_throughput(table, columns, column, times)
     if batch is None:
-        return times, list(range(len(times)))
+        return times, sizes, list(range(len(times)))
     smallest: dict[tuple[str, str], float] = {}
     for row, pair in enumerate(pairs):
         size = checks.positive(str(table.error(row, "the batch size")), sizes[row])
         smallest[pair] = min(smallest.get(pair, np.inf), size)
     used = [row for row, pair in enumerate(pairs) if sizes[row] == smallest[pair]]
-    if (sizes != 1).any() and "batch" not in options:
+    if set(smallest.values()) != {1} and "batch" not in options:
         done = "are for one request each" if is_for_each else "are divided by it"
         which = listed(sorted({int(size) for size in smallest.values()}))
         guess = f"using each model's smallest batch size ({which}), and the times {done}"
         warn_of_guess(f"{table.path}: {guess}", "profile_options", {"batch": table.name(batch)})
-    return times, used
+    return times, sizes, used
 
 
 def _period(name: str) -> float | None:

@@ -13,7 +13,7 @@ from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats, Pixels
 from .network_drawing import NetworkDrawing
 from .style import colour, literal, tidy
-from .text import headline, version_names
+from .text import headline
 
 
 class Dashboard:
@@ -76,7 +76,7 @@ def solution_figure(episode: AnyEpisode, solution: Mapping[str, Any], loads: Flo
     bars.barh(
         versions, solution["optimal_allocation"], color=[colour(version) for version in versions]
     )
-    bars.set_yticks(versions, [literal(name) for name in version_names(episode.config)])
+    bars.set_yticks(versions, [literal(name) for name in episode.config.version_names])
     bars.set_xlabel("requests per second", size=8)
     bars.invert_yaxis()
     figure.text(

@@ -13,7 +13,6 @@ from matplotlib.path import Path
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats, Indices, Integers
 from .style import colour, literal
-from .text import version_names
 
 _LOAD_COLOURS = LinearSegmentedColormap.from_list(
     "load", ["#d9d9d9", "#f2b134", "#d7301f", "#4d0000"]
@@ -101,7 +100,7 @@ class NetworkDrawing:
         ]
         versions = [
             Line2D([], [], ls="", marker="o", color=colour(version), label=literal(name))
-            for version, name in enumerate(version_names(config))
+            for version, name in enumerate(config.version_names)
         ]
         self._loading = axes.scatter([], [], s=size * 5, zorder=3, **_LOADING_MARK)
         if episode.loading(0) is not None:

@@ -2,17 +2,10 @@
 
 from typing import TypedDict
 
-from ..settings.config import Config
 from ..simulation.batch import Info
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
 from ..support.writing import printable
-
-
-def version_names(config: Config) -> list[str]:
-    if config.models:
-        return [model.name for model in config.models]
-    return [f"version {version}" for version in range(config.versions)]
 
 
 def headline(episode: AnyEpisode, info: Info, step: int) -> str:
@@ -68,7 +61,7 @@ def describe(episode: AnyEpisode, info: Info, step: int, regret_so_far: float) -
     if "regret" in info:
         lines[0] += f"   {episode.regret_name.split()[0]} so far {regret_so_far:z.2f}"
     total = info["allocation"].sum() or 1.0
-    for version, name in enumerate(version_names(config)):
+    for version, name in enumerate(config.version_names):
         rate = info["allocation"][version]
         hosts = [config.topology.devices[host] for host in episode.hosts(version)]
         listed = ", ".join(map(str, hosts[:6])) + (", ..." if len(hosts) > 6 else "")

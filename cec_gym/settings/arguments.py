@@ -99,12 +99,13 @@ class TaskArguments:
         return {}
 
     def check_hosts(self, versions: int) -> None:
-        check_placement(self.topology, versions)
+        check_placement(self.topology, versions, may_leave_out=self.has_queues)
 
     def config(self) -> Config:
         values, given, topology = self.values, self.given, self.topology
         utility = parse_utility(values["utility"])
         versions, models, profile = parse_versions(values, given, topology, utility)
+        self.topology = topology = topology.with_models([model.name for model in models or ()])
         self.check_hosts(versions)
         total_rate = checks.positive("total_rate", values["total_rate"])
         trace, sites = None, parse_sites(topology)

@@ -82,6 +82,12 @@ class Config:
     given: frozenset[str]  # the names of those that the user or the id set
     queues: QueueSettings | None = None  # None in a fluid simulation
 
+    @property
+    def version_names(self) -> list[str]:
+        if self.models:
+            return [model.name for model in self.models]
+        return [f"version {version}" for version in range(self.versions)]
+
     def starting_topology(self) -> Topology:
         """Return the topology with the versions that its devices start with."""
         return self.topology

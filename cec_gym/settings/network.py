@@ -10,7 +10,7 @@ from ..support import checks
 from ..support.limits import MAX_DEVICES
 from ..topologies.generators import GENERATORS, generated_topology
 from ..topologies.named import MEAN_CAPACITY
-from ..topologies.topology import DEVICE_KEYS, Topology, Usage
+from ..topologies.topology import DEVICE_KEYS, QUEUE_KEYS, Topology, Usage
 from .queues import span
 from .wireless import wireless_topology
 
@@ -40,12 +40,15 @@ def parse_topology(
         return topology
     if not isinstance(devices, Mapping):
         raise InputError(f"devices must map names to settings, got {checks.show.repr(devices)}")
-    return topology.with_devices(
-        {
-            topology.index(device): checks.mapping(f"devices[{device!r}]", settings, DEVICE_KEYS)
-            for device, settings in devices.items()
-        }
-    )
+    keys = (*DEVICE_KEYS, *QUEUE_KEYS)
+    settings = {
+        topology.index(device): checks.mapping(f"devices[{device!r}]", own, keys)
+        for device, own in devices.items()
+    }
+    for key in () if has_queues else QUEUE_KEYS:
+        if any(own.get(key) is not None for own in settings.values()):
+            warn(f"the devices' {key} is ignored: it needs queues, as in CECServing-v0")
+    return topology.with_devices(settings)
 
 
 def _wired_topology(

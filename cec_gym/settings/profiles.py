@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import InputError, warn
-from ..readers.profiles import names_a_profile_file, read_measurements
+from ..readers.profiles import Batches, names_a_profile_file, read_measurements
 from ..support import checks
 from ..support.arrays import Floats
 from .models import FAMILIES, Model
@@ -34,6 +34,11 @@ class Profile:
     # The measured milliseconds, by hardware and model name, where there are several.
     samples: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
     loading_s: Mapping[tuple[str, str], float] = field(default_factory=dict)  # where it is known
+    batches: Mapping[tuple[str, str], Batches] = field(default_factory=dict)  # of a table
+
+    @property
+    def has_watts(self) -> bool:
+        return any(not np.isnan(rows.watts).all() for rows in self.batches.values())
 
     def capacities(self) -> dict[str, Floats]:
         """Return requests per second by version, for each hardware."""
@@ -65,7 +70,7 @@ def parse_profile(profile: object, options: object = None) -> Profile:
             warn("profile_options is ignored: it applies to tables only")
         times = PROFILES[checks.choice("profile", profile, PROFILES)]
         return Profile(FAMILIES["yolo11"], tuple(times), np.array(list(times.values())))
-    accuracies, samples, loading_s = read_measurements(profile, options)
+    accuracies, samples, loading_s, batches = read_measurements(profile, options)
     kinds = tuple(dict.fromkeys(hardware for hardware, _ in samples))
     table = [
         [np.mean(samples.get((kind, model), np.nan)) for model in accuracies] for kind in kinds
@@ -73,4 +78,4 @@ def parse_profile(profile: object, options: object = None) -> Profile:
     # The times say all that GFLOPs would.
     models = tuple(Model(name, accuracy, 1.0) for name, accuracy in accuracies.items())
     several = {pair: np.array(times) for pair, times in samples.items() if len(times) > 1}
-    return Profile(models, kinds, np.array(table), several, loading_s)
+    return Profile(models, kinds, np.array(table), several, loading_s, batches)

@@ -1,10 +1,13 @@
 """Scenario files: the arguments of `gym.make`, as YAML or JSON."""
 
+import contextlib
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from ..errors import InputError
 from ..readers.files.documents import read_json, read_yaml
@@ -13,6 +16,7 @@ from ..readers.networks.locations import names_a_file
 from ..readers.profiles import names_a_profile_file
 from ..support import checks
 from ..support.limits import MAX_SCENARIO_BYTES
+from ..support.writing import json_text, write_atomically
 from .traces import trace_options
 
 FORMAT_VERSION = 1
@@ -42,21 +46,41 @@ def with_paths_from(folder: Path, arguments: Mapping[str, Any]) -> dict[str, Any
         name = str(path).replace("\\", "/")  # a scenario written on Windows
         return str((folder / os.path.expanduser(name)).absolute())
 
+    return _with_paths(arguments, absolute)
+
+
+def write_scenario(path: Path, arguments: Mapping[str, Any]) -> None:
+    """Write arguments that are plain data, with their files' paths relative to the scenario."""
+
+    def relative(file: Any) -> Any:
+        with contextlib.suppress(TypeError, ValueError):  # rows, or a file on another drive
+            return Path(os.path.relpath(Path(file).resolve(), path.resolve().parent)).as_posix()
+        return file
+
+    document = {"format_version": FORMAT_VERSION, **_with_paths(arguments, relative)}
+    if path.suffix.lower() == ".json":
+        write_atomically(path, json_text(document))
+    else:
+        style: dict[str, Any] = {"default_flow_style": None, "allow_unicode": True, "width": 100}
+        write_atomically(path, yaml.safe_dump(document, sort_keys=False, **style))
+
+
+def _with_paths(arguments: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
     def with_file_found(trace: object) -> dict[str, Any]:
         options = trace_options(trace)
-        return options | ({"file": absolute(options["file"])} if "file" in options else {})
+        return options | ({"file": change(options["file"])} if "file" in options else {})
 
     result = dict(arguments)
     if names_a_file(result.get("topology")):
-        result["topology"] = absolute(result["topology"])
+        result["topology"] = change(result["topology"])
     if names_a_profile_file(result.get("profile")):
-        result["profile"] = absolute(result["profile"])
+        result["profile"] = change(result["profile"])
     elif "profile" in result:
         result["profile"] = as_rows(result["profile"])
     if isinstance(options := result.get("topology_options"), Mapping) and "positions" in options:
         result["topology_options"] = {
             **options,
-            "positions": absolute(as_rows(options["positions"])),
+            "positions": change(as_rows(options["positions"])),
         }
     if result.get("trace") is not None:
         result["trace"] = with_file_found(result["trace"])

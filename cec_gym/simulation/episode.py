@@ -69,6 +69,7 @@ class Episode(Generic[Record]):
             rng,
             profile.capacities() if profile else None,
             site_devices,
+            config.queues.batched_rates() if config.queues else {},
         )
         utilities = draw_utilities(
             config.utility, config.versions, config.peak_rate, config.models, rng

@@ -13,15 +13,18 @@ from .generators import random_connected
 from .topology import Topology, both_ways
 
 
-def check_placement(topology: Topology, versions: int) -> None:
+def check_placement(topology: Topology, versions: int, may_leave_out: bool = False) -> None:
+    """With `may_leave_out`, a placement that is given whole need not use every version."""
     given = {version for hosted in topology.hosted.values() for version in hosted}
     if given and max(given) >= versions:
         raise InputError(f"a device hosts version {max(given)}, but versions is {versions}")
     missing = sorted(set(range(versions)) - given)
     undecided = len(topology.devices) - len(topology.hosted)
-    if missing and undecided == 0:
+    if missing and undecided == 0 and may_leave_out and given:
+        warn(f"no device hosts version {missing[0]}, so its share goes to the others")
+    elif missing and undecided == 0:
         raise InputError(f"version {missing[0]} has no reachable host: no device hosts it")
-    if len(missing) > undecided:
+    elif len(missing) > undecided:
         raise InputError(
             f"{len(missing)} versions need a host, but only {undecided} devices are free: "
             "use more nodes or fewer versions, or let a device host several"
@@ -36,11 +39,13 @@ def draw_network(
     rng: np.random.Generator,
     hardware: Mapping[str, Floats] | None,
     sites: Sequence[int],
+    batched: Mapping[tuple[int, int], float],
 ) -> tuple[Network, Integers]:
     """Return the network, and each device's place in `hardware`, or −1 if it has none.
 
     `speedups` multiplies the compute capacity of each version. `hardware` gives each kind's
-    requests per second by version, in place of drawn capacities; NaN where it cannot run one."""
+    requests per second by version, in place of drawn capacities; NaN where it cannot run one.
+    `batched` gives them by device and version, for the devices that serve in batches."""
     devices, versions = len(topology.devices), len(speedups)
     links = topology.links if topology.wiring is None else both_ways(topology.wiring(rng))
     hosts, served = _place_versions(topology, versions, rng, hardware)
@@ -73,6 +78,8 @@ def draw_network(
             kinds[device] = list(hardware).index(name)
         # A fluid device splits its time evenly among its versions.
         compute[measured] = rates[kinds[own], served[measured]] / np.bincount(own)[own]
+    for (device, version), rate in batched.items():
+        compute[(hosts == device) & (served == version)] = rate / max(np.sum(hosts == device), 1)
     network = build_network(
         devices,
         versions,
@@ -89,13 +96,13 @@ def draw_network(
 
 
 def _check_routes(network: Network, topology: Topology, sites: Sequence[int]) -> None:
-    versions, devices = len(network.reached), network.source
-    for version, hops in enumerate(network.hops[:, devices].tolist()):
-        if hops == UNREACHABLE:
+    hosted = np.unique(network.serves[network.serves >= 0]).tolist()
+    for version in hosted:
+        if network.hops[version, network.source] == UNREACHABLE:
             raise InputError(
                 f"version {version} has no reachable host: no route leads to one from an entry"
             )
-    cut_off = [(w, s) for w in range(versions) for s in sites if network.hops[w, s] == UNREACHABLE]
+    cut_off = [(w, s) for w in hosted for s in sites if network.hops[w, s] == UNREACHABLE]
     if cut_off:
         version, site = cut_off[0]
         warn(
@@ -197,7 +204,8 @@ def _place_versions(
     rng: np.random.Generator,
     hardware: Mapping[str, Floats] | None,
 ) -> tuple[Integers, Integers]:
-    """Return hosts and the version that each serves, with every version hosted at least once."""
+    """Return hosts and the version that each serves, and a host for every version if some
+    devices are free."""
     given = [(host, version) for host, hosted in topology.hosted.items() for version in hosted]
     undecided = np.arange(len(topology.devices))
     if topology.hosted:
@@ -212,7 +220,7 @@ def _place_versions(
         drawn = rng.integers(versions, size=len(undecided))
         for place, runnable in limited.items():
             drawn[place] = rng.choice(runnable) if len(runnable) else drawn[place]
-        if needed.issubset(drawn.tolist()):
+        if needed.issubset(drawn.tolist()) or not len(undecided):
             break
     else:  # with hardly more devices than versions, chance would take too long
         drawn[rng.choice(len(undecided), len(needed), False)] = sorted(needed)

@@ -1,6 +1,6 @@
 """What is fixed about a network before an instance is drawn."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from .wireless import Wireless
 
 Wiring = Callable[[np.random.Generator], Integers]
 DEVICE_KEYS = ("version", "capacity", "ingress", "ingress_delay_ms", "hardware", "rate")
+QUEUE_KEYS = ("arrivals", "max_batch")  # further keys of a device, which only queues read
 _RELAY_WORDS = ("", "relay", "none", "-1")
 
 
@@ -36,6 +37,8 @@ class Topology:
     wiring: Wiring | None = None  # draws undirected edges, in place of `links`
     wireless: Wireless | None = None  # its links follow from where the devices are
     hosted: Mapping[int, tuple[int, ...]] = field(default_factory=dict)  # (): a pure relay
+    # Devices whose versions are given by their models' names, until `with_models` numbers them.
+    named: Mapping[int, object] = field(default_factory=dict)
     compute: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     ingress: Mapping[int, float] = field(default_factory=dict)  # NaN: drawn
     ingress_delay_ms: Mapping[int, float] = field(default_factory=dict)
@@ -63,6 +66,7 @@ class Topology:
         """Return a copy with some devices' `DEVICE_KEYS` set."""
         hosted, compute, ingress = dict(self.hosted), dict(self.compute), dict(self.ingress)
         hardware, rate, delays = dict(self.hardware), dict(self.rate), dict(self.ingress_delay_ms)
+        named = dict(self.named)
         for index, given in settings.items():
             if given.get("hardware") not in (None, ""):
                 hardware[index] = str(given["hardware"]).strip()
@@ -72,12 +76,17 @@ class Topology:
             if (delay := given.get("ingress_delay_ms")) is not None:
                 delays[index] = checks.number(f"ingress_delay_ms of {name}", delay, 0.0, 1e6)
             if "version" in given:
-                hosted[index] = _versions(f"version of {name}", given["version"])
+                named[index] = given["version"]
+                if any(isinstance(item, str) for item in _listed(named[index])):
+                    hosted.pop(index, None)
+                else:
+                    hosted[index] = _versions(f"version of {name}", named.pop(index))
             if given.get("capacity") is not None and hosted.get(index) != ():
                 value = given["capacity"]
                 values = value if checks.is_sequence(value) else [value]
                 compute[index] = tuple(checks.positive(f"capacity of {name}", v) for v in values)
-                if len(values) not in (1, len(hosted.get(index, (0,)))):
+                versions = _listed(named[index]) if index in named else hosted.get(index, (0,))
+                if len(values) not in (1, len(versions)):
                     raise InputError(f"{name} needs one capacity, or one for each of its versions")
             entry = given.get("ingress")
             if isinstance(entry, bool | np.bool_):
@@ -89,12 +98,21 @@ class Topology:
         return replace(
             self,
             hosted=hosted,
+            named=named,
             compute=compute,
             ingress=ingress,
             ingress_delay_ms=delays,
             hardware=hardware,
             rate=rate,
         )
+
+    def with_models(self, models: Sequence[str]) -> "Topology":
+        """Return a copy in which the versions that were given by name have their numbers."""
+        numbered = {
+            index: _versions(f"version of device {self.devices[index]!r}", value, models)
+            for index, value in self.named.items()
+        }
+        return replace(self, hosted={**self.hosted, **numbered}, named={}) if numbered else self
 
 
 def check_size(devices: int, links: float) -> None:
@@ -113,16 +131,26 @@ def both_ways(edges: Integers) -> Integers:
     return np.concatenate([edges, edges[:, ::-1]])
 
 
-def _versions(name: str, value: Any) -> tuple[int, ...]:
+def _listed(value: Any) -> Sequence[object]:
+    """Return the items of a device's `version`, which are numbers or models' names."""
     if value is None or (isinstance(value, str | int) and str(value).lower() in _RELAY_WORDS):
         return ()
     if isinstance(value, str):  # GML and GraphML have no lists
         words = value.replace(",", " ").split()
-        value = [int(word) if word.isdecimal() and len(word) < 9 else word for word in words]
-    elif isinstance(value, set | frozenset):
-        value = sorted(value)
-    listed = value if checks.is_sequence(value) else [value]
-    versions = tuple(checks.integer(name, item, 0, MAX_VERSIONS - 1) for item in listed)
+        return [int(word) if word.isdecimal() and len(word) < 9 else word for word in words]
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=lambda item: (isinstance(item, str), item))
+    return list(value) if checks.is_sequence(value) else [value]
+
+
+def _versions(name: str, value: object, models: Sequence[str] = ()) -> tuple[int, ...]:
+    is_one_name = isinstance(value, str) and value in models  # which may hold a space
+    versions = tuple(
+        models.index(checks.choice(name, item, models))
+        if models and isinstance(item, str)
+        else checks.integer(name, item, 0, MAX_VERSIONS - 1)
+        for item in ([value] if is_one_name else _listed(value))
+    )
     if len(set(versions)) < len(versions):
         raise InputError(f"{name} lists a version twice")
     return versions

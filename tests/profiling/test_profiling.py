@@ -187,3 +187,28 @@ def test_a_gpu_is_named_and_a_failing_provider_is_not_replaced(cec, monkeypatch)
     assert registered == providers
     fails.append(True)
     assert "out of memory" in cec(*words, status=2).err
+
+
+def test_batches_are_measured_and_a_device_then_serves_in_them(cec, monkeypatch):
+    save_model("a.onnx", ["batch", 4])
+    cec("profile", "a.onnx", "--accuracy", 70, "--samples", 3, "--hardware", "old")
+    rows, stacked = [], onnx_models._stacked
+
+    def noting(*arguments):
+        rows.extend(len(values) for values in stacked(*arguments).values())
+        return stacked(*arguments)
+
+    monkeypatch.setattr(onnx_models, "_stacked", noting)
+    printed = cec("profile", "a.onnx", "--samples", 3, "--hardware", "new", "--batch", 4, 2).out
+    assert rows == [1, 2, 4] and "a, batch of 4" in printed
+    batches = parse_profile("profile.csv").batches
+    assert batches["old", "a"].size.tolist() == [1]
+    assert batches["new", "a"].size.tolist() == [1, 2, 4]
+    devices = {0: {"hardware": "new", "max_batch": 4}}
+    env = gym.make("CECServing-v0", profile="profile.csv", nodes=1, devices=devices, total_rate=9)
+    env.reset(seed=0)
+    best = 1e3 * max(batches["new", "a"].size / batches["new", "a"].milliseconds)
+    assert env.unwrapped.graph.nodes[0]["capacity"] == pytest.approx(best)
+    save_model("fixed.onnx", [1, 4])
+    refusal = cec("profile", "fixed.onnx", "--accuracy", 70, "--batch", 2, status=2).err
+    assert "takes no batch of 2" in refusal

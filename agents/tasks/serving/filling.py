@@ -20,7 +20,10 @@ _TYPICAL_SERVICES = 15.0  # that fit in a deadline, in CECServing-v0
 
 def serving_kind(env: Env, agent: str) -> ServingKind:
     if not (isinstance(kind := kind_of(env), ServingKind) and kind.config.models):
-        raise InputError(f"{agent} needs the models and the deadline of CECServing-v0")
+        way_out = ". Give a Controller a profile or a scenario" * (
+            agent == "marginal" and not kind.simulated
+        )
+        raise InputError(f"{agent} needs the models and the deadline of CECServing-v0{way_out}")
     return kind
 
 

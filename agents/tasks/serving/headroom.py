@@ -14,7 +14,7 @@ from ...core.environments import Env, kind_of
 from ...core.tuned import tuned
 from ..allocation.allocator import Allocator
 from .filling import shares_of
-from .one_version import by_accuracy
+from .fixed_splits import by_accuracy
 
 _LEAST_BUSY = 0.01  # a version that is idler than this gives only a lower bound on its capacity
 _LEAN = 2.0  # from each version to the next less accurate one

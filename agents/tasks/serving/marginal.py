@@ -9,14 +9,22 @@ from cec_gym.simulation.observation import Observation
 from cec_gym.support.arrays import Floats32
 
 from ...core.agent import Search
-from ...core.environments import Env, attribute_of
+from ...core.environments import Env, attribute_of, kind_of
 from .filling import Filling, shares_of
 from .headroom import Headroom
+
+_ERROR = 0.01  # of a measured capacity
+_MANY_MISSED = 0.1  # then something other than the hosts' capacity is short
 
 
 class Marginal(Headroom):
     """Measures capacities as `headroom` does, but fills each version until one more request would
-    earn no more there than elsewhere. `Filling` explains `full`, `steepness` and `speed`."""
+    earn no more there than elsewhere. `Filling` explains `full`, `steepness` and `speed`.
+
+    A plan may use more of the capacities than this rule would. So where there are planned `shares`,
+    and the rate is past its own limits but within the capacities, it keeps to the plan as long as
+    few requests miss. If the plan no longer fits, it loads all versions alike.
+    """
 
     name = "marginal"
     search: ClassVar[Search] = {
@@ -32,10 +40,18 @@ class Marginal(Headroom):
         super().__init__(env, **settings)
         shape = (self.settings[name] for name in ("full", "steepness", "speed"))
         self._filling = Filling(env, self.name, *shape)
+        queues = kind_of(env).config.queues
+        self._plan = np.array(queues.shares) if queues and queues.shares else None
 
     def act(self, observation: Floats32) -> Floats32:
         rate, usable, room = self._estimate(observation, 1.0)
-        return shares_of(self._filling.rates(room, rate), rate, self._spill(usable))
+        rates = self._filling.rates(room, rate)
+        if self._plan is not None and rates.sum() < (1.0 - 1e-6) * rate <= self.capacity.sum():
+            seen = self.unpack(observation)
+            if seen.shares @ seen.missed < _MANY_MISSED:
+                fits = (self._plan * rate <= (1.0 + _ERROR) * self.capacity).all()
+                return shares_of(0.0 * rates, rate, self._plan if fits else self.capacity)
+        return shares_of(rates, rate, self._spill(usable))
 
 
 class MarginalToldTheCapacities(Marginal):

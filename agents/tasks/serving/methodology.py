@@ -13,11 +13,12 @@ from cec_gym.support.arrays import Flags, Floats
 from ...core.methodology import Methodology, Metric, Score, Steps, TrainingReward
 from ..allocation.methodology import AllocationMethodology
 from .backoff import Backoff
+from .fixed_splits import Fastest, MostAccurate, Planned
 from .headroom import Headroom
 from .marginal import Marginal, MarginalToldTheCapacities
-from .one_version import Fastest, MostAccurate
 
-AGENTS = (Headroom, Marginal, Backoff, Fastest, MostAccurate)
+_RULES = (Headroom, Marginal, Backoff, Fastest, MostAccurate)
+AGENTS = (*_RULES, Planned)
 _MANY_IN_FLIGHT = 0.02  # of the requests, at the end of an episode
 
 
@@ -90,7 +91,7 @@ class GapMethodology(Methodology):
 
 class ServingMethodology(GapMethodology, AllocationMethodology, kind=ServingKind):
     may_have_telemetry, oracle = True, MarginalToldTheCapacities
-    benchmarked = (*AllocationMethodology.benchmarked, *(agent.name for agent in AGENTS))
+    benchmarked = (*AllocationMethodology.benchmarked, *(agent.name for agent in _RULES))
     trains_on_features, gradient_training = False, None
 
     def remark_on_memoryless(self, kind: TaskKind) -> None:
@@ -98,7 +99,8 @@ class ServingMethodology(GapMethodology, AllocationMethodology, kind=ServingKind
 
     def rivals(self, kind: TaskKind) -> list[str]:
         on_telemetry = ["marginal", "headroom"] if kind.config.feedback == "telemetry" else []
-        return [*on_telemetry, "backoff", "thompson", "gs-oma", "omad", "uniform"]
+        planned = ["plan"] if kind.config.queues and kind.config.queues.shares else []
+        return [*planned, *on_telemetry, "backoff", "thompson", "gs-oma", "omad", "uniform"]
 
     def shipped_policies(self, kind: TaskKind) -> list[str]:
         return ["ppo"] if kind.config.versions == 5 else []  # its network has a fixed size

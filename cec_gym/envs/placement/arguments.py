@@ -11,7 +11,7 @@ from ...settings.config import Arguments, Config
 from ...support import checks
 from ...support.arrays import Floats
 from ...topologies.topology import Topology
-from ..serving.arguments import ServingArguments
+from ..serving.arguments import OF_ROUTERS, ServingArguments
 
 ASSUMED_LOADING_S = (1.5, 2.0, 3.0, 3.5, 5.0)  # from the first version to the last
 _NODES, _MEAN_DEGREE = 12, 3.3
@@ -21,6 +21,7 @@ _NODES, _MEAN_DEGREE = 12, 3.3
 class PlacementConfig(Config):
     start: Mapping[int, int]  # the versions that devices hold at first, where the user gave them
     loading_s: Floats  # [hardware, version]; the last row is for a device of no known hardware
+    for_fixed_weights: Arguments  # that the dispatcher has no use for, but a plan for service has
 
     def starting_topology(self) -> Topology:
         held = {device: (version,) for device, version in self.start.items()}
@@ -32,13 +33,17 @@ class PlacementArguments(ServingArguments):
     # The dispatcher takes the place of a router, and the observation is always whole and prompt.
     ignored = (
         *ServingArguments.ignored,
-        *("routing", "routing_rounds", "routing_step", "sgp_scaling", "feedback", "feedback_delay"),
+        *(*OF_ROUTERS, "feedback", "feedback_delay", "shares"),
     )
     usual_load = 0.25, 0.4
     usual_events = (
         {"kind": "daily_cycle", "period": 150, "amplitude": 0.5, "per_site": True},
         {"kind": "burst", "rate": 0.01, "factor": 2.0, "duration": 15, "per_site": True},
     )
+
+    def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
+        self._for_fixed_weights = {name: given[name] for name in OF_ROUTERS if name in given}
+        return super().applicable(given)
 
     def world(self) -> dict[str, Any]:
         world = super().world() | {"nodes": _NODES, "routing": "shortest-path"}
@@ -57,7 +62,9 @@ class PlacementArguments(ServingArguments):
             raise InputError("every device is a relay, so none can hold a model")
         compute = {device: capacities[:1] for device, capacities in compute.items()}
         self.topology = replace(self.topology, hosted=relays, compute=compute)
+        as_given, self.topology = self.topology, replace(self.topology, named={})
         config = super().config()
+        hosted = {**hosted, **as_given.with_models(config.version_names).hosted}
         start = {device: versions[0] for device, versions in hosted.items() if versions}
         if (highest := max(start.values(), default=0)) >= config.versions:
             raise InputError(f"a device hosts version {highest}, but versions is {config.versions}")
@@ -68,7 +75,12 @@ class PlacementArguments(ServingArguments):
                 "a device with a capacity serves every version at that rate; "
                 "name its hardware instead"
             )
-        return PlacementConfig(**vars(config), start=start, loading_s=self._loading_s(config))
+        return PlacementConfig(
+            **vars(config),
+            start=start,
+            loading_s=self._loading_s(config),
+            for_fixed_weights=self._for_fixed_weights,
+        )
 
     def _loading_s(self, config: Config) -> Floats:
         given, profile, versions = self.values["loading_s"], config.profile, config.versions

@@ -87,30 +87,39 @@ def dispatch(network: Network, queues: Queues, fleet: Fleet, request: Request) -
         device = fleet.devices[np.uint64(host)]
         if device.accuracy < accuracy:
             break
-        if device.booked + device.service >= soonest or device.ready_at > now:
+        stay = device.service + device.lag
+        if device.booked + stay >= soonest or device.ready_at > now:
             continue
         for row in range(first_row, first_row + ROUTES):
             begin = max(now + fleet.idle_seconds[row, host], device.booked)
             node, remaining = np.uint64(host), 0.0
-            while begin + device.service < soonest and node != np.uint64(network.source):
+            while begin + stay < soonest and node != np.uint64(network.source):
                 link = np.uint64(fleet.last_link[np.uint64(row), node])
-                remaining += legs[link].sending + legs[link].delay
-                begin, node = (
-                    max(begin, legs[link].booked + remaining),
-                    np.uint64(network.tail[link]),
-                )
-            if begin + device.service < soonest:
-                soonest, chosen, chosen_row = begin + device.service, host, row
+                leg = legs[link]
+                remaining += leg.sending + leg.delay
+                if leg.keeper == NONE:
+                    begin = max(begin, leg.booked + remaining)
+                else:  # at each hop on a channel, a request meets its whole backlog anew
+                    begin = max(begin, legs[leg.keeper].booked + remaining)
+                    remaining += max(legs[leg.keeper].booked - now, 0.0)
+                node = np.uint64(network.tail[link])
+            if begin + stay < soonest:
+                soonest, chosen, chosen_row = begin + stay, host, row
                 accuracy = device.accuracy
     request.version = request.route = NONE
     if chosen != NONE:
-        fleet.devices[chosen].booked = soonest
+        fleet.devices[chosen].booked = soonest - fleet.devices[chosen].lag
         request.version = fleet.devices[chosen].version
         request.route = chosen_row * network.source + chosen
         for place in range(_trace(network, fleet, chosen_row, chosen) - 1, -1, -1):
             leg = legs[fleet.route[place]]
-            leg.booked = max(leg.booked, now) + leg.sending
-            now = leg.booked + leg.delay
+            if leg.keeper == NONE:
+                leg.booked = max(leg.booked, now) + leg.sending
+                now = leg.booked + leg.delay
+            else:  # others use a channel until the request gets there, so no gap is booked
+                keeper = legs[leg.keeper]
+                keeper.booked = max(keeper.booked, request.due) + leg.sending
+                now += keeper.booked - request.due + leg.delay
 
 
 @inlined_kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.network import Network
 from ...queues.dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
+from ...queues.joining import batch_lag, booked_until
 from ...queues.meters import close_step, score, start_counting
 from ...queues.requests import STEP_OVER, in_hand, next_request, open_step, send
 from ...queues.state import QueueRecord, Queues
@@ -71,8 +72,7 @@ def _step(instance: Instance, record: QueueRecord, at_reset: int) -> int:
         update_sites(world.schedule, network, record.step)
         record.changes += 0 if at_reset else _load(queues, fleet, instance.action, begin)
         _rank_devices(world, queues, fleet)
-        open_step(queues, record, begin, rate, -1 if at_reset else record.step)
-        record.under_way = 1
+        open_step(network, queues, record, rate, at_reset)
     if not _run_until(end, network, queues, fleet, record, rate):
         return BUFFERS_FULL
     close_step(end, network, queues, record)
@@ -119,6 +119,7 @@ def _rank_devices(world: World, queues: Queues, fleet: Fleet) -> None:
             device.accuracy = utilities.a[device.version] * utilities.scale[device.version]
             capacity = world.network.capacity[device.link] * queues.links[device.link].sharers
             device.service = 1.0 / capacity if capacity > 0.0 else np.inf
+            device.lag = batch_lag(device.link, queues)
     for end in range(1, len(ranked)):
         place = end
         while place and devices[ranked[place - 1]].accuracy < devices[ranked[place]].accuracy:
@@ -143,4 +144,4 @@ def _run_until(
         send(link, end, network, queues, record)
         if link >= 0 and network.serves[link] >= 0:  # it may take longer than was booked
             device = fleet.devices[node]
-            device.booked = max(device.booked, queues.links[queues.links[link].server].free_at)
+            device.booked = max(device.booked, booked_until(link, network, queues))

@@ -37,7 +37,7 @@ class PlacementEpisode(QueueEpisode):
         runs = fleet.compute_link != NONE
         nearest = np.where(runs, np.abs(versions - np.c_[wanted]), np.inf).argmin(1)
         fleet.devices["version"] = np.where(runs.any(1), nearest, NONE)
-        find_site_routes(self.world.network, self.queues, fleet)
+        self._find_routes()
 
     def hosts(self, version: int) -> Integers:
         return np.flatnonzero(self.fleet.devices["version"] == version)
@@ -110,9 +110,10 @@ class PlacementEpisode(QueueEpisode):
                 rates = np.minimum(
                     rates, _MOST_OF_A_SITE * max(load / _USUAL_LOAD, 1) * most[devices]
                 )
-        self._mean_rate = float(rates.sum())
-        sites = config.sites or [Site(*pair) for pair in zip(devices.tolist(), rates, strict=True)]
-        return sites, self._scale_to(self._mean_rate)
+        self.mean_rate = float(rates.sum())
+        drawn = [Site(*pair) for pair in zip(devices.tolist(), rates, strict=True)]
+        self.sites = config.sites or drawn
+        return self.sites, self._scale_to(self.mean_rate)
 
     def _start_of_fractions(self) -> None:
         return None
@@ -130,9 +131,16 @@ class PlacementEpisode(QueueEpisode):
             self.fleet = self._new_fleet()._replace(**{k: getattr(self.fleet, k) for k in kept})
             held = self.fleet.devices["version"]
             self.fleet.devices["link"] = self.fleet.compute_link[np.arange(len(held)), held]
+        self._find_routes()
+
+    def _find_routes(self) -> None:
+        channel = self.queues.links["channel"]
+        self.fleet.legs["keeper"] = NONE
+        for number in range(len(self.queues.channels)):
+            self.fleet.legs["keeper"][channel == number] = np.argmax(channel == number)
         find_site_routes(self.world.network, self.queues, self.fleet)
 
     def _new_fleet(self) -> Fleet:
         loading_s = self.config.loading_s[self.hardware]
-        usual = max(self._mean_rate * self._settings.step_seconds, 1e-9)
+        usual = max(self.mean_rate * self._settings.step_seconds, 1e-9)
         return new_fleet(self.world.network, self.queues.links["sharers"], loading_s, usual)

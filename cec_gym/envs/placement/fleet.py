@@ -17,6 +17,7 @@ class Device:
     link: int  # that version's compute link
     accuracy: float
     service: float  # seconds for a request; infinite while it is down
+    lag: float  # how much longer a request takes there, if it serves in batches
     booked: float  # when it should have finished all that was dispatched to it
     ready_at: float  # when it will have loaded its version
 
@@ -27,6 +28,7 @@ class Leg:
     sending: float  # seconds for a request; infinite while it is down
     delay: float
     booked: float  # when it should have sent all that was dispatched over it
+    keeper: int  # on a radio channel, the leg that keeps the bookings of all; otherwise `NONE`
     weight: float  # scratch
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import MultiDiscrete
 
 from ...interface.actions import check_choices
@@ -12,7 +13,7 @@ from ...interface.kind import Plan, TaskKind
 from ...settings.config import Arguments, Config
 from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
-from .arguments import PlacementArguments
+from .arguments import PlacementArguments, PlacementConfig
 from .observation import FleetLayout
 
 
@@ -43,3 +44,9 @@ class PlacementKind(TaskKind):
         from .planning import plan_placement
 
         return plan_placement(self.config, seed, env.spec)
+
+    def serving_scenario(self, spec: EnvSpec | None, seed: int) -> Arguments:
+        from .fixed_weights import serving_scenario
+
+        assert isinstance(self.config, PlacementConfig)
+        return serving_scenario(self.config, seed, spec)

@@ -1,6 +1,7 @@
 """The fixed placement that earns most on one instance while few deadlines are missed."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,10 @@ class PlacementTrials(Trials):
 
 def plan_placement(config: Config, seed: int, spec: EnvSpec | None) -> Plan:
     trials = PlacementTrials(config, seed, spec)
-    best, given = best_placement(trials), placement_as_given(trials)
+    given = placement_as_given(trials)
+    best = trials.confirmed(
+        improving_placements(trials, lambda one: trials.search(one).merit), given
+    )
     test, before = trials.test(best), trials.test(given)
     if before.missed <= MOST_MISSED < test.missed:
         best, test = given, before
@@ -52,13 +56,18 @@ def placement_as_given(trials: Trials) -> Floats:
     return np.maximum(trials.episode.fleet.devices["version"], 0.0)
 
 
-def best_placement(trials: Trials) -> Floats:
-    """Search from the given placement, or the best single version, changing a device at a time."""
+def improving_placements(
+    trials: Trials, merit_of: Callable[[Floats], float], *starts: Floats
+) -> list[Floats]:
+    """Search by changing a device at a time, and return the steps. It begins from the best of the
+    given placement, the single versions and `starts`."""
     assert isinstance(trials.episode, PlacementEpisode)
-    runs, given = trials.episode.fleet.compute_link != NONE, placement_as_given(trials)
+    link, given = trials.episode.fleet.compute_link, placement_as_given(trials)
+    runs = (link != NONE) & (trials.episode.world.network.capacity[link] > 0.0)
     versions = range(runs.shape[1])
     candidates = [given, *(np.where(runs[:, version], version, given) for version in versions)]
-    merits = [trials.search(placement).merit for placement in candidates]
+    candidates += starts
+    merits = [merit_of(placement) for placement in candidates]
     best, merit = candidates[int(np.argmax(merits))], max(merits)
     ladder = np.argsort(trials.episode.accuracy, kind="stable")
     moves = list(itertools.product((1, -1, 2, -2), np.flatnonzero(runs.sum(1) > 1).tolist()))
@@ -71,7 +80,7 @@ def best_placement(trials: Trials) -> Floats:
         if 0 <= rung < len(own):
             placement, left = best.copy(), left - 1
             placement[device] = own[rung]
-            if (tried := trials.search(placement).merit) > merit:
+            if (tried := merit_of(placement)) > merit:
                 best, merit, unhelpful = placement, tried, 0
                 steps.append(best)
-    return trials.confirmed(steps, given)
+    return steps

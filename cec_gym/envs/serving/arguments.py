@@ -14,6 +14,8 @@ from ...settings.profiles import parse_profile
 from ...settings.queues import QueueSettings, check_request_count, parse_queues
 from ...settings.utilities import Formula
 
+OF_ROUTERS = ("routing", "routing_rounds", "routing_step", "sgp_scaling")
+
 
 class ServingArguments(TaskArguments):
     own: ClassVar[Arguments] = {
@@ -27,6 +29,10 @@ class ServingArguments(TaskArguments):
         "jitter": 0.03,
         "discard_expired": False,
         "record_requests": False,
+        "arrivals": "poisson",
+        "splitting": "random",
+        "channels": None,
+        "shares": None,
     }
     ignored: ClassVar[tuple[str, ...]] = ("cost", "cost_weight", "utility", "noise")
     feedbacks, has_queues = ("telemetry", "total"), True
@@ -67,7 +73,8 @@ class ServingArguments(TaskArguments):
         if self.topology.rate:  # the sites' rates replace the usual load
             self.values["load"] = self.chosen.get("load")
             self.values["events"] = self.chosen.get("events", ())
-        config, queues = super().config(), parse_queues(self.values)
+        config = super().config()
+        queues = parse_queues(self.values, config.topology, config.profile, config.version_names)
         if queues.load is None:
             check_request_count(config.peak_rate, queues.step_seconds, config.events)
         for trace in filter(None, [config.trace, *(site.trace for site in config.sites)]):
@@ -93,3 +100,11 @@ class ServingArguments(TaskArguments):
                 f"a link's delay is up to {longest:g} ms of the {queues.deadline_ms:g} ms "
                 'deadline, and this router does not weigh delays; routing="queue-aware" does'
             )
+
+
+def pinned_arguments(config: Config, seed: int) -> dict[str, Any]:
+    """Return the arguments that were given, with the `instance` that a plan is for."""
+    given = {name: value for name, value in config.arguments.items() if name in config.given}
+    given["instance"] = seed if config.instance is None else config.instance
+    given.pop("optimum", None)  # solving sets it
+    return {name: value for name, value in given.items() if value is not None}

@@ -3,12 +3,13 @@
 from typing import Any, ClassVar
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from ...interface.kind import Plan, TaskKind
 from ...settings.config import Arguments, Config
 from ...simulation.batch import AnySimulation
 from ..allocation.kind import AllocationKind
-from .arguments import ServingArguments
+from .arguments import ServingArguments, pinned_arguments
 
 
 class ServingKind(AllocationKind):
@@ -36,4 +37,7 @@ class ServingKind(AllocationKind):
     def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
         from .planning import plan_shares
 
-        return plan_shares(self.config, seed, env.spec)
+        return plan_shares(self.config, seed, env.spec, self.changing)
+
+    def serving_scenario(self, spec: EnvSpec | None, seed: int) -> Arguments:
+        return pinned_arguments(self.config, seed)

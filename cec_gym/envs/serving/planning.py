@@ -20,11 +20,12 @@ from .trials import MOST_MISSED, Trials
 
 _WEIGHS_DELAYS = "queue-aware"
 _LOADS = (0.9, 0.7, 0.5, 0.3)  # to which the first candidates fill the bound's capacities
+_ROUGH_LOADS = (0.97, 0.85, 0.6, 0.3)
 _MOVES = (0.2, 0.08, 0.03, 0.01)  # of a share from one version to another
 _TRIALS_FOR_EACH_MOVE = 24
 
 
-def plan_shares(config: Config, seed: int, spec: EnvSpec | None) -> Plan:
+def plan_shares(config: Config, seed: int, spec: EnvSpec | None, changing: bool) -> Plan:
     trials = Trials(config, seed, spec)
     test = trials.test(shares := best_shares(trials))
     if test.missed > MOST_MISSED and "routing" not in config.given:
@@ -38,10 +39,14 @@ def plan_shares(config: Config, seed: int, spec: EnvSpec | None) -> Plan:
     flows, played, episode = trials.mean_flows(shares, test.rate)
     routing = trials.config.routing
     figures = {"optimal_allocation": (test.rate * played).tolist(), "routing": routing}
-    router = f"the router {routing!r}, which " + (
-        "knows the queues" if routing == _WEIGHS_DELAYS else "may change its routes at every step"
-    )
-    return Plan(figures | trials.report(shares, test, router), flows, episode)
+    is_fixed = trials.episode.world.routing.exact and not changing
+    router = f"the router {routing!r}"
+    if not is_fixed:
+        knows = routing == _WEIGHS_DELAYS
+        router += ", which " + (
+            "knows the queues" if knows else "may change its routes at every step"
+        )
+    return Plan(figures | trials.report(shares, test, router, is_fixed), flows, episode)
 
 
 def best_shares(trials: Trials) -> Floats:
@@ -72,6 +77,11 @@ def best_shares(trials: Trials) -> Floats:
         return best
     # The search's steps are coarse, so the best split may lie between these two.
     return trials.confirmed([safe], *(safe + part * (best - safe) for part in (0.5, 0.75, 0.9)))
+
+
+def rough_merit(trials: Trials) -> float:
+    """Return about the merit of the best shares, from a few trials."""
+    return max(trials.search(_filled(trials, load)).merit for load in _ROUGH_LOADS)
 
 
 def _filled(trials: Trials, load: float) -> Floats:

@@ -60,7 +60,10 @@ class Trials:
         self._seed, self._horizon = seed, horizon
         self._seconds, self._steps = config.queues.step_seconds, min(horizon, _CONDENSED_STEPS)
         whole_load = coverage.condensed(self.config, horizon, self._steps, self._seconds)
-        self.episode = self.simulation_class.episode_class(whole_load, seed, 0)
+        sample = self.simulation_class(whole_load)
+        sample.reset({0: seed}, np.random.default_rng(0), 0)
+        sample.apply_events(0)  # what has failed from the start is of no use
+        self.episode = sample.episode()
         self._each_step = max(self.episode.world.schedule.rate.mean() * self._seconds, 1e-9)
         self._searched = self._condensed(*_SEARCH_REQUESTS, most_episodes=5)
         self._checked = self._condensed(*_CHECK_REQUESTS, most_episodes=_MOST_EPISODES // 2)
@@ -137,8 +140,11 @@ class Trials:
         flows = np.asarray(episode.queues.sent * (rate / arrived), float)
         return flows, simulation.by_version.shares[0], episode
 
-    def report(self, action: Floats, test: Trial, router: str) -> dict[str, object]:
-        """Return a plan's figures, and what a reader must know before relying on them."""
+    def report(
+        self, action: Floats, test: Trial, router: str, is_fixed: bool = False
+    ) -> dict[str, object]:
+        """Return a plan's figures, and what a reader must know before relying on them.
+        `is_fixed` says that the router never changed its tables."""
         if test.missed > MOST_MISSED:
             warn(
                 f"the best plan that was found missed {test.missed:.1%} of the deadlines. Raise "
@@ -147,10 +153,12 @@ class Trials:
         how = (
             "played whole" if self.test_is_whole else "condensed, so brief overloads may cost more"
         )
+        tables = "are its averages. As fixed weights they were not tested, and may miss far more"
+        if is_fixed:
+            tables = "are the fixed weights that it used, since nothing changes"
         assumptions = [
             f"The figures are for {self.test_steps:,} steps, {how}, under {router}.",
-            "The forwarding tables are its averages. As fixed weights they were not tested, and "
-            "may miss far more.",
+            f"The forwarding tables {tables}.",
         ]
         changes = (e for e in self.config.events if e.kind not in LOAD_KINDS and e.step != 0)
         if any(changes) or self.config.topology.wireless:
@@ -171,9 +179,12 @@ class Trials:
         return config
 
     def _condensed(self, fewest: float, most: float, most_episodes: int) -> _Episodes:
-        """Return episodes with about that many requests. Events that come by chance need many."""
+        """Return episodes with about that many requests. Events that come by chance need many
+        episodes, and so do periodic sites, whose phases last for one."""
+        assert self.config.queues
         requests = self._steps * self._each_step
         by_chance = any(event.rate for event in self.config.events)
+        by_chance |= self.config.queues.has_periodic_sites
         count = most_episodes if by_chance else _repeats(fewest, requests, most_episodes)
         seconds = self._seconds * min(most / count / requests, 1.0)
         config = coverage.condensed(self.config, self._horizon, self._steps, seconds)
