@@ -76,6 +76,12 @@ def run(options: argparse.Namespace) -> None:
             rows += [row | {"batch": size} for row in timed] if size > 1 else timed
     rows = [row | {"loading_s": round(loaded[str(row["model"])].loading_s, 4)} for row in rows]
     kept = [row for row in earlier if row["hardware"] != hardware or row["model"] not in names]
+    rows = _with_earlier_watts(rows, [row for row in earlier if row["hardware"] == hardware])
+    kept += [
+        row
+        for row in earlier  # the sizes of batch that were not timed again
+        if row["hardware"] == hardware and row["model"] in names and _batch(row) not in batches
+    ]
     if not options.hardware:
         _keep_if_unlike(out, [row for row in earlier if row["hardware"] == hardware], rows)
     order = list(dict.fromkeys(row["model"] for row in [*earlier, *rows]))  # numbers the versions
@@ -92,9 +98,22 @@ def run(options: argparse.Namespace) -> None:
     print(terminal(f"On {hardware}", table), f"They are in {out}{replaced}", sep="\n\n")
 
 
+def _batch(row: Row) -> float:
+    return float(str(row.get("batch", 1)))
+
+
+def _with_earlier_watts(rows: list[Row], earlier: list[Row]) -> list[Row]:
+    """Keep the power that a user has entered, which this command cannot measure."""
+    watts = {(row["model"], _batch(row)): row["watts"] for row in earlier if row.get("watts")}
+    return [
+        row | {"watts": watts[key]} if (key := (row["model"], _batch(row))) in watts else row
+        for row in rows
+    ]
+
+
 def _times_by_model(rows: list[Row], batch: int = 1) -> dict[object, list[float]]:
     times: dict[object, list[float]] = {}
-    for row in (row for row in rows if str(row.get("batch", 1)) == str(batch)):
+    for row in (row for row in rows if _batch(row) == batch):
         times.setdefault(row["model"], []).append(float(str(row["milliseconds"])))
     return times
 

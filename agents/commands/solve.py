@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from cec_gym import InputError
 from cec_gym.interface.solution import make_solvable, solve_instance
 from cec_gym.rendering.text import link_name
 from cec_gym.settings.scenarios import write_scenario
@@ -42,6 +43,10 @@ def run(options: argparse.Namespace) -> None:
     shared.check_writable(options.json, options.csv, options.plot, options.save)
     if options.save:
         checks.choice("type of --save", options.save.suffix.lower(), (".yaml", ".yml", ".json"))
+        if options.scenario and options.save.resolve() == Path(options.scenario).resolve():
+            raise InputError(
+                f"--save would overwrite the scenario {options.save}; name another file"
+            )
     task, links = shared.task_from(options), checks.integer("--links", options.links)
     env = make_solvable(task.env_id, task.arguments)
     if options.save or options.failures:
@@ -142,7 +147,8 @@ def _failure_table(solution: dict[str, Any]) -> str:
         figures = (
             text for p in (row, new) for text in (f"{p['earned']:.2f}", f"{p['missed']:.2%}")
         )
-        lines.append([row["device"], *figures, ", ".join([*moved, *split])])
+        changes = ", ".join([*moved, *split]) if new["earned"] else "none helps"
+        lines.append([row["device"], *figures, changes])
     return terminal("If one device fails", lines, split=False)
 
 

@@ -90,7 +90,8 @@ class Controller:
             classes that set `uses_telemetry`.
         start: the first split, as a weight for each version. By default it is the scenario's
             `shares`, or else even.
-        profile: as for `gym.make`. Its models are the versions, and `marginal` needs it.
+        profile: as for `gym.make`. Its models are the versions, and `marginal` needs it. One that
+            needs `profile_options` goes in a scenario.
         deadline_ms: of a request, beside a profile.
         scenario: a file of CECServing-v0, such as `cec solve --save` writes. It gives the last
             three, and as `step_seconds` the length of a period, which is otherwise a second.
@@ -197,8 +198,8 @@ class Controller:
 
     def _stand_in_for_env(self) -> StandIn:
         kind: AllocationKind
-        if self._telemetry and self._site:
-            kind = self._site.kind()
+        if self._site and (self._telemetry or self._name == "plan"):
+            kind = self._site.kind("telemetry" if self._telemetry else "total")
         elif self._telemetry:
             kind = live_kind(ServingKind, self._versions, "telemetry")
         else:

@@ -28,10 +28,10 @@ class Site(NamedTuple):
     def models(self) -> list[str]:
         return list(dict.fromkeys(row["model"] for row in self.profile))
 
-    def kind(self) -> ServingKind:
+    def kind(self, feedback: str) -> ServingKind:
         profile, unknown = (
             parse_profile(self.profile),
-            live_kind(ServingKind, len(self.models), "telemetry"),
+            live_kind(ServingKind, len(self.models), feedback),
         )
         assert unknown.config.queues
         queues = replace(

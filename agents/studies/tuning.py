@@ -1,6 +1,5 @@
 """Tuning a baseline with Optuna, on seeds that no training run or test draws."""
 
-import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ from cec_gym import InputError
 from cec_gym.errors import require
 from cec_gym.support import checks
 
-from ..core.agent import Search, adopted
+from ..core.agent import Acting, Search, adopted
 from ..core.environments import Env, kind_of
 from ..core.task import Task
 from ..evaluation.episodes import play
@@ -43,7 +42,10 @@ def tune(
     def objective(trial: "Trial") -> float:
         settings = propose(trial)
         trial.set_user_attr("settings", settings)
-        made = functools.partial(spec.make, **settings)
+
+        def made(own: Env) -> Acting:
+            return spec.make(own, **settings)
+
         acting = Paired(env, made, resolve(router).make) if router else adopted(made(env))
         outcome = play(agent, acting, env, seeds, methodology)
         on_progress("trials", trial.number + 1, trials)

@@ -81,12 +81,7 @@ LOADING = Role(
     "load(ing)?(time)?",
     fits=lambda name, _: duration_unit_in(name),
 )
-WATTS = Role(
-    "watts",
-    "the power while it runs",
-    "(mean|avg|average)?(power)?(watts?|w)",
-    fits=lambda _, cells: all(is_number(cell) and cell[0] != "-" for cell in filter(None, cells)),
-)
+WATTS = Role("watts", "the power while it runs", "(mean|avg|average)?(power(watts?|w)|watts?)")
 _ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING, WATTS)
 _OTHER_OPTIONS = ("time_unit", "hardware_name", "accuracies", "where", "sheet")
 OPTIONS = (*(role.option for role in _ROLES), *_OTHER_OPTIONS)
@@ -130,10 +125,7 @@ def read_measurements(source: object, given: object) -> Measurements:
     if (column := columns.choose(LOADING)) is not None:
         unit = duration_unit_in(table.name(column)) or "s"
         loading = parse_numbers(table, column) * SECONDS[unit]
-    watts = np.full(len(models), np.nan)
-    if (column := columns.choose(WATTS)) is not None:
-        watts = parse_numbers(table, column)
-        table.refuse(watts < 0.0, "a power cannot be negative")
+    watts = _watts(table, columns.choose(WATTS))
     columns.note_unused()
     accuracies: dict[str, float] = {}
     rows: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -159,6 +151,17 @@ def read_measurements(source: object, given: object) -> Measurements:
     }
     samples = {pair: times[own].tolist() for pair, own in rows.items()}
     return Measurements(accuracies, samples, loading_s, _batches(pairs, sizes, times, watts))
+
+
+def _watts(table: Table, column: int | None) -> Floats:
+    """A cell without a power is unknown, as few tools report one for every row."""
+    if column is None:
+        return np.full(len(table.lines), np.nan)
+    bare = [re.sub(r"(?i)\s*w(atts?)?$", "", cell) for cell in table.columns[column]]
+    known = [cell if is_number(cell) and cell[0] != "-" else "" for cell in bare]
+    if odd := [cell for cell, kept in zip(bare, known, strict=True) if cell != kept]:
+        warn(f"{table.path}: the power is taken as unknown where it is {listed(set(odd))}")
+    return parse_numbers(replace(table, columns=[known]), 0)
 
 
 def _batches(

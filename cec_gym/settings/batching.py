@@ -11,6 +11,8 @@ from ..support.limits import MAX_BUFFER
 from ..topologies.topology import Topology
 from .profiles import Profile
 
+_CLEARLY_LESS = 0.8  # the times of a tiny model may fall a little by chance
+
 
 def parse_batching(
     max_batch: Mapping[int, object], topology: Topology, profile: Profile | None, buffer: int
@@ -39,6 +41,11 @@ def parse_batching(
 def _every_size(rows: Batches, most: int, pair: str) -> Batches:
     for milliseconds in rows.milliseconds:
         checks.number(f"the time of a batch of {pair}", milliseconds, 1e-6, 1e9)
+    if rows.milliseconds[-1] < _CLEARLY_LESS * rows.milliseconds[0]:
+        raise InputError(
+            f"a batch of {rows.size[-1]:g} of {pair} takes less time than one of {rows.size[0]:g}. "
+            "Give the time of the whole batch, or name the column as in ms_per_image"
+        )
     smallest, largest = rows.size[0], max(int(rows.size[-1]), 1)
     if smallest > 1:
         warn(

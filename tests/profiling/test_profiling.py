@@ -209,6 +209,11 @@ def test_batches_are_measured_and_a_device_then_serves_in_them(cec, monkeypatch)
     env.reset(seed=0)
     best = 1e3 * max(batches["new", "a"].size / batches["new", "a"].milliseconds)
     assert env.unwrapped.graph.nodes[0]["capacity"] == pytest.approx(best)
+    lines = Path("profile.csv").read_text().splitlines()
+    Path("profile.csv").write_text("\n".join([f"{lines[0]},watts", *(f"{x},7" for x in lines[1:])]))
+    cec("profile", "a.onnx", "--samples", 3, "--hardware", "new")
+    again = parse_profile("profile.csv").batches["new", "a"]
+    assert again.size.tolist() == [1, 2, 4] and again.watts.tolist() == [7, 7, 7]
     save_model("fixed.onnx", [1, 4])
     refusal = cec("profile", "fixed.onnx", "--accuracy", 70, "--batch", 2, status=2).err
     assert "takes no batch of 2" in refusal

@@ -280,3 +280,22 @@ def test_guesses_are_said(arguments, message):
 def test_bad_settings_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         gym.make(SERVING, **arguments)
+
+
+def test_times_for_each_image_are_not_taken_for_a_whole_batchs():
+    each = [row | {"milliseconds": row["milliseconds"] / row["batch"]} for row in PROFILE]
+    with pytest.raises(InputError, match="whole batch"):
+        gym.make(SERVING, **site(4, profile=each))
+    named = [{key.replace("milliseconds", "ms_per_image"): row[key] for key in row} for row in each]
+    options = {"profile_options": {"milliseconds": "ms_per_image"}}
+    ours, usual = requests_of(site(4, profile=named, **options)), requests_of(site(4))
+    np.testing.assert_allclose(ours["latency_ms"], usual["latency_ms"])
+
+
+def test_a_power_may_have_its_unit_or_be_unknown_and_a_width_is_none():
+    profile = [PROFILE[0] | {"watts": "10 W"}, PROFILE[1] | {"watts": "n/a"}]
+    with pytest.warns(CECWarning, match="unknown where it is 'n/a'"):
+        requests = requests_of(site(profile=profile), 1)
+    np.testing.assert_allclose(requests["energy_j"], np.where(requests["version"], np.nan, 0.15))
+    wide = [{key.replace("watts", "W"): row[key] for key in row} for row in PROFILE[:2]]
+    assert "energy_j" not in requests_of(site(profile=wide), 1).dtype.names

@@ -196,6 +196,9 @@ def test_the_table_of_failures_and_the_plan_as_a_row(cec):
     assert yaml.safe_load(Path("plans/a.yaml").read_text())["topology"] == "../links.csv"
     table = cec("compare", "plan", "marginal", "--scenario", "plans/a.yaml", "--episodes", 2).out
     assert "plan" in table
+    assert cec_agents.Controller("plan", scenario="plans/a.yaml").ask(60).tolist() == [60]
+    again = "--scenario", "site.yaml", "--save", "site.yaml"
+    assert "would overwrite" in cec("solve", *again, status=2).err
     assert "with shares" in cec("compare", "plan", "--env", "CECServing-v0", status=2).err
     assert "needs queues" in cec("solve", "--save", "b.yaml", status=2).err
 

@@ -53,4 +53,5 @@ def speed(quick: bool) -> Result:
 def _mean_costs(routing: str, count: int, world: Row) -> Floats:
     envs = gym.make_vec("CECMobile-v0", count, routing=routing, optimum=False, **world)
     even = np.zeros(envs.reset(seed=0)[1]["allocation"].shape)
-    return np.mean([envs.step(even)[4]["cost"] for _ in range(world["max_episode_steps"])], 0)
+    costs = [envs.step(even)[4]["cost"] for _ in range(world["max_episode_steps"])]
+    return np.asarray(np.mean(costs, 0))

@@ -13,7 +13,7 @@ from cec_gym.simulation.batch import Info
 from cec_gym.support.arrays import Floats32
 
 from ...core.environments import VectorEnv, kind_of
-from .gnn.cost_curves import CostCurves
+from .cost_curves import CostCurves
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -20,9 +20,8 @@ _TYPICAL_SERVICES = 15.0  # that fit in a deadline, in CECServing-v0
 
 def serving_kind(env: Env, agent: str) -> ServingKind:
     if not (isinstance(kind := kind_of(env), ServingKind) and kind.config.models):
-        way_out = ". Give a Controller a profile or a scenario" * (
-            agent == "marginal" and not kind.simulated
-        )
+        ways_out = {"marginal": "Give a Controller a profile or a scenario"}
+        way_out = "" if kind.simulated else f". {ways_out.get(agent, 'No Controller can run it')}"
         raise InputError(f"{agent} needs the models and the deadline of CECServing-v0{way_out}")
     return kind
 

@@ -47,17 +47,16 @@ def _offloading(episode: PlacementEpisode) -> Floats:
     link, network = episode.fleet.compute_link, episode.world.network
     capacity = np.where(link != NONE, network.capacity[link], np.nan)
     is_site = np.isin(np.arange(len(link)), [site.device for site in episode.sites])
-    return (
-        np.nan_to_num(np.where(is_site[:, None], -capacity, capacity), nan=-np.inf).argmax(1) * 1.0
-    )
+    preference = np.nan_to_num(np.where(is_site[:, None], -capacity, capacity), nan=-np.inf)
+    return np.asarray(preference.argmax(1), float)
 
 
 def _world(config: PlacementConfig, episode: PlacementEpisode, seed: int) -> dict[str, Any]:
     """Return arguments that spell out what this task has drawn: hardware, sites and rates."""
     topology, profile = config.topology, config.profile
-    world = pinned_arguments(config, seed) | {"versions": config.versions}
+    world: dict[str, Any] = pinned_arguments(config, seed) | {"versions": config.versions}
     world |= {name: config.arguments[name] for name in _OF_THE_WORLD if config.arguments[name]}
-    world |= {"events": list(config.arguments["events"])} | config.for_fixed_weights
+    world |= {"events": list(config.arguments["events"]), **config.for_fixed_weights}
     given = {topology.index(name): own for name, own in (world.get("devices") or {}).items()}
     devices = [
         {**given.get(device, {}), "version": "relay"} for device in range(len(topology.devices))

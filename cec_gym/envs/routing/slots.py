@@ -78,7 +78,7 @@ class Slots:
     ) -> RoutingObservation:
         """Return the parts of an observation, or of the joint task's routing, or of a batch with
         the environments in front. They are views if it has that type of number."""
-        flat = np.asarray(observation, number)[..., -self.observation_size :]
+        flat: Floats = np.asarray(observation, number)[..., -self.observation_size :]
         spans = zip([0, *self._ends], self._ends, self._shapes, strict=False)
         return RoutingObservation._make(
             flat[..., begin:end].reshape(*flat.shape[:-1], *shape) for begin, end, shape in spans

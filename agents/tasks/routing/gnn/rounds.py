@@ -16,8 +16,8 @@ from cec_gym.support.arrays import Floats, Integers
 from cec_gym.support.jit import kernel
 
 from ....learning.policies.policy_files import Array
+from ..cost_curves import CostCurves
 from .arcs import Arcs
-from .cost_curves import CostCurves
 
 EXCHANGES = 4  # of distances and curvatures between neighbours, in a round
 _LEAST_SCALING = 0.01  # it bounds the move of a device without traffic or curvature

@@ -154,7 +154,7 @@ class _Rollout:
         """Begin new episodes in some environments, and cut the gradient off in all."""
         if chosen.any():
             self._seen = self._envs.reset(options={"reset_mask": chosen})[0]
-        self._seen = RoutingObservation._make(map(Tensor.detach, self._seen))
+        self._seen = RoutingObservation._make(torch.as_tensor(part).detach() for part in self._seen)
         self._memory, self.turns = (
             Memory._make(p.detach().clone() for p in self._memory),
             self.turns + 1,
