@@ -37,7 +37,7 @@ def draw_arguments(rng):
     arguments = {
         "versions": versions,
         "total_rate": 10 ** rng.uniform(-2, 5),
-        "cost": pick(rng, COSTS),
+        "cost": pick(rng, list(COSTS)),
         "utility": pick(rng, ["log", "linear", "sqrt", "quadratic"]),
         "routing": pick(rng, ["optimal", "optimal", "omd-rt", "sgp", "shortest-path"]),
         "routing_rounds": pick(rng, [1, 5]),
