@@ -32,7 +32,7 @@ nav:
   - concepts.md
   - tutorial.md
   - results.md
-  - Environments: [environments.md, assisted.md, wireless.md, routing.md, serving.md, placement.md, fluid-and-queues.md]
+  - Environments: [environments.md, assisted.md, wireless.md, routing.md, serving.md, placement.md, offloading.md, fluid-and-queues.md]
   - Your own system: [your-own-network.md, your-own-traffic.md, your-own-models.md, files.md, your-own-site.md, single-requests.md]
   - Agents: [agents.md, learning.md, your-library.md, your-own-agent.md, research.md, live.md]
   - Reference: [api.md, all-results.md, paper.md, performance.md, upgrading.md]

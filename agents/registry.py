@@ -13,13 +13,14 @@ from .core.task import Task
 from .learning.policies.loading import shipped_ppo
 from .tasks.allocation import methodology as allocation
 from .tasks.joint import methodology as joint
+from .tasks.offloading import methodology as offloading
 from .tasks.placement import methodology as placement
 from .tasks.routing import methodology as routing
 from .tasks.serving import methodology as serving
 
 TUNED_FORMAT_VERSION = 1
 # Importing a task's methodology registers it.
-_TASKS = (allocation, routing, joint, serving, placement)
+_TASKS = (allocation, routing, joint, serving, placement, offloading)
 AGENTS: dict[str, Callable[..., Agent]] = {
     "ppo": shipped_ppo,
     **{agent.name: agent for task in _TASKS for agent in task.AGENTS},

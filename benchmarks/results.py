@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import offloading
 import placement
 import routers
 
@@ -31,6 +32,7 @@ FLUID_MAIN = "apg thompson bayes-probe ppo gs-oma omad uniform"
 FLUID_MORE = "spsa gs-oma-decay omd-rt best-fixed"
 ROUTERS = "gnn newton sgp omd-rt"
 PLACEMENT_RULES = "forecast ppo look-ahead threshold unchanged"
+OFFLOADERS = "dispatcher congestion-price ppo two-choices least-wait"
 # For each environment: the agents of its short table, and the further ones of its full table.
 AGENTS = {
     **dict.fromkeys(FLUID_IDS, (FLUID_MAIN, FLUID_MORE)),
@@ -39,6 +41,7 @@ AGENTS = {
         "spsa gs-oma-decay bayes-probe best-fixed fastest most-accurate oracle",
     ),
     "CECPlacement-v0": (PLACEMENT_RULES + " milp static clairvoyant", ""),
+    "CECOffloading-v0": (OFFLOADERS + " local random", ""),
     "CECRouting-v0": (ROUTERS + " uniform", ""),
     "CECJoint-v0": ("thompson+gnn thompson+newton thompson+sgp thompson+omd-rt omad uniform", ""),
 }
@@ -65,8 +68,9 @@ OTHER_TASKS = {
     "CECJoint-v0": ("regret", "omad", "thompson+gnn"),
     "CECServing-v0": ("gap to a bound", "gs-oma", "ppo"),
     "CECPlacement-v0": ("gap to a bound", None, "ppo"),
+    "CECOffloading-v0": ("gap to a bound", None, "ppo"),
 }
-TOLD_THE_TRUTH = ("oracle", "clairvoyant")
+TOLD_THE_TRUTH = ("oracle", "clairvoyant", "dispatcher")
 Rows = Mapping[str, dict[str, Any]]  # by the agent's name
 
 
@@ -144,6 +148,17 @@ def other_fleets(episodes: int, cells: Path) -> str:
     return markdown(lines)
 
 
+def other_reports(episodes: int, cells: Path, figure: Path) -> str:
+    lines, results = [["`CECOffloading-v0` with", *OFFLOADERS.split()]], []
+    for name, arguments in offloading.SETTINGS.items():
+        results.append(
+            rows := run(Task.of("CECOffloading-v0", arguments), OFFLOADERS, episodes, cells)[1]
+        )
+        lines.append([name, *(tables.with_interval(row, "iqm_regret") for row in rows.values())])
+    offloading.draw_ages(results[: len(offloading.AGES)], figure)
+    return markdown(lines)
+
+
 def other_networks(episodes: int, cells: Path) -> str:
     lines = [["`CECRouting-v0` with", "Episodes", *ROUTERS.split(), "`gnn` over the best rule"]]
     for name, (arguments, part) in routers.SETTINGS.items():
@@ -181,6 +196,8 @@ def main() -> None:
     made["other tasks"] = other_tasks(results)
     made["other networks"] = other_networks(flags.episodes, cells)
     made["other fleets"] = other_fleets(max(flags.episodes // 8, 1), cells)
+    ages = docs / "figures" / "report-age.png"
+    made["other reports and loads"] = other_reports(max(flags.episodes // 4, 1), cells, ages)
     placement.draw_burst(docs / "figures" / "burst.png")
     for page in (flags.into / "README.md", docs / "results.md", docs / "all-results.md"):
         fill_in(page, made)

@@ -19,12 +19,13 @@ __all__ = [
 registration.register()
 
 
-def parallel_env(**arguments: Any) -> Any:
-    """Return the routing task as a PettingZoo parallel environment, with one agent per device."""
+def parallel_env(env_id: str = "CECRouting-v0", **arguments: Any) -> Any:
+    """Return a task as a PettingZoo parallel environment. CECRouting-v0 has an agent for each
+    device, and CECOffloading-v0 one for each site. `arguments` are those of `gym.make`."""
     require("pettingzoo", "multiagent")
-    from .envs.routing.multiagent import CECParallelEnv
+    from .interface.specs import parallel_class_of
 
-    return CECParallelEnv(**arguments)
+    return parallel_class_of(env_id)(**arguments)
 
 
 def solve(env_id: str = "CEC-v0", seed: int = 0, **arguments: Any) -> dict[str, Any]:

@@ -35,13 +35,11 @@ def _rows(agent: type[BuiltIn]) -> list[Task]:
 
 
 def nearest_row(agent: BuiltIn, kind: TaskKind) -> tuple[Task, dict[str, Any]] | None:
-    """Return the registered task that is most like `kind`, and the agent's settings for it.
-    The table may have some of their own for it over the task's router, as in "thompson+gnn"."""
+    """Return the registered task that is most like `kind`, and the agent's settings for it."""
     if not (tasks := _rows(type(agent))):  # type: ignore[arg-type]
         return None
     nearest = min(tasks, key=lambda task: _distance(task, kind))
-    row = _shipped()[nearest.env_id]
-    return nearest, row.get(f"{agent.name}+{kind.router}", row[agent.name])["settings"]
+    return nearest, _shipped()[nearest.env_id][agent.name]["settings"]
 
 
 def tuned(agent: BuiltIn, env: Env, given: Mapping[str, object]) -> dict[str, Any]:

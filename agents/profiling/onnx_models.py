@@ -63,7 +63,7 @@ def _session(path: str, provider: str, threads: int) -> Any:
 
 
 def load_model(
-    path: Path, shapes: Shapes, provider: str, threads: int, batches: Sequence[int]
+    path: Path, shapes: Shapes, provider: str, threads: int, batches: Sequence[int] = (1,)
 ) -> Loaded:
     if not path.is_file():
         raise InputError(f"there is no file {path}")

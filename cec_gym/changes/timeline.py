@@ -164,6 +164,7 @@ class Timeline:
         self.changes = changes._replace(
             coming=coming, shocks=np.concatenate(self._shocks), faults=faults
         )
+        self._shocks.clear()
 
     def _draw_next(self) -> _Drawn:
         step, number, event, rng = heapq.heappop(self._queue)

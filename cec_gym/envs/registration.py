@@ -26,6 +26,7 @@ IDS: dict[str, tuple[str, str, int, dict[str, object]]] = {
     "CECAssisted-v0": ("allocation", "CEC", 300, {"assisted": True}),
     "CECServing-v0": ("serving", "CECServing", 300, {}),
     "CECPlacement-v0": ("placement", "CECPlacement", 300, {}),
+    "CECOffloading-v0": ("offloading", "CECOffloading", 300, {}),
     "CECRouting-v0": ("routing", "CECRouting", 100, {}),
     "CECJoint-v0": ("joint", "CECJoint", 300, {}),
 }

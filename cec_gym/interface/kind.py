@@ -41,6 +41,7 @@ class TaskKind:
     agent_is_router: ClassVar[bool] = False
     # The arguments that `plan` needs its environment to have. None if the task has no plan.
     planned_with: ClassVar[Arguments | None] = None
+    parallel_env: ClassVar[str | None] = None  # its PettingZoo face, as "module:Class"
     layout: Layout
     attributes: Mapping[str, object] = {}  # that its environments have besides the usual ones
 

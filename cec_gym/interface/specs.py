@@ -3,11 +3,14 @@
 import dataclasses
 import enum
 import os
+import pkgutil
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
+from ..support import checks
 from .kind import TaskKind
 
 
@@ -43,3 +46,15 @@ def kind_class_of(spec: EnvSpec) -> type[TaskKind] | None:
     """Return the id's kind of task, or None if only making it would tell, as with a function."""
     maker = spec.entry_point
     return getattr(load_env_creator(maker) if isinstance(maker, str) else maker, "kind_class", None)
+
+
+def parallel_class_of(env_id: str) -> type:
+    """Return the PettingZoo environment of a registered id."""
+    ours = {
+        name: spec for name, spec in gym.registry.items() if "cec_gym." in str(spec.entry_point)
+    }
+    kinds = {name: kind_class_of(spec) for name, spec in ours.items()}
+    faces = {name: kind.parallel_env for name, kind in kinds.items() if kind and kind.parallel_env}
+    name = checks.choice("multi-agent environment", str(env_id).removeprefix("cec_gym:"), faces)
+    found: type = pkgutil.resolve_name(faces[name])
+    return found

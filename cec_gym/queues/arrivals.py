@@ -30,6 +30,8 @@ def start_arrivals(
     queues: Queues, record: QueueRecord, site_share: Floats, begin: float, rate: float
 ) -> None:
     """Find a step's first arrival. A periodic site keeps its phase when its rate changes."""
+    for site in range(1, len(site_share)):
+        queues.shares_before[site] = queues.shares_before[site - 1] + site_share[site - 1]
     for site in range(len(queues.clocks)):
         clock = queues.clocks[site]
         if clock.rate > 0.0:  # the remainder undoes the trial step of a reset
@@ -70,7 +72,7 @@ def arrive(
         return
     if len(site_share):
         request.rng_state, chance = uniform(request.rng_state)
-        request.entry = _drawn(site_share, chance)
+        request.entry = _drawn_site(site_share, queues.shares_before, chance)
     _draw_arrival(record, now, rate)
 
 
@@ -106,6 +108,18 @@ def _drawn(shares: Floats, chance: float) -> int:
         drawn = candidate if shares[candidate] > 0.0 and passed < chance else drawn
         passed += shares[candidate]
     return drawn
+
+
+@inlined_kernel
+def _drawn_site(shares: Floats, shares_before: Floats, chance: float) -> int:
+    """Draw as `_drawn` does, but by bisection, as there may be thousands."""
+    site, left = 0, len(shares)
+    while left > 1:
+        half = left // 2
+        site, left = site + half * (shares_before[site + half] < chance), left - half
+    while site and shares[site] == 0.0:
+        site -= 1
+    return site
 
 
 @inlined_kernel

@@ -144,7 +144,10 @@ def most_earnable(
     expected arrivals. And it is taken to drain wherever a site's rate falls.
     """
     has_sites = len(bound.site_rates) > 0
-    drained = fill_levels(bound, network, rate) * max(seconds, deadline) if has_sites else 0.0
+    have_changed = False
+    for site in range(len(bound.site_rates)):
+        have_changed |= bound.site_rates[site] != rate * network.site_share[site]
+    drained = fill_levels(bound, network, rate) * max(seconds, deadline) if have_changed else 0.0
     offered = rate * seconds if has_sites else 1.0 * arrivals
     capacity, admitted_before, earnable = 0.0, 0.0, 0.0
     for place in range(bound.size[0]):

@@ -48,7 +48,7 @@ class Request:
     arrived_at: float
     rng_state: int  # of its own random stream, so that no other request shifts its draws
     entry: int  # the number of its entry link among those
-    route: int  # only a dispatcher plans one
+    route: int  # where it is bound for, if its task plans that
     link: int
     version: int
     hops: int  # the links that it has joined, entry and compute included
@@ -182,6 +182,7 @@ class Queues(NamedTuple):
     batchers: Records[Batcher]
     batch_sizes: Records[BatchSize]
     channels: Records[Channel]
+    shares_before: Floats  # by site: the part of the rate that starts at the sites before it
     clocks: Records[Clock]  # by site; empty if all arrivals are one Poisson stream
     ticks: Records[Entry]  # a heap of the clocks, as the agenda is of the requests
     # Under round robin, how far each version is behind its share, and by [version, link] each
@@ -217,6 +218,7 @@ def new_queues(
         **servers._asdict(),
         departures=np.zeros((len(links), settings.buffer)),
         channels=new_records(Channel, len(settings.channels)),
+        shares_before=np.zeros(len(network.site_share)),
         clocks=clocks,
         ticks=new_agenda(len(clocks) + 2),
         version_credit=np.zeros(in_turn),

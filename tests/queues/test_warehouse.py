@@ -208,10 +208,12 @@ def test_a_drawn_instance_is_saved_whole(env_id, cec):
     flags = "--set", "nodes=6", "--set", "versions=2", "--max-episode-steps", 20, "--seed", 3
     cec("solve", "--env", env_id, *flags, "--save", "plan.json", "--json", "solution.json")
     promised = json.loads(Path("solution.json").read_text())
-    arguments = {"scenario": "plan.json", "max_episode_steps": 20}
-    (row,) = cec_agents.compare(["plan"], "CECServing-v0", 40, **arguments).rows
-    assert row["accuracy"] * (1 - row["missed"]) == pytest.approx(promised["earned"], rel=0.05)
-    assert promised["earned"] > 30
+    envs = gym.make_vec("CECServing-v0", 24, scenario="plan.json")
+    envs.reset(seed=3)  # the episodes of the plan's own test
+    for _ in range(20):
+        info = envs.step(np.tile(promised["shares"], (24, 1)))[4]
+    earned = info["earned"].sum() / (info["arrived"] - info["in_flight"]).sum()
+    assert earned == pytest.approx(promised["earned"], rel=0.005) and earned > 30
 
 
 def test_a_pasted_placement_may_name_its_models_and_leave_some_out():

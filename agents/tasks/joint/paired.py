@@ -1,6 +1,5 @@
 """An allocation agent and a routing agent, acting as one in CECJoint-v0."""
 
-import copy
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -33,9 +32,7 @@ class Paired(Agent):
             raise InputError("a pair of agents acts in CECJoint-v0")
         super().__init__(env)
         self._own_layout, self._routing = kind.allocation.layout, _RoutingHalf(kind, env)
-        self.router, split = router(self._routing), copy.copy(kind.allocation)
-        split.router = getattr(self.router, "name", split.router)  # which its settings depend on
-        self.allocator = allocator(_Half(split, env))
+        self.allocator, self.router = allocator(_Half(kind.allocation, env)), router(self._routing)
         self._halves = adopted(self.allocator), adopted(self.router)
         self.fitted = any(half.fitted for half in self._halves)
         self._provenance = self._halves[0]._provenance

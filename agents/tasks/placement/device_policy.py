@@ -3,18 +3,17 @@
 import numpy as np
 import torch
 from gymnasium.spaces import MultiDiscrete
-from stable_baselines3.common.distributions import Distribution
-from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor
 
 from cec_gym.support.arrays import Floats32
 
+from ...learning.choice_policy import ChoicePolicy
 from ...learning.shared_policy import SetNetwork
 from .fleet_policy import device_rows, logits_of, row_size
 
 
-class DevicePolicy(ActorCriticPolicy):
+class DevicePolicy(ChoicePolicy):
     """Each device chooses from its own numbers and a mean over all. The value is a mean too.
 
     Saved models name this class, so it keeps its module and name.
@@ -32,28 +31,6 @@ class DevicePolicy(ActorCriticPolicy):
         rows = device_rows(torch, observations, self._versions)
         logits: Tensor = logits_of(self.actor.on_whole_sets(rows), rows)
         return logits.log_softmax(2), self.critic.on_whole_sets(rows).mean(1)
-
-    def get_distribution(self, obs: PyTorchObs) -> Distribution:
-        return self.action_dist.proba_distribution(self._outputs(obs)[0].flatten(1))
-
-    def predict_values(self, obs: PyTorchObs) -> Tensor:
-        return self._outputs(obs)[1]
-
-    # These two do without SB3's distribution, which loops over the devices.
-    def forward(
-        self, obs: PyTorchObs, deterministic: bool = False
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        logs, values = self._outputs(obs)
-        noise = 0.0 if deterministic else torch.empty_like(logs).exponential_().log()
-        actions = (logs - noise).argmax(2)
-        return actions, values, logs.gather(2, actions[..., None]).sum((1, 2))
-
-    def evaluate_actions(
-        self, obs: PyTorchObs, actions: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor | None]:
-        logs, values = self._outputs(obs)
-        chosen = logs.gather(2, actions.long()[..., None]).sum((1, 2))
-        return values, chosen, -(logs.exp() * logs).sum((1, 2))
 
     def actor_arrays(self) -> dict[str, Floats32]:
         return {name: value.cpu().numpy() for name, value in self.actor.state_dict().items()}

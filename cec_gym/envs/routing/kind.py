@@ -42,6 +42,7 @@ class _RoutingArguments(ForwardingArguments):
 class RoutingKind(TaskKind):
     name, arguments = "routing", _RoutingArguments
     agent_is_router = True
+    parallel_env: ClassVar[str | None] = f"{__package__}.multiagent:CECParallelEnv"
     layout: Slots
 
     def __init__(self, config: Config) -> None:

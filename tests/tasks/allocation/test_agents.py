@@ -118,7 +118,9 @@ PLACEMENT_RULES = (
     "look-ahead",
     "clairvoyant",
 )
-NEED_SETTINGS = ("oracle", "headroom", "marginal", "backoff", *PLACEMENT_RULES)
+OFFLOADING_RULES = ("congestion-price", "least-wait", "two-choices", "local", "dispatcher")
+NEED_SETTINGS = ("oracle", "headroom", "marginal", "backoff", "plan", "gnn", "newton")
+NEED_SETTINGS += (*PLACEMENT_RULES, *OFFLOADING_RULES)
 
 
 @pytest.mark.parametrize("name", [name for name in AGENTS if name not in NEED_SETTINGS])

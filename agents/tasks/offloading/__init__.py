@@ -1,0 +1,1 @@
+"""Agents for CECOffloading-v0."""

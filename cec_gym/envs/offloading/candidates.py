@@ -1,0 +1,137 @@
+"""Finding each site's nearest hosts, and taking requests to them."""
+
+import numpy as np
+
+from ...model.network import Network
+from ...queues.agenda import pop, push
+from ...queues.joining import batch_lag, booked_until
+from ...queues.next_hops import NO_ROUTE
+from ...queues.state import Queues, Request
+from ...support.arrays import Floats
+from ...support.jit import inlined_kernel, inner_kernel, kernel
+from .sites import NONE, Sites
+
+_PART_OF_DEADLINE = 0.8  # that the dispatcher plans to use, as it does in placement
+
+
+@inlined_kernel
+def places_of(sites: Sites, site: int) -> tuple[int, int]:
+    """Return the first of a site's candidates, and the one after its last."""
+    each = len(sites.candidates) // len(sites.sites)
+    return site * each, (site + 1) * each
+
+
+@kernel
+def find_candidates(network: Network, queues: Queues, sites: Sites) -> None:
+    for site in range(len(sites.sites)):
+        for place in range(_search(network, queues, sites, site)):
+            sites.distance[sites.reached[place]] = np.inf
+
+
+@inner_kernel
+def _search(network: Network, queues: Queues, sites: Sites, site: int) -> int:
+    """Run Dijkstra's search until the site has enough, and return how many devices it reached. So
+    its cost does not grow with the network."""
+    found, stop = places_of(sites, site)
+    frontier, distance = sites.frontier, sites.distance
+    for place in range(found, stop):
+        sites.candidates[place].host = NONE
+    first = np.int64(network.first_out[network.source]) + site
+    end, so_far, waiting, reached = first + 1, 0.0, 0, 0
+    while True:
+        for link in range(first, end):
+            head, capacity = np.int64(network.head[link]), network.capacity[link]
+            through = so_far + 1.0 / capacity + queues.links[link].delay
+            if network.serves[link] >= 0:
+                if capacity > 0.0 and found < stop and _add(network, queues, sites, found, link):
+                    found += 1
+            elif through < distance[head]:
+                if distance[head] == np.inf:
+                    sites.reached[reached] = head
+                    reached += 1
+                distance[head], sites.last_link[head] = through, link
+                frontier[0].slot = head
+                push(frontier, waiting, through)
+                waiting += 1
+        if found == stop or not waiting:
+            break
+        so_far = frontier[1].due
+        pop(frontier, waiting)
+        device, waiting = frontier[0].slot, waiting - 1
+        first = end = np.int64(network.first_out[device])
+        if so_far == distance[device]:  # or else a quicker way to it was found meanwhile
+            end = np.int64(network.first_out[device + 1])
+    return reached
+
+
+@inlined_kernel
+def _add(network: Network, queues: Queues, sites: Sites, place: int, link: int) -> bool:
+    """Make a compute link the candidate in that place, unless it is too many hops away."""
+    host = node = np.int64(network.tail[link])
+    candidate, hops = sites.candidates[place], 0
+    while node != network.source:
+        if hops == sites.routes.shape[1]:
+            return False
+        sites.routes[place, hops] = sites.last_link[node]
+        node, hops = np.int64(network.tail[sites.last_link[node]]), hops + 1
+    candidate.host, candidate.version, candidate.link = host, network.serves[link], link
+    candidate.hops, candidate.travel = hops, sites.distance[host]
+    candidate.service = 1.0 / (network.capacity[link] * queues.links[link].sharers)
+    candidate.lag = batch_lag(link, queues)
+    return True
+
+
+@inlined_kernel
+def place_of(sites: Sites, site: int, host: int, version: int) -> int:
+    """Return which of the site's candidates that is, or `NONE`."""
+    first, stop = places_of(sites, site)
+    for place in range(first, stop):
+        if sites.candidates[place].host == host and sites.candidates[place].version == version:
+            return place
+    return NONE
+
+
+@inlined_kernel
+def next_link(network: Network, sites: Sites, request: Request, node: int) -> int:
+    """Return the next link to the request's host, which is its `route`. If the network has changed
+    so that the request is off the way to it, return `NO_ROUTE`."""
+    if request.route == NONE:
+        return NO_ROUTE
+    if node == request.route:
+        for link in range(np.int64(network.first_out[node]), np.int64(network.first_out[node + 1])):
+            if network.serves[link] == request.version and network.capacity[link] > 0.0:
+                return int(link)
+        return NO_ROUTE
+    place = place_of(sites, request.entry, request.route, request.version)
+    for hop in range(sites.candidates[place].hops if place != NONE else 0):
+        link = int(np.int64(sites.routes[place, hop]))
+        if np.int64(network.tail[link]) == node:
+            return link
+    return NO_ROUTE
+
+
+@inlined_kernel
+def dispatch(
+    network: Network, queues: Queues, sites: Sites, accuracy: Floats, request: Request
+) -> None:
+    """Send the request to its most accurate candidate that should be in time, knowing every host's
+    queue and all that is on its way there."""
+    latest = request.due + _PART_OF_DEADLINE * queues.service.deadline
+    chosen, best, soonest = NONE, -1.0, np.inf
+    first, stop = places_of(sites, request.entry)
+    for place in range(first, stop):
+        candidate = sites.candidates[place]
+        if candidate.host == NONE:
+            break
+        free_at = max(sites.booked[candidate.host], booked_until(candidate.link, network, queues))
+        finish = max(request.due + candidate.travel, free_at) + candidate.service
+        worth = accuracy[candidate.version]
+        if finish + candidate.lag < latest and (
+            worth > best or (worth == best and finish < soonest)
+        ):
+            chosen, best, soonest = place, worth, finish
+    request.route, request.version = NONE, 0
+    if chosen != NONE:
+        candidate = sites.candidates[chosen]
+        request.route, request.version = candidate.host, candidate.version
+        sites.booked[candidate.host] = soonest

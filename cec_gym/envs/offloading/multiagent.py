@@ -1,0 +1,90 @@
+"""The offloading task with one PettingZoo agent for each site."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from pettingzoo import ParallelEnv
+
+from ...errors import InputError
+from ...simulation.batch import Info
+from ...support import checks
+from ...support.arrays import Floats32
+from . import CECOffloadingEnv
+from .kind import OffloadingKind
+from .observation import LARGEST_SEEN
+
+
+class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Agents are named `site_` and their device. Each observes its own row of CECOffloading-v0's
+    observation, and chooses a candidate. Its `info` has its `action_mask` too.
+
+    With `reward="shared"` all get that environment's reward, and with "own" each gets the part that
+    its own requests earned.
+    """
+
+    metadata = CECOffloadingEnv.metadata | {"name": "cec_offloading_v0"}
+
+    def __init__(
+        self,
+        max_episode_steps: int = 300,
+        render_mode: str | None = None,
+        reward: str = "shared",
+        **arguments: Any,
+    ) -> None:
+        self._horizon = checks.integer("max_episode_steps", max_episode_steps, 1)
+        self._is_shared = checks.choice("reward", reward, ("shared", "own")) == "shared"
+        self._env = CECOffloadingEnv(render_mode, **arguments)
+        kind = self._env.task_kind
+        assert isinstance(kind, OffloadingKind)
+        self._layout, self.unpack = kind.layout, kind.layout.unpack
+        self.render_mode, self.metadata = render_mode, copy.deepcopy(self.metadata)
+        names = kind.config.topology.devices
+        self.possible_agents = [f"site_{names[device]}" for device in kind.config.site_devices]
+        self.agents: list[str] = []
+        row, agents = (kind.layout.row_size,), self.possible_agents
+        self.observation_spaces = {name: Box(0.0, LARGEST_SEEN, row, np.float32) for name in agents}
+        self.action_spaces = {name: Discrete(kind.layout.candidates) for name in agents}
+        self.state_space, self._state = kind.layout.space(), np.zeros(kind.layout.size, np.float32)
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> "Discrete[Any]":
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: object = None
+    ) -> tuple[dict[str, Floats32], dict[str, Info]]:
+        self.agents, self._steps = list(self.possible_agents), 0
+        return self._by_site(*self._env.reset(seed=seed))
+
+    def step(self, actions: Mapping[str, object]) -> tuple[dict[str, Any], ...]:
+        if not (names := self.agents):
+            raise InputError("no episode is running: call reset() first")
+        checks.mapping("the actions", actions, names, required=names)
+        state, reward, _, _, info = self._env.step([actions[name] for name in names])
+        observations, infos = self._by_site(state, info)
+        rewards = [reward] * len(names) if self._is_shared else info["site_rewards"].tolist()
+        self._steps += 1
+        if truncated := self._steps >= self._horizon:
+            self.agents = []
+        ends = dict.fromkeys(names, False), dict.fromkeys(names, truncated)
+        return observations, dict(zip(names, rewards, strict=True)), *ends, infos
+
+    def _by_site(self, state: Floats32, info: Info) -> tuple[dict[str, Floats32], dict[str, Info]]:
+        self._state, names = state.copy(), self.possible_agents
+        masks = self._layout.masks(state).reshape(len(names), -1).astype(np.int8)
+        infos = {name: info | {"action_mask": own} for name, own in zip(names, masks, strict=True)}
+        return dict(zip(names, self._layout.rows(state), strict=True)), infos
+
+    def state(self) -> Floats32:
+        return self._state
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
