@@ -26,7 +26,9 @@ def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
         with warnings.catch_warnings(action="ignore"):
             kind = SimulatedEnv.inside(gym.make(env_id, **arguments)).kind_class
     if kind.planned_with is None:
-        raise InputError("solving needs an allocation task; CEC-v0 draws the same networks")
+        raise InputError(
+            "solving needs an allocation task, such as CEC-v0 or with queues CECServing-v0"
+        )
     exact: dict[str, Any] = {**arguments, **kind.planned_with}
     env = gym.make(env_id, **exact)
     is_assisted = SimulatedEnv.inside(env).config.assisted

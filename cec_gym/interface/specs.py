@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
-from ..support import checks
+from ..errors import InputError
 from .kind import TaskKind
 
 
@@ -55,6 +55,7 @@ def parallel_class_of(env_id: str) -> type:
     }
     kinds = {name: kind_class_of(spec) for name, spec in ours.items()}
     faces = {name: kind.parallel_env for name, kind in kinds.items() if kind and kind.parallel_env}
-    name = checks.choice("multi-agent environment", str(env_id).removeprefix("cec_gym:"), faces)
+    if (name := str(env_id).removeprefix("cec_gym:")) not in faces:
+        raise InputError(f"parallel_env takes {' or '.join(faces)}, got {env_id!r}")
     found: type = pkgutil.resolve_name(faces[name])
     return found

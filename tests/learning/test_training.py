@@ -266,7 +266,7 @@ def test_train_py_is_cec_train(cec):
         ("--algo apg --param gamma=0.9", "unknown hyperparameter of apg"),
         ("--algo apg --param init=none.npz", "not a readable policy"),
         ("--algo apg --reward noisy", "do not apply"),
-        ("--algo apg --env CECRouting-v0", "only plain fluid allocation"),
+        ("--algo apg --env CECServing-v0", "only plain fluid allocation"),
     ],
 )
 def test_bad_hyperparameters_are_refused_before_a_folder_is_made(cec, words, cause):

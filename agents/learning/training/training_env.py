@@ -121,7 +121,8 @@ class TrainingEnv(VectorEnv):
         terminated, truncated = np.zeros((2, self.num_envs), np.bool_)
         for scenario in self.scenarios:
             rows, seen = scenario.rows, scenario.observation_size
-            outcome = scenario.step(actions[rows, : scenario.action_size])
+            own = actions[rows]  # padded to the largest scenario's, unless each is one number
+            outcome = scenario.step(own[:, : scenario.action_size] if own.ndim > 1 else own)
             self._latest[rows, :seen], rewards[rows], terminated[rows], truncated[rows] = outcome
         return self._latest, rewards, terminated, truncated, {}
 
@@ -135,7 +136,7 @@ def _staggered_start(scenario: _Scenario, seeds: Sequence[int | None]) -> Floats
     count, horizon = len(seeds), min(scenario.horizon, 1000)
     observations = scenario.reset(np.ones(count, np.bool_), list(seeds))
     restarts = np.arange(count) * horizon // count
-    still = np.zeros((count, scenario.action_size), scenario.env.action_space.dtype)
+    still = np.zeros(scenario.env.action_space.shape or (), scenario.env.action_space.dtype)
     for step in range(1, restarts[-1] + 1):
         observations, _, terminated, truncated, _ = scenario.env.step(still)
         if (due := (restarts == step) | terminated | truncated).any():

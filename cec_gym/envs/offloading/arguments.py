@@ -1,13 +1,16 @@
 """The arguments of the task in which each site chooses where its requests go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from ...errors import InputError
 from ...settings.config import Arguments, Config
+from ...settings.traces import Trace
 from ...support import checks
 from ...support.limits import MAX_BUFFER_PLACES
+from ...support.memory import check_fits
 from ..serving.arguments import OF_ROUTERS, ServingArguments
+from ..serving.coverage import with_traces
 
 MOST_HOPS = 32  # from a site to a candidate
 _NODES, _MEAN_DEGREE, _SLOTS_IN_A_DEADLINE = 12, 4.0, 3
@@ -46,6 +49,21 @@ class OffloadingArguments(ServingArguments):
         if self.chosen.get("topology", "er") == "er":
             world["edge_probability"] = round(min(_MEAN_DEGREE / max(nodes - 1, 1), 1.0), 12)
         return world
+
+    def at_pace(self, config: Config, step_seconds: float) -> Config:
+        """Hold each step of a trace for as many slots as it lasts. Logs are seldom stamped finely
+        enough to be cut into slots."""
+
+        def held(trace: Trace) -> Trace:
+            slots = round((trace.step_seconds or 0.0) / step_seconds)
+            if slots < 2:
+                return trace
+            check_fits("the trace, by slot,", 8 * slots * len(trace.rates), "use a part of it")
+            rates, offset = trace.rates.repeat(slots), trace.offset and trace.offset * slots
+            seconds = trace.step_seconds and trace.step_seconds / slots
+            return replace(trace, rates=rates, offset=offset, step_seconds=seconds)
+
+        return with_traces(config, held)
 
     def config(self) -> OffloadingConfig:
         config = super().config()

@@ -19,7 +19,8 @@ from .observation import LARGEST_SEEN
 
 class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
     """Agents are named `site_` and their device. Each observes its own row of CECOffloading-v0's
-    observation, and chooses a candidate. Its `info` has its `action_mask` too.
+    observation, and chooses a candidate. Its `info` has its `action_mask`. The rest of that is the
+    whole network's, and is for scoring only.
 
     With `reward="shared"` all get that environment's reward, and with "own" each gets the part that
     its own requests earned.
@@ -39,7 +40,7 @@ class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._env = CECOffloadingEnv(render_mode, **arguments)
         kind = self._env.task_kind
         assert isinstance(kind, OffloadingKind)
-        self._layout, self.unpack = kind.layout, kind.layout.unpack
+        self._layout, self.unpack = kind.layout, kind.layout.unpack_rows
         self.render_mode, self.metadata = render_mode, copy.deepcopy(self.metadata)
         names = kind.config.topology.devices
         self.possible_agents = [f"site_{names[device]}" for device in kind.config.site_devices]

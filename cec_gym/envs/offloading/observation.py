@@ -42,9 +42,10 @@ class SiteLayout:
         return observation.reshape(*observation.shape[:-1], self.sites, self.row_size)
 
     def unpack(self, observation: Values) -> SiteObservation:
-        """Return views of an observation, of a batch with the environments in front, or of one
-        site's row."""
-        rows = self.rows(observation) if observation.shape[-1] == self.size else observation
+        """Return views of an observation, or of a batch with the environments in front."""
+        return self.unpack_rows(self.rows(observation))
+
+    def unpack_rows(self, rows: Values) -> SiteObservation:
         others = rows[..., SITE_COLUMNS:].reshape(*rows.shape[:-1], -1, CANDIDATE_COLUMNS)
         return SiteObservation(
             *(rows[..., column] for column in range(SITE_COLUMNS)),

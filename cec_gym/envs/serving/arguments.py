@@ -75,10 +75,11 @@ class ServingArguments(TaskArguments):
             self.values["events"] = self.chosen.get("events", ())
         config = super().config()
         queues = parse_queues(self.values, config.topology, config.profile, config.version_names)
+        config = self.at_pace(config, queues.step_seconds)
         if queues.load is None:
             check_request_count(config.peak_rate, queues.step_seconds, config.events)
         for trace in filter(None, [config.trace, *(site.trace for site in config.sites)]):
-            if trace.step_seconds not in (None, queues.step_seconds):
+            if trace.step_seconds and abs(trace.step_seconds / queues.step_seconds - 1.0) > 1e-4:
                 warn(
                     f"the trace has steps of {trace.step_seconds:g} s, but each is simulated for "
                     f"step_seconds={queues.step_seconds:g}. To keep its pace, set "
@@ -91,6 +92,10 @@ class ServingArguments(TaskArguments):
         return replace(
             config, queues=queues, utility=accuracies or config.utility, arguments=arguments
         )
+
+    def at_pace(self, config: Config, step_seconds: float) -> Config:
+        """Return the settings with any traces fitted to the steps. Here they stay as they are."""
+        return config
 
     def _warn_of_long_delays(self, queues: QueueSettings) -> None:
         drawn, given = queues.link_delay_ms[1], self.topology.link_delay_ms

@@ -26,7 +26,7 @@ def windows(config: Config, horizon: int) -> list[tuple[Config, int]]:
             own = first * len(trace.rates) // whole
             return replace(trace, offset=own if trace.offset is None else trace.offset)
 
-        return _with_traces(config, placed)
+        return with_traces(config, placed)
 
     return [(starting_at(first), min(horizon, whole - first)) for first in range(0, whole, horizon)]
 
@@ -45,7 +45,7 @@ def condensed(config: Config, horizon: int, steps: int, step_seconds: float) -> 
             total = total * sum(own)
         ranks = ((np.arange(steps) + 0.5) * whole / steps).astype(np.int64)
         kept = np.sort(np.argsort(total, kind="stable")[np.append(ranks[:-1], -1)])
-        config = _with_traces(
+        config = with_traces(
             config, lambda trace: replace(trace, rates=_rates_at(trace, kept, horizon), offset=0)
         )
     assert config.queues
@@ -79,6 +79,6 @@ def _traces(config: Config) -> list[Trace]:
     return list(filter(None, [config.trace, *(site.trace for site in config.sites)]))
 
 
-def _with_traces(config: Config, change: Callable[[Trace], Trace]) -> Config:
+def with_traces(config: Config, change: Callable[[Trace], Trace]) -> Config:
     sites = tuple(replace(site, trace=site.trace and change(site.trace)) for site in config.sites)
     return replace(config, trace=config.trace and change(config.trace), sites=sites)

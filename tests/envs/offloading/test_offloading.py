@@ -73,7 +73,7 @@ def test_the_two_faces_and_the_batch_give_the_same_episode(reward):
 def test_parallel_env_keeps_its_meaning_and_names_what_it_lacks():
     pytest.importorskip("pettingzoo")
     assert "source" in cec_gym.parallel_env(nodes=5).possible_agents
-    with pytest.raises(InputError, match="unknown multi-agent environment 'CECJoint-v0'"):
+    with pytest.raises(InputError, match="takes CECOffloading-v0 or CECRouting-v0"):
         cec_gym.parallel_env("CECJoint-v0")
 
 
@@ -253,3 +253,22 @@ def test_a_maskable_model_is_scored_with_the_masks():
         "MlpPolicy", cec_agents.to_sb3(gym.make_vec(ID, 2)), n_steps=32
     ).learn(64)
     assert cec_agents.compare({"mine": model}, ID, 1, max_episode_steps=5).rows[0]["iqm_regret"] > 0
+
+
+@pytest.mark.filterwarnings("error::cec_gym.CECWarning")
+@pytest.mark.parametrize("deadline_ms", [150, 100])
+def test_a_trace_keeps_its_pace(deadline_ms, tmp_path):
+    (tmp_path / "t.csv").write_text("time_s,requests_per_second\n0,40\n1,200\n2,100\n3,100\n")
+    trace = {"file": tmp_path / "t.csv", "offset": 1}
+    env = gym.make(
+        ID, trace=trace, nodes=1, versions=1, arrivals="periodic", deadline_ms=deadline_ms
+    )
+    slots = 3000 // deadline_ms
+    arrived = np.array([0, *(info["arrived"] for info in played(env, 2 * slots)[2])])
+    assert np.abs(np.diff(arrived) - np.repeat([200, 100], slots) / slots).max() <= 1
+
+
+def test_a_lone_sites_row_unpacks_as_any_other():
+    pytest.importorskip("pettingzoo")
+    env = cec_gym.parallel_env(ID, nodes=1, versions=1)
+    assert env.unpack(env.reset(seed=0)[0]["site_0"]).backlog.shape == (5,)
