@@ -19,7 +19,9 @@ from cec_gym.topologies.generators import connected_er
 
 def of_size(nodes: int) -> dict[str, object]:
     """Return one fixed network, since drawn links would need a slot for every pair."""
-    graph = nx.Graph(connected_er(nodes, 4 / (nodes - 1), np.random.default_rng(0)).tolist())
+    graph: nx.Graph[int] = nx.Graph(
+        connected_er(nodes, 4 / (nodes - 1), np.random.default_rng(0)).tolist()
+    )
     return {"topology": graph, "total_rate": 2.4 * nodes}
 
 

@@ -108,7 +108,7 @@ def moving() -> None:
         return (time.perf_counter() - began) / STEPS
 
     for nodes in (25, 250):
-        unsolved = {"optimum": False, "routing": "shortest-path"}
+        unsolved: dict[str, Any] = {"optimum": False, "routing": "shortest-path"}
         small, large = (gym.make("CECMobile-v0", nodes=n, **unsolved) for n in (nodes, 10 * nodes))
         name = f"moving {nodes} devices, beside ten times as many"
         side_by_side(name, partial(seconds, small), partial(seconds, large), 5)

@@ -55,4 +55,4 @@ class CongestionPrice(SiteAgent):
         worth += np.where(seen.is_own, own["home"], -own["price"] * seen.service * self.usual)
         worth[np.arange(len(worth)), self.last] += own["stay"]
         self.last = worth.argmax(1)
-        return self.last.copy()
+        return np.array(self.last)

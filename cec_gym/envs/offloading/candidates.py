@@ -50,7 +50,7 @@ def _search(network: Network, queues: Queues, sites: Sites, site: int) -> int:
                     sites.reached[reached] = head
                     reached += 1
                 distance[head], sites.last_link[head] = through, link
-                frontier[0].slot = head
+                frontier[0].slot = int(head)
                 push(frontier, waiting, through)
                 waiting += 1
         if found == stop or not waiting:
@@ -74,7 +74,7 @@ def _add(network: Network, queues: Queues, sites: Sites, place: int, link: int) 
             return False
         sites.routes[place, hops] = sites.last_link[node]
         node, hops = np.int64(network.tail[sites.last_link[node]]), hops + 1
-    candidate.host, candidate.version, candidate.link = host, network.serves[link], link
+    candidate.host, candidate.version, candidate.link = int(host), network.serves[link], link
     candidate.hops, candidate.travel = hops, sites.distance[host]
     candidate.service = 1.0 / (network.capacity[link] * queues.links[link].sharers)
     candidate.lag = batch_lag(link, queues)

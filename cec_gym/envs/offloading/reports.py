@@ -36,7 +36,7 @@ def close_slot(
         site.arrivals = 0
     sink = network.source + 1
     for place in range(network.first_in[sink], network.first_in[sink + 1]):
-        link = np.int64(network.incoming[place])
+        link = int(np.int64(network.incoming[place]))
         sites.backlogs[slot, network.tail[link]] = max(
             booked_until(link, network, queues) - now, 0.0
         )
