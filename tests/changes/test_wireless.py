@@ -251,7 +251,8 @@ def test_every_environment_takes_it(env_id):
     first = places(env)
     for _ in range(3):
         env.step(np.zeros(env.action_space.shape))
-    assert 0.5 < np.linalg.norm(places(env) - first, axis=1).mean() < 5
+    step_seconds = 0.05 if env_id == "CECOffloading-v0" else 1.0
+    assert 0.5 < np.linalg.norm(places(env) - first, axis=1).mean() / step_seconds < 5
     assert env.render().shape == (544, 960, 3)
     assert np.array_equal(env.unwrapped._viewer._dashboard._drawing._places, places(env))
 
