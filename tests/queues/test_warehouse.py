@@ -223,3 +223,9 @@ def test_a_pasted_placement_may_name_its_models_and_leave_some_out():
     with pytest.warns(CECWarning, match="no device hosts version 0"):
         env = gym.make("CECServing-v0", scenario=EXAMPLE, devices=devices)
     assert env.reset(seed=0)[1]["unreachable"].tolist() == [True, True, False, False]
+
+
+def test_where_nothing_fits_the_plan_still_serves_what_it_can(tmp_path):
+    failure = "events=[{kind: device_failure, device: server, step: 0}]"
+    solution = solved(EXAMPLE, tmp_path, "--set", failure, "--max-episode-steps", 20)
+    assert solution["earned"] > 19  # the two wired boards can serve the wired half with yolo11n

@@ -9,8 +9,8 @@ from gymnasium.envs.registration import EnvSpec
 from ...settings.config import Arguments
 from ...support.arrays import Floats
 from ..serving.arguments import ServingArguments, pinned_arguments
-from ..serving.planning import rough_merit
-from ..serving.trials import Trials
+from ..serving.planning import rough_trial
+from ..serving.trials import Trial, Trials
 from .arguments import PlacementConfig
 from .episode import PlacementEpisode
 from .fleet import NONE
@@ -18,6 +18,7 @@ from .planning import PlacementTrials, improving_placements
 
 # Those in which the two tasks' defaults differ.
 _OF_THE_WORLD = ("nodes", "edge_probability", "events")
+_NEARLY_ALL = 0.9
 
 
 def serving_scenario(config: PlacementConfig, seed: int, spec: EnvSpec | None) -> Arguments:
@@ -33,11 +34,16 @@ def serving_scenario(config: PlacementConfig, seed: int, spec: EnvSpec | None) -
             devices[name] = {**devices[name], "version": int(placement[device])}
         return world | {"devices": devices}
 
-    def merit_of(placement: Floats) -> float:
+    def trial_of(placement: Floats) -> Trial:
         with warnings.catch_warnings(action="ignore"):  # they were given once, or are of no plan
-            return rough_merit(Trials(ServingArguments(scenario(placement)).config(), seed, spec))
+            return rough_trial(Trials(ServingArguments(scenario(placement)).config(), seed, spec))
 
-    return scenario(improving_placements(trials, merit_of, _offloading(episode))[-1])
+    start = _offloading(episode)
+    best = improving_placements(trials, lambda one: trial_of(one).merit, start)[-1]
+    if trial_of(best).missed > _NEARLY_ALL:
+        # Nothing fits. The merit prices misses by the bound, so it would favour serving nothing.
+        best = improving_placements(trials, lambda one: trial_of(one).earned, start, best)[-1]
+    return scenario(best)
 
 
 def _offloading(episode: PlacementEpisode) -> Floats:

@@ -16,7 +16,7 @@ from ...interface.kind import Plan
 from ...queues.bound import fill_by_gain, fill_levels
 from ...settings.config import Config
 from ...support.arrays import Floats
-from .trials import MOST_MISSED, Trials
+from .trials import MOST_MISSED, Trial, Trials
 
 _WEIGHS_DELAYS = "queue-aware"
 _LOADS = (0.9, 0.7, 0.5, 0.3)  # to which the first candidates fill the bound's capacities
@@ -79,9 +79,10 @@ def best_shares(trials: Trials) -> Floats:
     return trials.confirmed([safe], *(safe + part * (best - safe) for part in (0.5, 0.75, 0.9)))
 
 
-def rough_merit(trials: Trials) -> float:
-    """Return about the merit of the best shares, from a few trials."""
-    return max(trials.search(_filled(trials, load)).merit for load in _ROUGH_LOADS)
+def rough_trial(trials: Trials) -> Trial:
+    """Return about the trial of the best shares, from a few."""
+    tried = (trials.search(_filled(trials, load)) for load in _ROUGH_LOADS)
+    return max(tried, key=lambda trial: trial.merit)
 
 
 def _filled(trials: Trials, load: float) -> Floats:
