@@ -43,12 +43,8 @@ class OffloadingArguments(ServingArguments):
     def world(self) -> dict[str, Any]:
         deadline = self.chosen.get("deadline_ms", self.own["deadline_ms"])
         slot = checks.positive("deadline_ms", deadline) / 1e3 / _SLOTS_IN_A_DEADLINE
-        world = super().world() | {"nodes": _NODES, "routing": "shortest-path"}
-        world["step_seconds"] = round(slot, 12)
-        nodes = checks.integer("nodes", self.chosen.get("nodes", _NODES), 1)
-        if self.chosen.get("topology", "er") == "er":
-            world["edge_probability"] = round(min(_MEAN_DEGREE / max(nodes - 1, 1), 1.0), 12)
-        return world
+        world = super().world() | self._without_a_router(_NODES, _MEAN_DEGREE)
+        return world | {"step_seconds": round(slot, 12)}
 
     def at_pace(self, config: Config, step_seconds: float) -> Config:
         """Hold each step of a trace for as many slots as it lasts. Logs are seldom stamped finely

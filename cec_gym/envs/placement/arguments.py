@@ -46,11 +46,7 @@ class PlacementArguments(ServingArguments):
         return super().applicable(given)
 
     def world(self) -> dict[str, Any]:
-        world = super().world() | {"nodes": _NODES, "routing": "shortest-path"}
-        nodes = checks.integer("nodes", self.chosen.get("nodes", _NODES), 1)
-        if self.chosen.get("topology", "er") == "er":
-            world["edge_probability"] = round(min(_MEAN_DEGREE / max(nodes - 1, 1), 1.0), 12)
-        return world
+        return super().world() | self._without_a_router(_NODES, _MEAN_DEGREE)
 
     def check_hosts(self, versions: int) -> None:
         """Accept any hosts, as the agent chooses their versions."""

@@ -17,7 +17,7 @@ from .fleet import NONE
 from .planning import PlacementTrials, improving_placements
 
 # Those in which the two tasks' defaults differ.
-_OF_THE_WORLD = ("nodes", "edge_probability", "events")
+_OF_THE_WORLD = ("nodes", "edge_probability")
 _NEARLY_ALL = 0.9
 
 

@@ -13,6 +13,7 @@ from ...settings.models import parse_models
 from ...settings.profiles import parse_profile
 from ...settings.queues import QueueSettings, check_request_count, parse_queues
 from ...settings.utilities import Formula
+from ...support import checks
 
 OF_ROUTERS = ("routing", "routing_rounds", "routing_step", "sgp_scaling")
 
@@ -92,6 +93,15 @@ class ServingArguments(TaskArguments):
         return replace(
             config, queues=queues, utility=accuracies or config.utility, arguments=arguments
         )
+
+    def _without_a_router(self, nodes: int, mean_degree: float) -> dict[str, Any]:
+        """Return the defaults of a task that finds its own routes: so many devices, which keep that
+        mean degree at any size."""
+        world: dict[str, Any] = {"nodes": nodes, "routing": "shortest-path"}
+        count = checks.integer("nodes", self.chosen.get("nodes", nodes), 1)
+        if self.chosen.get("topology", "er") == "er":
+            world["edge_probability"] = round(min(mean_degree / max(count - 1, 1), 1.0), 12)
+        return world
 
     def at_pace(self, config: Config, step_seconds: float) -> Config:
         """Return the settings with any traces fitted to the steps. Here they stay as they are."""
