@@ -1,29 +1,38 @@
-"""Maximum flows from the source to the sink, by Dinic's method."""
+"""Maximum flows from the nodes with a supply to those with a demand, by Dinic's method."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Integers
-from ..support.jit import inner_kernel, kernel
+from ..support.arrays import Floats, Integers, Records, new_records
+from ..support.jit import inlined_kernel, inner_kernel, kernel
 from .channels import Channels, Graph, with_hubs
 from .network import Network
 
-_SATURATED = 1e-12  # a link with less than this part of its capacity left is full
+_SATURATED = 1e-12  # with less than this part of its capacity left, an arc is full
+_NO_WAY = -1  # in place of a distance
+
+
+class Arc:
+    capacity: float
+    amount: float
 
 
 class Flow(NamedTuple):
-    """A flow, by link. Augmenting it after more links open keeps what already reaches the sink."""
+    """Supplies and demands stand for the entry links and the compute links, so the graph's own have
+    no capacity."""
 
     graph: Graph
-    capacity: Floats  # 0 while a link is not open
-    amount: Floats
+    links: Records[Arc]
+    supply: Records[Arc]  # by node, and `demand` likewise
+    demand: Records[Arc]
     scratch: Integers  # [3, node]
 
 
 def new_flow(graph: Graph) -> Flow:
     links, nodes = len(graph.tail), len(graph.first_out) - 1
-    return Flow(graph, np.zeros(links), np.zeros(links), np.zeros((3, nodes), np.int64))
+    supply, demand = new_records(Arc, nodes), new_records(Arc, nodes)
+    return Flow(graph, new_records(Arc, links), supply, demand, np.zeros((3, nodes), np.int64))
 
 
 def carried_in_turn(network: Network, order: Integers, channels: Channels = ()) -> Floats:
@@ -32,81 +41,132 @@ def carried_in_turn(network: Network, order: Integers, channels: Channels = ()) 
     bounds."""
     graph, capacity = with_hubs(network, channels)
     flow, carried = new_flow(graph), np.zeros(len(network.reached))
-    flow.capacity[:] = capacity
-    flow.capacity[np.flatnonzero(network.serves >= 0)] = 0.0
+    is_entry, is_compute = graph.tail == network.source, graph.head == network.source + 1
+    flow.links["capacity"] = np.where(is_entry | is_compute, 0.0, capacity)
+    flow.supply["capacity"][graph.head[is_entry]] = capacity[is_entry]
     for version in order:
-        hosts = np.flatnonzero(network.serves == version)
-        flow.capacity[hosts] = capacity[hosts]
+        hosts, flow.demand[:] = np.flatnonzero(network.serves == version), 0.0
+        flow.demand["capacity"][network.tail[hosts]] = capacity[hosts]
         carried[version] = augment(flow)
     return carried
 
 
 @inner_kernel
-def _residual_arc(flow: Flow, node: int, place: int) -> tuple[int, int, float, float]:
-    """A node's arcs are its links, then those into it backwards. Returns the link, the other
-    end, the room on the arc, and +1 or −1 for the direction."""
-    graph = flow.graph
-    outgoing = int(graph.first_out[node + 1]) - int(graph.first_out[node])
-    if place < outgoing:
-        link = int(graph.first_out[node]) + place
-        end, room, sign = int(graph.head[link]), flow.capacity[link] - flow.amount[link], 1.0
-    else:
-        link = int(graph.incoming[int(graph.first_in[node]) + place - outgoing])
-        end, room, sign = int(graph.tail[link]), flow.amount[link], -1.0
-    usable = room > _SATURATED * flow.capacity[link]
-    return link, end, room if usable else 0.0, sign
+def balance(flow: Flow) -> None:
+    """Keep what the links carry, after new capacities were given to them and to every supply.
 
-
-@inner_kernel
-def _arc_count(graph: Graph, node: int) -> int:
-    outgoing = int(graph.first_out[node + 1]) - int(graph.first_out[node])
-    return outgoing + int(graph.first_in[node + 1]) - int(graph.first_in[node])
+    What arrives at a node and does not leave it counts as its supply. A node that sends more than
+    it gets has a demand, which is met here. After a small change, little is then left to augment.
+    """
+    graph, supply, demand = flow.graph, flow.supply, flow.demand
+    for node in range(len(supply)):
+        supply[node].amount = 0.0
+    for link in range(len(flow.links)):
+        arc = flow.links[link]
+        arc.amount = min(arc.amount, arc.capacity)
+        supply[graph.head[link]].capacity += arc.amount
+        supply[graph.tail[link]].amount += arc.amount
+    for node in range(len(supply)):
+        demand[node].capacity, demand[node].amount = supply[node].amount, supply[node].capacity
+    augment(flow)
 
 
 @kernel
 def augment(flow: Flow) -> float:
     """Add to the flow until it is maximal, and return how much."""
-    level, cursor, path = flow.scratch[0], flow.scratch[1], flow.scratch[2]
-    graph, added = flow.graph, 0.0
-    source, sink = graph.source, graph.source + 1
-    while _find_levels(flow, level, path):
+    distance, cursor, added = flow.scratch[0], flow.scratch[1], 0.0
+    while True:
+        nearest = _find_distances(flow)
+        if nearest == _NO_WAY:
+            return added
         cursor[:] = 0
-        path[0], depth = source, 0
-        while depth >= 0:  # a blocking flow, by depth-first search along rising levels
-            node = path[depth]
-            if node == sink:
-                amount = np.inf
-                for sender in path[:depth]:
-                    amount = min(amount, _residual_arc(flow, sender, cursor[sender])[2])
-                for sender in path[:depth]:
-                    link, _, _, sign = _residual_arc(flow, sender, cursor[sender])
-                    flow.amount[link] += sign * amount
-                added, depth = added + amount, 0
-            elif cursor[node] == _arc_count(graph, node):
-                level[node], depth = -1, depth - 1  # a dead end
-            else:
-                _, end, room, _ = _residual_arc(flow, node, cursor[node])
-                if room > 0.0 and level[end] == level[node] + 1:
-                    depth += 1
-                    path[depth] = end
-                else:
-                    cursor[node] += 1
-    return added
+        for node in range(len(distance)):
+            while distance[node] == nearest and _room(flow.supply[node], True) > 0.0:
+                added += _send_from(flow, node)
+
+
+@inlined_kernel
+def _send_from(flow: Flow, start: int) -> float:
+    """Fill one shortest path from a node to a demand, and return by how much. The nodes that turn
+    out to be dead ends lose their distance."""
+    distance, cursor, path = flow.scratch[0], flow.scratch[1], flow.scratch[2]
+    path[0], depth = start, 0
+    while depth >= 0:
+        node = path[depth]
+        if distance[node] == 0 and _room(flow.demand[node], True) > 0.0:
+            return _fill(flow, path[: depth + 1])
+        if distance[node] == 0 or cursor[node] == _degree(flow.graph, node):
+            distance[node], depth = _NO_WAY, depth - 1
+            continue
+        link, end, forwards = _link_at(flow.graph, node, cursor[node])
+        if distance[end] == distance[node] - 1 and _room(flow.links[link], forwards) > 0.0:
+            depth += 1
+            path[depth] = end
+        else:
+            cursor[node] += 1
+    return 0.0
+
+
+@inlined_kernel
+def _fill(flow: Flow, path: Integers) -> float:
+    """Send as much as fits along the links that these nodes' cursors point to."""
+    supply, demand, cursor = flow.supply[path[0]], flow.demand[path[-1]], flow.scratch[1]
+    amount = min(_room(supply, True), _room(demand, True))
+    for node in path[:-1]:
+        link, _, forwards = _link_at(flow.graph, node, cursor[node])
+        amount = min(amount, _room(flow.links[link], forwards))
+    for node in path[:-1]:
+        link, _, forwards = _link_at(flow.graph, node, cursor[node])
+        flow.links[link].amount += amount if forwards else -amount
+    supply.amount += amount
+    demand.amount += amount
+    return amount
 
 
 @inner_kernel
-def _find_levels(flow: Flow, level: Integers, queue: Integers) -> bool:
-    """Find breadth-first distances from the source. Returns whether the sink has one."""
-    graph = flow.graph
-    level[:] = -1
-    queue[0], level[graph.source] = graph.source, 0
-    done, found = 0, 1
-    while done < found and level[graph.source + 1] < 0:
-        node = queue[done]
-        done += 1
-        for place in range(_arc_count(graph, node)):
-            _, end, room, _ = _residual_arc(flow, node, place)
-            if room > 0.0 and level[end] < 0:
-                queue[found], level[end] = end, level[node] + 1
-                found += 1
-    return bool(level[graph.source + 1] >= 0)
+def _find_distances(flow: Flow) -> int:
+    """Search breadth first from the demands, and return the distance of the nearest supply."""
+    distance, queue, done, found = flow.scratch[0], flow.scratch[2], 0, 0
+    for node in range(len(distance)):
+        distance[node] = _NO_WAY
+        if _room(flow.demand[node], True) > 0.0:
+            queue[found], distance[node] = node, 0
+            found += 1
+    while done < found:
+        layer = queue[done:found]
+        for node in layer:
+            if _room(flow.supply[node], True) > 0.0:
+                return int(distance[node])
+        for node in layer:
+            for place in range(_degree(flow.graph, node)):
+                link, sender, forwards = _link_at(flow.graph, node, place)
+                if distance[sender] == _NO_WAY and _room(flow.links[link], not forwards) > 0.0:
+                    queue[found], distance[sender] = sender, distance[node] + 1
+                    found += 1
+        done += len(layer)
+    return _NO_WAY
+
+
+@inlined_kernel
+def _room(arc: Arc, forwards: bool) -> float:
+    """Return how much more can go along an arc, or else back against its flow."""
+    room = arc.capacity - arc.amount if forwards else arc.amount
+    return room if room > _SATURATED * arc.capacity else 0.0
+
+
+@inlined_kernel
+def _link_at(graph: Graph, node: int, place: int) -> tuple[int, int, bool]:
+    """Return one of a node's links, its other end, and whether it leads there. The links out of the
+    node come first, and then those into it."""
+    outgoing = int(graph.first_out[node + 1]) - int(graph.first_out[node])
+    if place < outgoing:
+        link = int(graph.first_out[node]) + place
+        return link, int(graph.head[link]), True
+    link = int(graph.incoming[int(graph.first_in[node]) + place - outgoing])
+    return link, int(graph.tail[link]), False
+
+
+@inlined_kernel
+def _degree(graph: Graph, node: int) -> int:
+    outgoing = int(graph.first_out[node + 1]) - int(graph.first_out[node])
+    return outgoing + int(graph.first_in[node + 1]) - int(graph.first_in[node])

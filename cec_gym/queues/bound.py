@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.channels import Channels, with_hubs
-from ..model.max_flow import Flow, augment, new_flow
+from ..model.max_flow import Flow, augment, balance, new_flow
 from ..model.network import Network
 from ..support.arrays import Floats, Integers, Records, new_records
 from ..support.jit import inner_kernel, kernel
@@ -35,7 +35,7 @@ class Bound(NamedTuple):
     size: Integers  # one number
     level: Integers  # by link; −1 unless it is a compute link
     width: Floats  # by link: its capacity, or for a compute link the rate that its piece spans
-    flow: Flow
+    flow: Flow  # each filling of the levels starts from the last one's
     site_rates: Floats  # at which the levels were last filled
 
 
@@ -100,21 +100,40 @@ def set_levels(
 def fill_levels(bound: Bound, network: Network, rate: float) -> float:
     """Set what each level carries. With sites, that depends on their rates; it then returns by how
     much those have fallen since the last time."""
-    flow, first_entry, fallen = bound.flow, int(network.first_out[network.source]), 0.0
+    flow, graph = bound.flow, bound.flow.graph
+    source, sink = network.source, network.source + 1
+    left = rate if len(bound.site_rates) else np.inf
     for link in range(len(bound.width)):
-        flow.amount[link], flow.capacity[link] = 0.0, bound.width[link] * (bound.level[link] < 0)
-    for site in range(len(bound.site_rates)):
-        own = rate * network.site_share[site]
-        fallen += max(bound.site_rates[site] - own, 0.0)
-        bound.site_rates[site] = own
-        flow.capacity[first_entry + site] = min(own, bound.width[first_entry + site])
-    left, sink = rate if len(bound.site_rates) else np.inf, network.source + 1
+        is_between_devices = graph.tail[link] != source and graph.head[link] != sink
+        # No link needs more than the whole rate. So when that falls, its rounding errors fall too.
+        flow.links[link].capacity = min(bound.width[link], left) if is_between_devices else 0.0
+    fallen = _supply_entries(bound, network, rate)
+    balance(flow)
     for place in range(bound.size[0]):
-        for link in network.incoming[network.first_in[sink] : network.first_in[sink + 1]]:
+        for node in range(len(flow.demand)):
+            flow.demand[node].capacity = flow.demand[node].amount = 0.0
+        for link in graph.incoming[graph.first_in[sink] : graph.first_in[sink + 1]]:
             if bound.level[link] == place:
-                flow.capacity[link] = bound.width[link]
+                flow.demand[graph.tail[link]].capacity = bound.width[link]
         bound.levels[place].carried = augment(flow) if left > 1e-12 * rate else 0.0
         left -= bound.levels[place].carried
+    return fallen
+
+
+@inner_kernel
+def _supply_entries(bound: Bound, network: Network, rate: float) -> float:
+    """Supply what may enter at each device, and return by how much the sites' rates have fallen."""
+    supply, fallen = bound.flow.supply, 0.0
+    for node in range(len(supply)):
+        supply[node].capacity = 0.0
+    first_entry = int(network.first_out[network.source])
+    for link in range(first_entry, network.first_out[network.source + 1]):
+        supply[network.head[link]].capacity = bound.width[link]
+    for site in range(len(bound.site_rates)):
+        own, entry = rate * network.site_share[site], supply[network.head[first_entry + site]]
+        fallen += max(bound.site_rates[site] - own, 0.0)
+        bound.site_rates[site] = own
+        entry.capacity = min(own, entry.capacity)
     return fallen
 
 
