@@ -1,4 +1,4 @@
-"""CECPlacement-v0 beyond its default instance, and one burst close up. `results.py` calls these."""
+"""CECPlacement-v1 beyond its default instance, and one burst close up. `results.py` calls these."""
 
 from pathlib import Path
 
@@ -16,6 +16,8 @@ SETTINGS: dict[str, dict[str, object]] = {
     "3 times the loading times": {"loading_s": [3 * s for s in ASSUMED_LOADING_S]},
     "`loading_s=60`": {"loading_s": 60},
     "30 devices": {"nodes": 30},
+    "120 devices": {"nodes": 120},
+    "120 devices, and `nearest_hosts=120`": {"nodes": 120, "nearest_hosts": 120},
 }
 _FIRST, _BURST, _LAST = 40, 60, 100  # steps
 _MODELS = "nsmlx"
@@ -30,7 +32,7 @@ def draw_burst(path: Path, names: tuple[str, ...] = ("ppo", "forecast")) -> None
     figure, steps = Figure((10, 6), layout="constrained"), np.arange(_FIRST, _LAST)
     columns = figure.subplots(3, len(names), sharex=True, sharey="row", height_ratios=(2, 3, 2)).T
     for name, (of_rate, of_fleet, of_misses) in zip(names, columns, strict=True):
-        env = gym.make("CECPlacement-v0", events=events)
+        env = gym.make("CECPlacement-v1", events=events)
         agent, (observation, info) = cec_agents.make(name, env), env.reset(seed=0)
         agent.reset(seed=0)
         rows = []

@@ -1,4 +1,4 @@
-"""Trains the shipped policy of CECPlacement-v0, over a range of loads and loading times.
+"""Trains the shipped policy of CECPlacement-v1, over a range of loads and loading times.
 
     python benchmarks/placement_policy.py OUT.npz
 
@@ -46,7 +46,7 @@ class Episodes:
     def __init__(self) -> None:
         self.envs = [
             gym.make_vec(
-                "CECPlacement-v0", ENVS, load=load, loading_s=factor * np.array(ASSUMED_LOADING_S)
+                "CECPlacement-v1", ENVS, load=load, loading_s=factor * np.array(ASSUMED_LOADING_S)
             )
             for load, factor in SETTINGS
         ]
@@ -92,7 +92,7 @@ def imitate(weights: Weights, episodes: Episodes) -> None:
     """Run DAgger: the policy takes over more of the acting, and learns the rule's changes."""
     rng, optimiser = np.random.default_rng(0), torch.optim.Adam(weights.values())
     rules = [
-        cec_agents.make("forecast", gym.make("CECPlacement-v0")) for _ in range(episodes.count)
+        cec_agents.make("forecast", gym.make("CECPlacement-v1")) for _ in range(episodes.count)
     ]
     lessons: list[tuple[Floats32, Floats32, Flags, Flags]] = []
 

@@ -53,8 +53,8 @@ def ours(steps: int, **arguments: Any) -> float:
 
 
 def placing(steps: int, nodes: int) -> float:
-    """The same in CECPlacement-v0, under `look-ahead`."""
-    return _per_request(gym.make("CECPlacement-v0", instance=0, nodes=nodes), "look-ahead", steps)
+    """The same in CECPlacement-v1, under `look-ahead`."""
+    return _per_request(gym.make("CECPlacement-v1", instance=0, nodes=nodes), "look-ahead", steps)
 
 
 def _per_request(env: gym.Env[Any, Any], name: str, steps: int) -> float:
@@ -178,7 +178,7 @@ def main() -> None:
     for name, larger in enlargements.items():
         side_by_side(f"a request, beside {name}", default, partial(ours, 60, **larger), 7)
     fleet = partial(placing, 300, 12)
-    side_by_side("a request, beside one in CECPlacement-v0", default, fleet, 7)
+    side_by_side("a request, beside one in CECPlacement-v1", default, fleet, 7)
     side_by_side("that, beside ten times the devices", fleet, partial(placing, 100, 120), 7)
 
 

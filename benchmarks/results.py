@@ -40,7 +40,7 @@ AGENTS = {
         "marginal headroom ppo backoff gs-oma omad thompson apg uniform",
         "spsa gs-oma-decay bayes-probe best-fixed fastest most-accurate oracle",
     ),
-    "CECPlacement-v0": (PLACEMENT_RULES + " milp static clairvoyant", ""),
+    "CECPlacement-v1": (PLACEMENT_RULES + " milp static clairvoyant", ""),
     "CECOffloading-v0": (OFFLOADERS + " local random", ""),
     "CECRouting-v0": (ROUTERS + " uniform", ""),
     "CECJoint-v0": ("thompson+gnn thompson+newton thompson+sgp thompson+omd-rt omad uniform", ""),
@@ -67,7 +67,7 @@ OTHER_TASKS = {
     "CECRouting-v0": ("regret", "omd-rt", "gnn"),
     "CECJoint-v0": ("regret", "omad", "thompson+gnn"),
     "CECServing-v0": ("gap to a bound", "gs-oma", "ppo"),
-    "CECPlacement-v0": ("gap to a bound", None, "ppo"),
+    "CECPlacement-v1": ("gap to a bound", None, "ppo"),
     "CECOffloading-v0": ("gap to a bound", None, "ppo"),
 }
 TOLD_THE_TRUTH = ("oracle", "clairvoyant", "dispatcher")
@@ -141,9 +141,9 @@ def other_settings(episodes: int, cells: Path) -> str:
 
 
 def other_fleets(episodes: int, cells: Path) -> str:
-    lines = [["`CECPlacement-v0` with", *PLACEMENT_RULES.split()]]
+    lines = [["`CECPlacement-v1` with", *PLACEMENT_RULES.split()]]
     for name, arguments in placement.SETTINGS.items():
-        rows = run(Task.of("CECPlacement-v0", arguments), PLACEMENT_RULES, episodes, cells)[1]
+        rows = run(Task.of("CECPlacement-v1", arguments), PLACEMENT_RULES, episodes, cells)[1]
         lines.append([name, *(tables.with_interval(row, "iqm_regret") for row in rows.values())])
     return markdown(lines)
 

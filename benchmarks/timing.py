@@ -29,7 +29,9 @@ def side_by_side(
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.2f} s" if seconds > 0.5 else f"{1e6 * seconds:,.1f} µs"
+    if seconds > 0.5:
+        return f"{seconds:.2f} s"
+    return f"{1e6 * seconds:,.{2 if seconds < 1e-5 else 1}f} µs"
 
 
 def moves(kind: str, *shape: int) -> Any:

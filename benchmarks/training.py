@@ -41,7 +41,7 @@ RUNS = {
         runs_of("ppo", *SEEDS, "--reward noisy", *SB3_DEFAULTS),
         "marginal headroom gs-oma",
     ),
-    "CECPlacement-v0": (runs_of("ppo", *SEEDS, "--raw"), "forecast look-ahead"),
+    "CECPlacement-v1": (runs_of("ppo", *SEEDS, "--raw"), "forecast look-ahead"),
     "CECRouting-v0": (
         [*runs_of("apg", SEEDS[0], "--steps 0"), *runs_of("ppo", SEEDS[0])],
         "newton sgp omd-rt",

@@ -67,7 +67,7 @@ def trajectory(env_id, **arguments):
     env.reset(seed=3)
     for step in range(60):
         action = 0.5 + 0.05 * np.sin(step + np.arange(size))
-        if env_id in ("CECPlacement-v0", "CECOffloading-v0"):
+        if env_id.startswith(("CECPlacement", "CECOffloading")):
             action = (step // 20 + np.arange(size)) % 3
         _, reward, _, _, info = env.step(action)
         rows.append([reward, info.get("cost", 0.0), info["regret"]])

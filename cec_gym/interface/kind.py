@@ -88,5 +88,5 @@ class TaskKind:
         choose. What else this task plans is then chosen to suit fixed weights."""
         raise InputError(
             f"a plan for service needs queues, and the {self.name} task has none. Use "
-            "CECServing-v0, or CECPlacement-v0 to choose the devices' models too"
+            "CECServing-v0, or CECPlacement-v1 to choose the devices' models too"
         )

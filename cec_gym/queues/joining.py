@@ -13,6 +13,8 @@ from ..support.jit import inlined_kernel
 from .algorithms import uniform
 from .state import Queue, Queues, Request
 
+# A dispatcher's bookings are estimates, so it plans to use only this part of the deadline.
+PART_OF_DEADLINE = 0.8
 _UNIT_SPREAD = math.sqrt(12.0)  # gives a uniform draw a standard deviation of 1
 
 
@@ -24,7 +26,8 @@ def join(request: Request, link: int, network: Network, queues: Queues) -> bool:
     own.offered += 1
     server = np.uint64(own.server)
     queue = queues.links[server]
-    if queues.departures[server, queue.oldest] > now:
+    # An idle queue has room, which spares a read from its ring. That is seldom in the cache.
+    if queue.free_at > now and queues.departures[server, queue.oldest] > now:
         return False
     request.link = link
     request.hops += 1

@@ -94,6 +94,26 @@ def score(
 
 
 @inner_kernel
+def score_earnings(
+    network: Network,
+    utilities: Utilities,
+    queues: Queues,
+    rate: float,
+    record: QueueRecord,
+    by_version: VersionRecord,
+    usual_requests: float,
+) -> None:
+    """Score a task whose action is no split. Its reward is what the step earned, over the requests
+    of a usual step, and its allocation is what each version completed."""
+    earned_before = record.earned
+    score(network, utilities, queues, rate, record, by_version)
+    record.reward = (record.earned - earned_before) / usual_requests
+    for version in range(len(queues.tallies)):
+        completed = queues.tallies[version].completed
+        by_version.allocation[version] = completed / queues.service.step_seconds
+
+
+@inner_kernel
 def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
     """The reset's measurement is a trial, after which the episode starts with empty queues."""
     for version in range(len(queues.tallies)):

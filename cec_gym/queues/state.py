@@ -48,7 +48,10 @@ class Request:
     arrived_at: float
     rng_state: int  # of its own random stream, so that no other request shifts its draws
     entry: int  # the number of its entry link among those
-    route: int  # where it is bound for, if its task plans that
+    # If its task plans routes: where it is bound for, and that host's place among its site's. A
+    # change of the network may have moved the host to another place since.
+    route: int
+    place: int
     link: int
     version: int
     hops: int  # the links that it has joined, entry and compute included

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import find_highest_version, get_env_id, parse_env_id
 
 from ..errors import InputError, UnknownArgumentError, warn
 from ..model.cost_tables import CostFunction, refuse_kinks, tabulate
@@ -42,6 +43,11 @@ def owners() -> dict[str, str]:
             for argument in kind_class.arguments.own:
                 found.setdefault(argument, spec.id)
     return found
+
+
+def _newest(env_id: str) -> str:
+    namespace, name, _ = parse_env_id(env_id)
+    return get_env_id(namespace, name, find_highest_version(namespace, name))
 
 
 def given_arguments(arguments: Arguments, own: Arguments | None = None) -> dict[str, Any]:
@@ -84,7 +90,7 @@ class TaskArguments:
     def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
         """Return the arguments that apply. One scenario may serve several tasks, so the others
         only give a warning."""
-        reasons = {name: f"it applies to {owner} only" for name, owner in owners().items()}
+        reasons = {name: f"it applies to {_newest(owner)} only" for name, owner in owners().items()}
         reasons["link_mbps"] += ", or with request_bits"
         if "request_bits" in given and "capacity_range" not in given:
             del reasons["link_mbps"]

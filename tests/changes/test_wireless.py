@@ -257,7 +257,7 @@ def test_every_environment_takes_it(env_id):
     assert np.array_equal(env.unwrapped._viewer._dashboard._drawing._places, places(env))
 
 
-@pytest.mark.parametrize("env_id", ["CECServing-v0", "CECPlacement-v0"])
+@pytest.mark.parametrize("env_id", ["CECServing-v0", "CECPlacement-v1"])
 def test_no_request_is_lost_from_the_count_as_links_go(env_id):
     env = mobile(env_id, {"load": 0.1, "max_episode_steps": 340}, speed_mps=10)
     env.reset(seed=0)

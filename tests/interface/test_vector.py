@@ -25,7 +25,7 @@ CASES = [
     ("CECServing-v0", {"events": [{"kind": "device_failure", "rate": 0.5, "duration": 2}]}),
     ("CECServing-v0", {"routing": "omd-rt", "load": 2, "events": [{"kind": "rewire", "step": 2}]}),
     ("CECDynamic-v0", {"devices": {0: {"rate": [9, 20]}, 4: {"rate": 30}}}),
-    ("CECPlacement-v0", {"events": [{"kind": "rewire", "step": 2}]}),
+    ("CECPlacement-v1", {"events": [{"kind": "rewire", "step": 2}]}),
 ]
 
 

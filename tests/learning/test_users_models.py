@@ -503,7 +503,7 @@ def test_a_maskable_model_acts_with_its_masks_or_says_that_it_has_none(tmp_path)
         def two_smallest(env):
             return np.tile(np.arange(5) < 2, 12)
 
-        plain = gym.make("CECPlacement-v0", **{"max_episode_steps": 8} | arguments)
+        plain = gym.make("CECPlacement-v1", **{"max_episode_steps": 8} | arguments)
         return ActionMasker(plain, two_smallest)
 
     model = contrib.MaskablePPO("MlpPolicy", masked(), n_steps=64, seed=10**6)
@@ -518,11 +518,11 @@ def test_a_maskable_model_acts_with_its_masks_or_says_that_it_has_none(tmp_path)
     gym.register("Masked-v0", masked, max_episode_steps=8)
     brief = {"episodes": 1, "max_episode_steps": 8}
     rows = cec_agents.compare(
-        [model, cec_agents.Policy(model, masked())], "CECPlacement-v0", **brief
+        [model, cec_agents.Policy(model, masked())], "CECPlacement-v1", **brief
     ).rows
     with pytest.warns(CECWarning, match="assumed to have had none"):
         rows += cec_agents.compare([saved, model], "Masked-v0", **brief).rows
     assert [row["mean_regret"] for row in rows] == pytest.approx([by_hand] * 4)
     with pytest.warns(CECWarning, match="acts without any"):
-        (row,) = cec_agents.compare([saved], "CECPlacement-v0", **brief).rows
+        (row,) = cec_agents.compare([saved], "CECPlacement-v1", **brief).rows
     assert "without action masks" in row["note"] and row["mean_regret"] != pytest.approx(by_hand)

@@ -81,7 +81,7 @@ def test_the_command_writes_a_profile_and_adds_another_machines(cec):
     assert sorted(map(len, profile.samples.values())) == [9, 20, 20]
     assert {model.name: model.accuracy for model in profile.models} == {"small": 70, "large": 76}
     with warnings.catch_warnings(action="error"):  # no loading time is assumed
-        gym.make("CECPlacement-v0", profile="profile.csv")
+        gym.make("CECPlacement-v1", profile="profile.csv")
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from site_model import Site
 import cec_agents
 from cec_gym import CECWarning, InputError
 
-SERVING, PLACEMENT = "CECServing-v0", "CECPlacement-v0"
+SERVING, PLACEMENT = "CECServing-v0", "CECPlacement-v1"
 CAMERAS = {"a": 40, "b": 50, "c": 30}
 WIFI = ["ap", "a", "b", "board"]
 # Odd speeds, so that no request arrives just as a batch begins.

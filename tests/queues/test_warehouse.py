@@ -20,7 +20,7 @@ EXAMPLE, LINKS = ROOT / "examples/warehouse.yaml", ROOT / "examples/warehouse-li
 
 
 def solved(scenario, folder, *flags):
-    words = ["solve", "--scenario", scenario, "--env", "CECPlacement-v0", *flags]
+    words = ["solve", "--scenario", scenario, "--env", "CECPlacement-v1", *flags]
     assert not main(
         [*map(str, [*words, "--save", folder / "plan.yaml", "--json", folder / "p.json"])]
     )
@@ -203,7 +203,7 @@ def test_the_table_of_failures_and_the_plan_as_a_row(cec):
     assert "needs queues" in cec("solve", "--save", "b.yaml", status=2).err
 
 
-@pytest.mark.parametrize("env_id", ["CECServing-v0", "CECPlacement-v0"])
+@pytest.mark.parametrize("env_id", ["CECServing-v0", "CECPlacement-v1"])
 def test_a_drawn_instance_is_saved_whole(env_id, cec):
     flags = "--set", "nodes=6", "--set", "versions=2", "--max-episode-steps", 20, "--seed", 3
     cec("solve", "--env", env_id, *flags, "--save", "plan.json", "--json", "solution.json")

@@ -1,4 +1,4 @@
-"""An SB3 actor-critic for CECPlacement-v0, whose weights are shared across the devices."""
+"""An SB3 actor-critic for CECPlacement-v1, whose weights are shared across the devices."""
 
 import numpy as np
 import torch

@@ -39,7 +39,7 @@ class FleetAgent(BuiltIn):
     def __init__(self, env: Env) -> None:
         if not isinstance(kind := kind_of(env), PlacementKind):
             raise InputError(
-                f"{self.name} places models in CECPlacement-v0, so it cannot act in the "
+                f"{self.name} places models in CECPlacement-v1, so it cannot act in the "
                 f"{kind.name} task"
             )
         super().__init__(env)

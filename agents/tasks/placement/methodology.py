@@ -43,7 +43,7 @@ class PlacementMethodology(GapMethodology, kind=PlacementKind):
         return ["ppo"] if kind.config.versions == 5 else []
 
     def ppo_weights(self, kind: TaskKind) -> tuple[str, list[str]]:
-        return "ppo-placement-3.npz", ["CECPlacement-v0"]
+        return "ppo-placement-3.npz", ["CECPlacement-v1"]
 
     def hyperparameters(self, algorithm: str) -> dict[str, Any]:
         common = {"n_envs": 32, "gamma": 0.95, "eval_episodes": 8, "evaluations": 5}

@@ -38,5 +38,4 @@ class OffloadingSimulation(QueueSimulation):
         episode = self.episode(index)
         assert isinstance(episode, OffloadingEpisode)
         sites = episode.sites._replace(rewards=self._site_rewards[index])
-        accuracy = episode.present_accuracy
-        return Instance(episode.world, episode.queues, sites, accuracy, *self._rows(index))
+        return Instance(episode.world, episode.queues, sites, *self._rows(index))

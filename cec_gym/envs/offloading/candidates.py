@@ -3,15 +3,12 @@
 import numpy as np
 
 from ...model.network import Network
-from ...queues.agenda import pop, push
-from ...queues.joining import batch_lag, booked_until
+from ...queues.joining import PART_OF_DEADLINE, batch_lag, booked_until
+from ...queues.nearest import NO_DEVICE, Search, next_nearest, start_search
 from ...queues.next_hops import NO_ROUTE
 from ...queues.state import Queues, Request
-from ...support.arrays import Floats
-from ...support.jit import inlined_kernel, inner_kernel, kernel
+from ...support.jit import inlined_kernel, kernel
 from .sites import NONE, Sites
-
-_PART_OF_DEADLINE = 0.8  # that the dispatcher plans to use, as it does in placement
 
 
 @inlined_kernel
@@ -22,60 +19,35 @@ def places_of(sites: Sites, site: int) -> tuple[int, int]:
 
 
 @kernel
-def find_candidates(network: Network, queues: Queues, sites: Sites) -> None:
+def find_candidates(network: Network, queues: Queues, sites: Sites, search: Search) -> None:
     for site in range(len(sites.sites)):
-        for place in range(_search(network, queues, sites, site)):
-            sites.distance[sites.reached[place]] = np.inf
-
-
-@inner_kernel
-def _search(network: Network, queues: Queues, sites: Sites, site: int) -> int:
-    """Run Dijkstra's search until the site has enough, and return how many devices it reached. So
-    its cost does not grow with the network."""
-    found, stop = places_of(sites, site)
-    frontier, distance = sites.frontier, sites.distance
-    for place in range(found, stop):
-        sites.candidates[place].host = NONE
-    first = np.int64(network.first_out[network.source]) + site
-    end, so_far, waiting, reached = first + 1, 0.0, 0, 0
-    while True:
-        for link in range(first, end):
-            head, capacity = np.int64(network.head[link]), network.capacity[link]
-            through = so_far + 1.0 / capacity + queues.links[link].delay
-            if network.serves[link] >= 0:
-                if capacity > 0.0 and found < stop and _add(network, queues, sites, found, link):
-                    found += 1
-            elif through < distance[head]:
-                if distance[head] == np.inf:
-                    sites.reached[reached] = head
-                    reached += 1
-                distance[head], sites.last_link[head] = through, link
-                frontier[0].slot = int(head)
-                push(frontier, waiting, through)
-                waiting += 1
-        if found == stop or not waiting:
-            break
-        so_far = frontier[1].due
-        pop(frontier, waiting)
-        device, waiting = frontier[0].slot, waiting - 1
-        first = end = np.int64(network.first_out[device])
-        if so_far == distance[device]:  # or else a quicker way to it was found meanwhile
-            end = np.int64(network.first_out[device + 1])
-    return reached
+        found, stop = places_of(sites, site)
+        for place in range(found, stop):
+            sites.candidates[place].host = NONE
+        start_search(network, queues, search, site)
+        while found < stop:
+            device = next_nearest(network, queues, search)
+            if device == NO_DEVICE:
+                break
+            for link in range(network.first_out[device], network.first_out[device + 1]):
+                if network.serves[link] >= 0 and network.capacity[link] > 0.0 and found < stop:
+                    found += _add(network, queues, sites, search, found, int(np.int64(link)))
 
 
 @inlined_kernel
-def _add(network: Network, queues: Queues, sites: Sites, place: int, link: int) -> bool:
+def _add(
+    network: Network, queues: Queues, sites: Sites, search: Search, place: int, link: int
+) -> bool:
     """Make a compute link the candidate in that place, unless it is too many hops away."""
     host = node = np.int64(network.tail[link])
     candidate, hops = sites.candidates[place], 0
     while node != network.source:
         if hops == sites.routes.shape[1]:
             return False
-        sites.routes[place, hops] = sites.last_link[node]
-        node, hops = np.int64(network.tail[sites.last_link[node]]), hops + 1
+        sites.routes[place, hops] = search.last_link[node]
+        node, hops = np.int64(network.tail[search.last_link[node]]), hops + 1
     candidate.host, candidate.version, candidate.link = int(host), network.serves[link], link
-    candidate.hops, candidate.travel = hops, sites.distance[host]
+    candidate.hops, candidate.travel = hops, search.seconds[host]
     candidate.service = 1.0 / (network.capacity[link] * queues.links[link].sharers)
     candidate.lag = batch_lag(link, queues)
     return True
@@ -86,9 +58,14 @@ def place_of(sites: Sites, site: int, host: int, version: int) -> int:
     """Return which of the site's candidates that is, or `NONE`."""
     first, stop = places_of(sites, site)
     for place in range(first, stop):
-        if sites.candidates[place].host == host and sites.candidates[place].version == version:
+        if _is_at(sites, place, host, version):
             return place
     return NONE
+
+
+@inlined_kernel
+def _is_at(sites: Sites, place: int, host: int, version: int) -> bool:
+    return sites.candidates[place].host == host and sites.candidates[place].version == version
 
 
 @inlined_kernel
@@ -102,7 +79,9 @@ def next_link(network: Network, sites: Sites, request: Request, node: int) -> in
             if network.serves[link] == request.version and network.capacity[link] > 0.0:
                 return int(link)
         return NO_ROUTE
-    place = place_of(sites, request.entry, request.route, request.version)
+    place = request.place
+    if place == NONE or not _is_at(sites, place, request.route, request.version):
+        place = place_of(sites, request.entry, request.route, request.version)
     for hop in range(sites.candidates[place].hops if place != NONE else 0):
         link = int(np.int64(sites.routes[place, hop]))
         if np.int64(network.tail[link]) == node:
@@ -111,12 +90,10 @@ def next_link(network: Network, sites: Sites, request: Request, node: int) -> in
 
 
 @inlined_kernel
-def dispatch(
-    network: Network, queues: Queues, sites: Sites, accuracy: Floats, request: Request
-) -> None:
+def dispatch(network: Network, queues: Queues, sites: Sites, request: Request) -> None:
     """Send the request to its most accurate candidate that should be in time, knowing every host's
     queue and all that is on its way there."""
-    latest = request.due + _PART_OF_DEADLINE * queues.service.deadline
+    latest = request.due + PART_OF_DEADLINE * queues.service.deadline
     chosen, best, soonest = NONE, -1.0, np.inf
     first, stop = places_of(sites, request.entry)
     for place in range(first, stop):
@@ -125,7 +102,7 @@ def dispatch(
             break
         free_at = max(sites.booked[candidate.host], booked_until(candidate.link, network, queues))
         finish = max(request.due + candidate.travel, free_at) + candidate.service
-        worth = accuracy[candidate.version]
+        worth = sites.accuracy[candidate.version]
         if finish + candidate.lag < latest and (
             worth > best or (worth == best and finish < soonest)
         ):
@@ -133,5 +110,5 @@ def dispatch(
     request.route, request.version = NONE, 0
     if chosen != NONE:
         candidate = sites.candidates[chosen]
-        request.route, request.version = candidate.host, candidate.version
+        request.route, request.version, request.place = candidate.host, candidate.version, chosen
         sites.booked[candidate.host] = soonest

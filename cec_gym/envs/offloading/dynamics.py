@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...model.network import Network
 from ...queues.dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
-from ...queues.meters import close_step, score, start_counting
+from ...queues.meters import close_step, score_earnings, start_counting
 from ...queues.requests import STEP_OVER, in_hand, next_request, open_step, send
 from ...queues.state import QueueRecord, Queues
 from ...routing.optimal import SOLVED
@@ -22,7 +22,6 @@ class Instance(NamedTuple):
     world: World
     queues: Queues
     sites: Sites
-    accuracy: Floats  # by version
     action: Floats
     observation: Floats32
     by_version: VersionRecord
@@ -53,7 +52,6 @@ def advance(
 def _slot(instance: Instance, record: QueueRecord, at_reset: int) -> int:
     """Simulate one slot, and return a status."""
     world, queues, sites = instance.world, instance.queues, instance.sites
-    accuracy, by_version = instance.accuracy, instance.by_version
     network, seconds = world.network, queues.service.step_seconds
     rate, end = world.schedule.rate[record.step % BLOCK], (record.step + 1) * seconds
     if rate * seconds > MAX_REQUESTS_PER_STEP:
@@ -62,20 +60,18 @@ def _slot(instance: Instance, record: QueueRecord, at_reset: int) -> int:
         update_sites(world.schedule, network, record.step)
         _choose(sites, instance.action, at_reset)
         open_step(network, queues, record, rate, at_reset)
-    if not _run_until(end, network, queues, sites, accuracy, record, rate):
+    if not _run_until(end, network, queues, sites, record, rate):
         return BUFFERS_FULL
     close_step(end, network, queues, record)
-    earned_before = record.earned
-    score(network, world.utilities, queues, rate, record, by_version)
-    record.reward = (record.earned - earned_before) / sites.usual_requests
-    for version in range(len(queues.tallies)):
-        by_version.allocation[version] = queues.tallies[version].completed / seconds
+    score_earnings(
+        network, world.utilities, queues, rate, record, instance.by_version, sites.usual_requests
+    )
     count_step(world.schedule, record, at_reset)
     start_counting(queues, record, at_reset)
     if at_reset:
         sites.booked[:] = 0.0
-    close_slot(network, queues, sites, record, accuracy)
-    observe(network, queues, sites, record.step, accuracy, instance.observation)
+    close_slot(network, queues, sites, record)
+    observe(network, queues, sites, record.step, instance.observation)
     return SOLVED
 
 
@@ -89,19 +85,13 @@ def _choose(sites: Sites, action: Floats, at_reset: int) -> None:
         site.host, site.version = chosen.shown_host, chosen.shown_version
         if at_reset or site.host == NONE:
             site.host, site.version = nearest.host, nearest.version
-        place = place_of(sites, number, site.host, site.version)
+        place = site.place = place_of(sites, number, site.host, site.version)
         site.service = sites.candidates[place].service if place != NONE else 0.0
 
 
 @inlined_kernel
 def _run_until(
-    end: float,
-    network: Network,
-    queues: Queues,
-    sites: Sites,
-    accuracy: Floats,
-    record: QueueRecord,
-    rate: float,
+    end: float, network: Network, queues: Queues, sites: Sites, record: QueueRecord, rate: float
 ) -> bool:
     """Simulate up to `end`. Return False if it needs larger buffers, and can then go on."""
     no_shares = network.site_share[:0]
@@ -112,8 +102,8 @@ def _run_until(
         request = in_hand(queues)
         if node == network.source:
             site = sites.sites[request.entry]
-            request.route, request.version = site.host, site.version
+            request.route, request.version, request.place = site.host, site.version, site.place
             site.arrivals += 1
             if sites.has_dispatcher:
-                dispatch(network, queues, sites, accuracy, request)
+                dispatch(network, queues, sites, request)
         send(next_link(network, sites, request, node), end, network, queues, record)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...model.network import Network
 from ...queues.episode import QueueEpisode
+from ...queues.nearest import new_search
 from ...queues.state import QueueRecord
 from ...settings.config import Config
 from ...settings.sites import Site
@@ -21,17 +22,17 @@ class OffloadingEpisode(QueueEpisode):
     def __init__(self, config: Config, seed: int, number: int) -> None:
         super().__init__(config, seed, number)
         usual = max(self._scale * config.total_rate * self._settings.step_seconds, 1e-9)
-        self.sites = new_sites(self.config, self.world.network, usual)
-        self.present_accuracy = self.accuracy.copy()  # the kernel's, so it is only written in place
-        find_candidates(self.world.network, self.queues, self.sites)
+        self.sites = new_sites(self.config, self.world.network, self.accuracy, usual)
+        self._find_candidates()
 
     def after_change(self, before: Network, record: QueueRecord) -> None:
         super().after_change(before, record)
-        self.present_accuracy[:] = self.accuracy
-        if self.world.network is not before:
-            room = new_sites(self.config, self.world.network, 1.0).frontier
-            self.sites = self.sites._replace(frontier=room)
-        find_candidates(self.world.network, self.queues, self.sites)
+        self.sites.accuracy[:] = self.accuracy
+        self._find_candidates()
+
+    def _find_candidates(self) -> None:
+        network = self.world.network
+        find_candidates(network, self.queues, self.sites, new_search(network))
 
     def _topology_and_sites(self) -> tuple[Topology, list[int]]:
         return self.config.topology, list(self.config.site_devices)

@@ -5,7 +5,7 @@ import numpy as np
 from ...model.network import Network
 from ...queues.joining import booked_until
 from ...queues.state import ON_TIME, QueueRecord, Queues
-from ...support.arrays import Floats, Floats32
+from ...support.arrays import Floats32
 from ...support.jit import inner_kernel
 from .candidates import places_of
 from .observation import CANDIDATE_COLUMNS, LARGEST_SEEN, SITE_COLUMNS
@@ -15,16 +15,14 @@ _RATE_MEMORY = 10.0  # slots
 
 
 @inner_kernel
-def close_slot(
-    network: Network, queues: Queues, sites: Sites, record: QueueRecord, accuracy: Floats
-) -> None:
+def close_slot(network: Network, queues: Queues, sites: Sites, record: QueueRecord) -> None:
     """Give the sites their rewards, and note their rates and the hosts' backlogs."""
     now, slot = record.step * queues.service.step_seconds, record.step % len(sites.backlogs)
     sites.rewards[:] = 0.0
     for place in range(record.reported):
         row = queues.log[place]
         sites.rewards[row.entry] += (
-            accuracy[row.version] * (row.outcome == ON_TIME) / sites.usual_requests
+            sites.accuracy[row.version] * (row.outcome == ON_TIME) / sites.usual_requests
         )
     for number in range(len(sites.sites)):
         site, sent = sites.sites[number], sites.sent[slot * len(sites.sites) + number]
@@ -43,9 +41,7 @@ def close_slot(
 
 
 @inner_kernel
-def observe(
-    network: Network, queues: Queues, sites: Sites, step: int, accuracy: Floats, seen: Floats32
-) -> None:
+def observe(network: Network, queues: Queues, sites: Sites, step: int, seen: Floats32) -> None:
     slots, count, per_deadline = (
         len(sites.backlogs),
         len(sites.sites),
@@ -53,7 +49,7 @@ def observe(
     )
     present, reported = step % slots, (step + 1) % slots
     now, best, at = step * queues.service.step_seconds, 1e-300, 0
-    for value in accuracy:
+    for value in sites.accuracy:
         best = max(best, value)
     for site in range(count):
         device = np.int64(network.head[np.int64(network.first_out[network.source]) + site])
@@ -78,7 +74,7 @@ def observe(
             for slot in range(0 if is_own else slots):
                 sent = sites.sent[slot * count + site]
                 work += sent.work * (sent.host == candidate.host and slot != reported)
-            row[0] = accuracy[candidate.version] / best
+            row[0] = sites.accuracy[candidate.version] / best
             row[1] = (candidate.travel + candidate.service + candidate.lag) * per_deadline
             row[2] = candidate.service * per_deadline
             row[3] = sites.backlogs[present if is_own else reported, candidate.host] * per_deadline

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.network import Network
-from ...queues.agenda import Entry, new_agenda
-from ...support.arrays import Floats, Indices, Integers, Records, new_records
+from ...support.arrays import Floats, Indices, Records, new_records
 from .arguments import MOST_HOPS, OffloadingConfig
 
 NONE = -1  # in place of a device or a link
@@ -28,7 +27,8 @@ class Candidate:
 class Site:
     host: int  # this and `version` are its choice for the running slot
     version: int
-    service: float  # likewise
+    place: int  # that choice's among the candidates, or `NONE` if it has gone
+    service: float
     arrivals: int  # in the running slot
     rate: float  # their moving average
 
@@ -41,6 +41,7 @@ class Sent:
 class Sites(NamedTuple):
     usual_requests: float  # in a slot, at the instance's mean rate
     has_dispatcher: bool
+    accuracy: Floats  # by version
     sites: Records[Site]
     candidates: Records[Candidate]  # by site × the candidates of each + its place
     routes: Indices  # [that number, hop]: the links to the host, the last first
@@ -49,18 +50,16 @@ class Sites(NamedTuple):
     # Rings by slot, of which the oldest is the one that is reported.
     backlogs: Floats  # [slot, device]
     sent: Records[Sent]  # by slot × sites + site
-    # Scratch of the search for candidates.
-    distance: Floats
-    last_link: Integers
-    reached: Integers
-    frontier: Records[Entry]
 
 
-def new_sites(config: OffloadingConfig, network: Network, usual_requests: float) -> Sites:
+def new_sites(
+    config: OffloadingConfig, network: Network, accuracy: Floats, usual_requests: float
+) -> Sites:
     sites, devices, slots = len(config.site_devices), network.source, config.report_age + 1
     return Sites(
         usual_requests=usual_requests,
         has_dispatcher=config.dispatcher,
+        accuracy=accuracy.copy(),
         sites=new_records(Site, sites),
         candidates=new_records(Candidate, sites * config.candidates),
         routes=np.zeros((sites * config.candidates, min(MOST_HOPS, devices)), np.uint32),
@@ -68,8 +67,4 @@ def new_sites(config: OffloadingConfig, network: Network, usual_requests: float)
         booked=np.zeros(devices),
         backlogs=np.zeros((slots, devices)),
         sent=new_records(Sent, slots * sites),
-        distance=np.full(devices, np.inf),
-        last_link=np.zeros(devices, np.int64),
-        reached=np.zeros(devices, np.int64),
-        frontier=new_agenda(len(network.tail) + 2),
     )

@@ -1,4 +1,4 @@
-"""CECPlacement-v0: which model each device should hold, as the load moves."""
+"""CECPlacement-v1: which model each device should hold, as the load moves."""
 
 from ..allocation import CECEnv, CECVectorEnv
 from .kind import PlacementKind
@@ -8,9 +8,9 @@ class CECPlacementEnv(CECEnv):
     """Choose the version that each device holds, to serve the most accuracy in time.
 
     The requests, queues and deadlines are those of CECServing-v0, and start at sites that have
-    their own rates. A dispatcher sends each request to the most accurate host that should finish it
-    in time, or drops it at once. A device that changes its version first finishes what was sent to
-    it, and then serves nothing while it loads. It still relays.
+    their own rates. A dispatcher sends each request to the most accurate host near its site that
+    should finish it in time, or drops it at once. A device that changes its version first finishes
+    what was sent to it, and then serves nothing while it loads. It still relays.
 
     ## Action
     `MultiDiscrete([W] * devices)`: the version that each device should hold. A relay ignores its
@@ -32,7 +32,11 @@ class CECPlacementEnv(CECEnv):
     It never terminates. The registration truncates it after 300 steps.
 
     ## Arguments
-    Those of CECServing-v0, except the router's and the feedback's, and `loading_s`.
+    Those of CECServing-v0, except the router's and the feedback's, and `loading_s` and
+    `nearest_hosts`.
+
+    ## Versions
+    In v1 a site uses its 32 nearest hosts, and in v0 every host. They are alike up to 32 hosts.
     """
 
     kind_class = PlacementKind

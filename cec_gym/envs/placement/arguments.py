@@ -21,6 +21,7 @@ _NODES, _MEAN_DEGREE = 12, 3.3
 class PlacementConfig(Config):
     start: Mapping[int, int]  # the versions that devices hold at first, where the user gave them
     loading_s: Floats  # [hardware, version]; the last row is for a device of no known hardware
+    nearest_hosts: int  # that each site may use
     for_fixed_weights: Arguments  # that the dispatcher has no use for, but a plan for service has
 
     def starting_topology(self) -> Topology:
@@ -29,7 +30,7 @@ class PlacementConfig(Config):
 
 
 class PlacementArguments(ServingArguments):
-    own: ClassVar[Arguments] = {**ServingArguments.own, "loading_s": None}
+    own: ClassVar[Arguments] = {**ServingArguments.own, "loading_s": None, "nearest_hosts": None}
     # The dispatcher takes the place of a router, and the observation is always whole and prompt.
     ignored = (
         *ServingArguments.ignored,
@@ -71,8 +72,14 @@ class PlacementArguments(ServingArguments):
                 "a device with a capacity serves every version at that rate; "
                 "name its hardware instead"
             )
+        nearest = hosts = len(self.topology.devices) - len(relays)
+        if self.values["nearest_hosts"] is not None:
+            nearest = min(checks.integer("nearest_hosts", self.values["nearest_hosts"], 1), hosts)
+        # A limit that leaves no host out makes no other world, so comparisons do not remark on it.
+        arguments = {**config.arguments, "nearest_hosts": nearest if nearest < hosts else None}
         return PlacementConfig(
-            **vars(config),
+            **vars(replace(config, arguments=arguments)),
+            nearest_hosts=nearest,
             start=start,
             loading_s=self._loading_s(config),
             for_fixed_weights=self._for_fixed_weights,

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.network import Network
 from ...queues.dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from ...queues.joining import batch_lag, booked_until
-from ...queues.meters import close_step, score, start_counting
+from ...queues.meters import close_step, score_earnings, start_counting
 from ...queues.requests import STEP_OVER, in_hand, next_request, open_step, send
 from ...queues.state import QueueRecord, Queues
 from ...routing.optimal import SOLVED
@@ -16,9 +16,10 @@ from ...simulation.world import BLOCK, Phase, World, count_step, update_sites
 from ...support.arrays import Floats, Floats32, Records
 from ...support.jit import Packed, inner_kernel, instance_at, kernel
 from ...support.limits import MAX_REQUESTS_PER_STEP
-from .dispatch import dispatch, next_link
+from .dispatch import dispatch
 from .fleet import NONE, Fleet
 from .monitoring import observe, read_meters
+from .routes import next_link, rank_neighbourhoods
 
 
 class Instance(NamedTuple):
@@ -76,11 +77,7 @@ def _step(instance: Instance, record: QueueRecord, at_reset: int) -> int:
     if not _run_until(end, network, queues, fleet, record, rate):
         return BUFFERS_FULL
     close_step(end, network, queues, record)
-    earned_before = record.earned
-    score(network, world.utilities, queues, rate, record, by_version)
-    record.reward = (record.earned - earned_before) / fleet.usual_requests
-    for version in range(len(queues.tallies)):
-        by_version.allocation[version] = queues.tallies[version].completed / seconds
+    score_earnings(network, world.utilities, queues, rate, record, by_version, fleet.usual_requests)
     count_step(world.schedule, record, at_reset)
     read_meters(network, queues, fleet, record, at_reset)
     observe(network, queues, fleet, end, instance.observation)
@@ -120,11 +117,14 @@ def _rank_devices(world: World, queues: Queues, fleet: Fleet) -> None:
             capacity = world.network.capacity[device.link] * queues.links[device.link].sharers
             device.service = 1.0 / capacity if capacity > 0.0 else np.inf
             device.lag = batch_lag(device.link, queues)
+    has_moved = False
     for end in range(1, len(ranked)):
         place = end
         while place and devices[ranked[place - 1]].accuracy < devices[ranked[place]].accuracy:
             ranked[place - 1], ranked[place] = ranked[place], ranked[place - 1]
-            place -= 1
+            place, has_moved = place - 1, True
+    if has_moved:
+        rank_neighbourhoods(fleet)
 
 
 @inner_kernel

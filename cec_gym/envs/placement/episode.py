@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...model.network import Network
 from ...queues.episode import QueueEpisode
+from ...queues.nearest import new_search
 from ...queues.state import QueueRecord
 from ...settings.config import Config
 from ...settings.sites import Site
@@ -15,13 +16,14 @@ from ...simulation.episode import Stream
 from ...support.arrays import Flags, Floats, Integers
 from ...topologies.topology import Topology
 from .arguments import PlacementConfig
-from .dispatch import find_site_routes
 from .fleet import NONE, Fleet, new_fleet
+from .routes import find_site_routes
 
 _DEVICES_FOR_A_SITE = 3
 _FIRST_VERSION = 1
 # Up to the usual load, no site's mean is over this part of what its device and links can take.
 _MOST_OF_A_SITE, _USUAL_LOAD = 0.3, 0.4
+_UNUSED = 0.1  # the part of the fleet's capacity that no site may use, before a warning
 
 
 class PlacementEpisode(QueueEpisode):
@@ -38,6 +40,8 @@ class PlacementEpisode(QueueEpisode):
         nearest = np.where(runs, np.abs(versions - np.c_[wanted]), np.inf).argmin(1)
         fleet.devices["version"] = np.where(runs.any(1), nearest, NONE)
         self._find_routes()
+        if config.nearest_hosts < len(fleet.devices):
+            self._warn_of_unused_hosts()
 
     def hosts(self, version: int) -> Integers:
         return np.flatnonzero(self.fleet.devices["version"] == version)
@@ -138,9 +142,21 @@ class PlacementEpisode(QueueEpisode):
         self.fleet.legs["keeper"] = NONE
         for number in range(len(self.queues.channels)):
             self.fleet.legs["keeper"][channel == number] = np.argmax(channel == number)
-        find_site_routes(self.world.network, self.queues, self.fleet)
+        network = self.world.network
+        find_site_routes(network, self.queues, self.fleet, new_search(network))
+
+    def _warn_of_unused_hosts(self) -> None:
+        network, near = self.world.network, self.fleet.near
+        is_member = np.arange(near.device.shape[1]) < near.size[:, None]
+        compute = network.capacity * (network.serves >= 0)
+        if compute[~np.isin(network.tail, near.device[is_member])].sum() > _UNUSED * compute.sum():
+            warn(
+                f"over {_UNUSED:.0%} of the fleet's capacity gets no requests, as each site uses "
+                f"only its {near.hosts} nearest hosts. Raise nearest_hosts to use more"
+            )
 
     def _new_fleet(self) -> Fleet:
         loading_s = self.config.loading_s[self.hardware]
         usual = max(self.mean_rate * self._settings.step_seconds, 1e-9)
-        return new_fleet(self.world.network, self.queues.links["sharers"], loading_s, usual)
+        network, sharers = self.world.network, self.queues.links["sharers"]
+        return new_fleet(network, sharers, loading_s, usual, self.config.nearest_hosts)

@@ -1,6 +1,7 @@
 """The placement that earns most where a proxy splits by fixed weights, with no dispatcher."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,13 @@ from .planning import PlacementTrials, improving_placements
 
 # Those in which the two tasks' defaults differ.
 _OF_THE_WORLD = ("nodes", "edge_probability")
+_OF_PLACEMENT = ("loading_s", "nearest_hosts")
 _NEARLY_ALL = 0.9
 
 
 def serving_scenario(config: PlacementConfig, seed: int, spec: EnvSpec | None) -> Arguments:
-    trials = PlacementTrials(config, seed, spec)
+    every_host = replace(config, nearest_hosts=len(config.topology.devices))  # as a proxy may use
+    trials = PlacementTrials(every_host, seed, spec)
     episode = trials.episode
     assert isinstance(episode, PlacementEpisode)
     world = _world(config, episode, seed)
@@ -74,5 +77,5 @@ def _world(config: PlacementConfig, episode: PlacementEpisode, seed: int) -> dic
         devices[site.device]["rate"] = float(site.mean_rate)
     if world.pop("load", None) or not config.sites:
         world["total_rate"] = episode.mean_rate
-    world.pop("loading_s", None)
+    world = {name: value for name, value in world.items() if name not in _OF_PLACEMENT}
     return world | {"devices": dict(zip(topology.devices, devices, strict=True))}

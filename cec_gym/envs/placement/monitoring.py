@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...model.network import Network
+from ...queues.joining import PART_OF_DEADLINE
 from ...queues.meters import busy_seconds
 from ...queues.state import ON_TIME, QueueRecord, Queues
 from ...support.arrays import Floats32
 from ...support.jit import inner_kernel
-from .dispatch import PART_OF_DEADLINE
 from .fleet import NONE, ROUTES, Fleet
 from .observation import DEVICE_COLUMNS, LARGEST_SEEN, METERS, QUICK, SECONDS_UNIT, SLOW
 
@@ -58,10 +58,7 @@ def observe(network: Network, queues: Queues, fleet: Fleet, end: float, seen: Fl
     for number in range(devices):
         device, row = fleet.devices[number], seen[number * size : (number + 1) * size]
         rest = row[2 * versions :]
-        time_to_serve = 0.0
-        for site in range(sites):
-            left = PART_OF_DEADLINE * service.deadline - fleet.idle_seconds[ROUTES * site, number]
-            time_to_serve = max(time_to_serve, left)
+        time_to_serve = max(PART_OF_DEADLINE * service.deadline - device.from_nearest_site, 0.0)
         for version in range(versions):
             link = fleet.compute_link[number, version]
             capacity = 0.0 if link == NONE else network.capacity[link] * queues.links[link].sharers
@@ -75,14 +72,7 @@ def observe(network: Network, queues: Queues, fleet: Fleet, end: float, seen: Fl
             totals[METERS + device.version] += (
                 row[versions + device.version] * (rest[_LOADING] == 0.0) / devices
             )
-        for site in range(sites):
-            meter, near = fleet.meters[site], fleet.closeness[site, number]
-            part = meter[2] / max(fleet.meters[sites, 2] * devices, 1e-30)
-            rest[_DISTANCE] += part * min(
-                5.0 * fleet.idle_seconds[ROUTES * site, number] / service.deadline, _FARTHEST
-            )
-            rest[_NEARBY_RATE] += near * meter[0]
-            rest[_NEARBY_MISSED] += near * meter[0] * meter[3]
+    _relate_to_sites(fleet, service.deadline, seen[2 * versions :], size)
     for link in range(len(network.tail)):
         tail, head = np.int64(network.tail[link]), np.int64(network.head[link])
         if tail == network.source:
@@ -96,3 +86,28 @@ def observe(network: Network, queues: Queues, fleet: Fleet, end: float, seen: Fl
             )
     for place in range(len(seen)):
         seen[place] = min(max(seen[place], 0.0), LARGEST_SEEN)
+
+
+@inner_kernel
+def _relate_to_sites(fleet: Fleet, deadline: float, columns: Floats32, row_size: int) -> None:
+    """Write each device's distance from the sites that may use it, and its part of their rates.
+    `columns` is the observation from the first device's `_LOADING` on."""
+    near, devices, sites = fleet.near, len(fleet.devices), len(fleet.near.size)
+    total_rate = fleet.meters[sites, 2] * devices
+    for number in range(devices):
+        fleet.devices[number].traffic_near = 0.0
+    for site in range(sites):
+        meter = fleet.meters[site]
+        part = meter[2] / max(total_rate, 1e-30)
+        for place in range(near.size[site]):
+            number, closeness = near.device[site, place], near.closeness[site, place]
+            at, seconds = number * row_size, near.idle_seconds[ROUTES * site, place]
+            fleet.devices[number].traffic_near += part
+            columns[at + _DISTANCE] += part * min(5.0 * seconds / deadline, _FARTHEST)
+            columns[at + _NEARBY_RATE] += closeness * meter[0]
+            columns[at + _NEARBY_MISSED] += closeness * meter[0] * meter[3]
+    for number in range(devices):
+        if fleet.devices[number].traffic_near > 0.0:
+            columns[number * row_size + _DISTANCE] /= fleet.devices[number].traffic_near
+        elif total_rate > 0.0:
+            columns[number * row_size + _DISTANCE] = _FARTHEST

@@ -1,4 +1,4 @@
-"""CECPlacement-v0: loading, dispatch, the bound, the rules and the shared policy."""
+"""CECPlacement-v1: loading, dispatch, the bound, the rules and the shared policy."""
 
 import copy
 import itertools
@@ -19,7 +19,7 @@ import cec_gym
 from cec_agents.tasks.placement.threshold import Threshold
 from cec_gym import CECWarning, InputError
 
-ID = "CECPlacement-v0"
+ID = "CECPlacement-v1"
 PROFILE = [
     {"model": name, "hardware": "box", "ms": ms, "accuracy": accuracy, "loading_ms": loading}
     for name, ms, accuracy, loading in [("small", 2, 60, 1500), ("large", 20, 80, 2500)]
@@ -121,7 +121,7 @@ def test_no_episode_beats_the_bound_even_with_foresight_and_no_loading(arguments
     assert next(iter(result.regrets.values())).mean(1).min() > 0
 
 
-@pytest.mark.filterwarnings("ignore:.*serves every version")
+@pytest.mark.filterwarnings("ignore:.*(serves every version|Raise nearest_hosts)")
 @pytest.mark.parametrize("seed", range(25))
 def test_every_request_is_accounted_for(seed):
     soak.soak_serving(seed, placing=True)
@@ -209,7 +209,7 @@ def test_a_rule_follows_the_load_up_and_down(rule, settings):
 
 def test_the_shipped_policy_needs_no_torch_and_fits_any_fleet():
     code = "import sys, cec_agents; result = cec_agents.compare(['ppo', 'threshold'], "
-    code += "'CECPlacement-v0', 2, nodes=30); ppo, rule = result.rows\n"
+    code += "'CECPlacement-v1', 2, nodes=30); ppo, rule = result.rows\n"
     code += "print('torch' in sys.modules, ppo['iqm_regret'] < rule['iqm_regret'])"
     assert python("-c", code) == "False True\n"
 

@@ -97,11 +97,11 @@ def test_a_version_that_no_site_reaches_is_reassigned_and_one_that_some_do_is_lo
 
 def test_the_default_placement_plan_runs_and_says_what_it_assumes():
     with warnings.catch_warnings(action="error"):
-        plan = cec_gym.solve("CECPlacement-v0")
+        plan = cec_gym.solve("CECPlacement-v1")
     assert plan["missed"] < 0.01 and plan["earned"] > plan["given"]["earned"]
     assert "our dispatcher" in plan["assumes"][0] and "fixed weights" in plan["assumes"][1]
     devices = {int(name): {"version": version} for name, version in plan["placement"].items()}
-    envs = gym.make_vec("CECPlacement-v0", 8, instance=0, devices=devices)
+    envs = gym.make_vec("CECPlacement-v1", 8, instance=0, devices=devices)
     envs.reset(seed=1000)
     info = [envs.step([list(plan["placement"].values())] * 8)[4] for _ in range(300)][-1]
     assert (info["late"] + info["dropped"]).sum() < 0.01 * info["arrived"].sum()

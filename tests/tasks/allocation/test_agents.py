@@ -136,7 +136,7 @@ def test_agents_need_only_the_spaces_and_repeat_with_a_seed(name):
 
 @pytest.mark.parametrize("name", PLACEMENT_RULES)
 def test_a_placement_rule_names_its_environment(name):
-    with pytest.raises(InputError, match="CECPlacement-v0"):
+    with pytest.raises(InputError, match="CECPlacement-v1"):
         cec_agents.make(name, gym.make("CEC-v0"))
 
 

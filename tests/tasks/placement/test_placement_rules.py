@@ -10,7 +10,7 @@ import cec_agents
 from cec_agents.tasks.placement.schedules import Outlook, first_versions
 from cec_agents.tasks.placement.site_forecast import SiteForecast
 
-ID = "CECPlacement-v0"
+ID = "CECPlacement-v1"
 
 
 def gaps(agents, episodes, **arguments):
