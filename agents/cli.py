@@ -99,6 +99,8 @@ def _guarded(words: Sequence[str], command: Callable[[argparse.Namespace], int |
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
         with warnings.catch_warnings():
+            # Earlier versions stay supported, and a scenario or a run may have chosen one.
+            warnings.filterwarnings("ignore", ".* is out of date", DeprecationWarning)
             print_once = functools.cache(_print_warning)  # each distinct warning, in one line
             warnings.showwarning = lambda message, *_, **__: print_once(str(message))
             return command(_parse(words)) or 0

@@ -152,7 +152,7 @@ def soak_serving(seed, steps=12, placing=False):
         for name in ("routing", "routing_rounds", "routing_step", "sgp_scaling", "feedback"):
             del arguments[name]
         arguments["loading_s"] = pick(rng, [0, 0.3, 5])
-        arguments["nearest_hosts"] = pick(rng, [1, 3, 32])
+        arguments["nearest_hosts"] = pick(rng, [1, 3, "all"])
     env = gym.make("CECPlacement-v1" if placing else "CECServing-v0", **arguments)
     env.action_space.seed(seed)
     before = env.reset(seed=seed)[1]
@@ -171,7 +171,7 @@ def soak_serving(seed, steps=12, placing=False):
 if __name__ == "__main__":
     warnings.simplefilter("error")
     warnings.filterwarnings(
-        "ignore", ".*(does not weigh delays|serves every version|Raise nearest_hosts)"
+        "ignore", ".*(does not weigh delays|serves every version)"
     )  # on purpose
     failures = 0
     for case in range(int(sys.argv[1])):

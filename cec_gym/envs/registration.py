@@ -27,7 +27,7 @@ IDS: dict[str, tuple[str, str, int, dict[str, object]]] = {
     "CECServing-v0": ("serving", "CECServing", 300, {}),
     # A scenario with no id gets the first that takes its arguments, so a new version goes last.
     "CECPlacement-v0": ("placement", "CECPlacement", 300, {}),
-    "CECPlacement-v1": ("placement", "CECPlacement", 300, {"nearest_hosts": 32}),
+    "CECPlacement-v1": ("placement", "CECPlacement", 300, {"nearest_hosts": "auto"}),
     "CECOffloading-v0": ("offloading", "CECOffloading", 300, {}),
     "CECRouting-v0": ("routing", "CECRouting", 100, {}),
     "CECJoint-v0": ("joint", "CECJoint", 300, {}),

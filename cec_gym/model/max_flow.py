@@ -19,8 +19,8 @@ class Arc:
 
 
 class Flow(NamedTuple):
-    """Supplies and demands stand for the entry links and the compute links, so the graph's own have
-    no capacity."""
+    """Requests enter as a node's supply and are served as its demand. The graph's entry links and
+    compute links therefore carry nothing, and have a capacity of 0."""
 
     graph: Graph
     links: Records[Arc]
@@ -56,7 +56,8 @@ def balance(flow: Flow) -> None:
     """Keep what the links carry, after new capacities were given to them and to every supply.
 
     What arrives at a node and does not leave it counts as its supply. A node that sends more than
-    it gets has a demand, which is met here. After a small change, little is then left to augment.
+    it gets has a demand. That can always be met, since what it sends ends at nodes with a supply,
+    and can go back. After a small change, little is then left to augment.
     """
     graph, supply, demand = flow.graph, flow.supply, flow.demand
     for node in range(len(supply)):

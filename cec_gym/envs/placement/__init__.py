@@ -36,7 +36,8 @@ class CECPlacementEnv(CECEnv):
     `nearest_hosts`.
 
     ## Versions
-    In v1 a site uses its 32 nearest hosts, and in v0 every host. They are alike up to 32 hosts.
+    They differ only in the default of `nearest_hosts`. In v0 a site may use every host. In v1 it
+    uses the 32 nearest, unless the network or its devices are your own.
     """
 
     kind_class = PlacementKind

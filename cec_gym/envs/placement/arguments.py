@@ -15,6 +15,7 @@ from ..serving.arguments import OF_ROUTERS, ServingArguments
 
 ASSUMED_LOADING_S = (1.5, 2.0, 3.0, 3.5, 5.0)  # from the first version to the last
 _NODES, _MEAN_DEGREE = 12, 3.3
+_NEAREST_OF_DRAWN_HOSTS = 32
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +31,7 @@ class PlacementConfig(Config):
 
 
 class PlacementArguments(ServingArguments):
-    own: ClassVar[Arguments] = {**ServingArguments.own, "loading_s": None, "nearest_hosts": None}
+    own: ClassVar[Arguments] = {**ServingArguments.own, "loading_s": None, "nearest_hosts": "all"}
     # The dispatcher takes the place of a router, and the observation is always whole and prompt.
     ignored = (
         *ServingArguments.ignored,
@@ -72,18 +73,29 @@ class PlacementArguments(ServingArguments):
                 "a device with a capacity serves every version at that rate; "
                 "name its hardware instead"
             )
-        nearest = hosts = len(self.topology.devices) - len(relays)
-        if self.values["nearest_hosts"] is not None:
-            nearest = min(checks.integer("nearest_hosts", self.values["nearest_hosts"], 1), hosts)
+        hosts = len(self.topology.devices) - len(relays)
+        nearest = self._nearest_hosts(hosts)
         # A limit that leaves no host out makes no other world, so comparisons do not remark on it.
-        arguments = {**config.arguments, "nearest_hosts": nearest if nearest < hosts else None}
+        limit = nearest if nearest < hosts else "all"
+        config = replace(config, arguments={**config.arguments, "nearest_hosts": limit})
         return PlacementConfig(
-            **vars(replace(config, arguments=arguments)),
+            **vars(config),
             nearest_hosts=nearest,
             start=start,
             loading_s=self._loading_s(config),
             for_fixed_weights=self._for_fixed_weights,
         )
+
+    def _nearest_hosts(self, hosts: int) -> int:
+        """Return how many of the hosts a site may use. "auto" sets no limit on a user's own
+        network, where it could shut out a far server, or crowd all sites onto the same hosts."""
+        given = self.values["nearest_hosts"]
+        if not isinstance(given, str):
+            return min(checks.integer("nearest_hosts", given, 1), hosts)
+        is_drawn = self.values["nodes"] is not None and not self.values["devices"]
+        if checks.choice("nearest_hosts", given, ("auto", "all")) == "auto" and is_drawn:
+            return min(_NEAREST_OF_DRAWN_HOSTS, hosts)
+        return hosts
 
     def _loading_s(self, config: Config) -> Floats:
         given, profile, versions = self.values["loading_s"], config.profile, config.versions

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...model.network import Network
 from ...queues.episode import QueueEpisode
 from ...queues.nearest import new_search
@@ -23,7 +23,6 @@ _DEVICES_FOR_A_SITE = 3
 _FIRST_VERSION = 1
 # Up to the usual load, no site's mean is over this part of what its device and links can take.
 _MOST_OF_A_SITE, _USUAL_LOAD = 0.3, 0.4
-_UNUSED = 0.1  # the part of the fleet's capacity that no site may use, before a warning
 
 
 class PlacementEpisode(QueueEpisode):
@@ -40,8 +39,6 @@ class PlacementEpisode(QueueEpisode):
         nearest = np.where(runs, np.abs(versions - np.c_[wanted]), np.inf).argmin(1)
         fleet.devices["version"] = np.where(runs.any(1), nearest, NONE)
         self._find_routes()
-        if config.nearest_hosts < len(fleet.devices):
-            self._warn_of_unused_hosts()
 
     def hosts(self, version: int) -> Integers:
         return np.flatnonzero(self.fleet.devices["version"] == version)
@@ -144,16 +141,6 @@ class PlacementEpisode(QueueEpisode):
             self.fleet.legs["keeper"][channel == number] = np.argmax(channel == number)
         network = self.world.network
         find_site_routes(network, self.queues, self.fleet, new_search(network))
-
-    def _warn_of_unused_hosts(self) -> None:
-        network, near = self.world.network, self.fleet.near
-        is_member = np.arange(near.device.shape[1]) < near.size[:, None]
-        compute = network.capacity * (network.serves >= 0)
-        if compute[~np.isin(network.tail, near.device[is_member])].sum() > _UNUSED * compute.sum():
-            warn(
-                f"over {_UNUSED:.0%} of the fleet's capacity gets no requests, as each site uses "
-                f"only its {near.hosts} nearest hosts. Raise nearest_hosts to use more"
-            )
 
     def _new_fleet(self) -> Fleet:
         loading_s = self.config.loading_s[self.hardware]

@@ -1,7 +1,6 @@
 """The placement that earns most where a proxy splits by fixed weights, with no dispatcher."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,7 @@ _NEARLY_ALL = 0.9
 
 
 def serving_scenario(config: PlacementConfig, seed: int, spec: EnvSpec | None) -> Arguments:
-    every_host = replace(config, nearest_hosts=len(config.topology.devices))  # as a proxy may use
-    trials = PlacementTrials(every_host, seed, spec)
+    trials = PlacementTrials(config, seed, spec)
     episode = trials.episode
     assert isinstance(episode, PlacementEpisode)
     world = _world(config, episode, seed)

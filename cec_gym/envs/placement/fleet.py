@@ -94,6 +94,7 @@ def new_fleet(
 
 
 def _new_neighbourhoods(sites: int, is_host: Flags, hosts: int) -> Neighbourhoods:
+    """Return room for them. Where every host may be used, they already hold all the devices."""
     places = min(hosts + int(np.count_nonzero(~is_host)), len(is_host))
     return Neighbourhoods(
         hosts=hosts,

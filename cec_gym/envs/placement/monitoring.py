@@ -7,7 +7,7 @@ from ...queues.joining import PART_OF_DEADLINE
 from ...queues.meters import busy_seconds
 from ...queues.state import ON_TIME, QueueRecord, Queues
 from ...support.arrays import Floats32
-from ...support.jit import inner_kernel
+from ...support.jit import inlined_kernel, inner_kernel
 from .fleet import NONE, ROUTES, Fleet
 from .observation import DEVICE_COLUMNS, LARGEST_SEEN, METERS, QUICK, SECONDS_UNIT, SLOW
 
@@ -103,11 +103,17 @@ def _relate_to_sites(fleet: Fleet, deadline: float, columns: Floats32, row_size:
             number, closeness = near.device[site, place], near.closeness[site, place]
             at, seconds = number * row_size, near.idle_seconds[ROUTES * site, place]
             fleet.devices[number].traffic_near += part
-            columns[at + _DISTANCE] += part * min(5.0 * seconds / deadline, _FARTHEST)
+            columns[at + _DISTANCE] += part * _distance(seconds, deadline)
             columns[at + _NEARBY_RATE] += closeness * meter[0]
             columns[at + _NEARBY_MISSED] += closeness * meter[0] * meter[3]
     for number in range(devices):
-        if fleet.devices[number].traffic_near > 0.0:
-            columns[number * row_size + _DISTANCE] /= fleet.devices[number].traffic_near
-        elif total_rate > 0.0:
-            columns[number * row_size + _DISTANCE] = _FARTHEST
+        device, at = fleet.devices[number], number * row_size + _DISTANCE
+        if device.traffic_near > 0.0:
+            columns[at] /= device.traffic_near
+        elif total_rate > 0.0:  # its own sites are idle, or it has none
+            columns[at] = _distance(device.from_nearest_site, deadline)
+
+
+@inlined_kernel
+def _distance(seconds: float, deadline: float) -> float:
+    return min(5.0 * seconds / deadline, _FARTHEST)

@@ -26,9 +26,8 @@ class FleetObservation(NamedTuple):
     loading: Floats  # the time until it serves again
     busy: Floats
     backlog: Floats  # the work that was dispatched to it, in deadlines
-    distance: (
-        Floats  # from the sites that may use it, through empty queues, in fifths of a deadline
-    )
+    # From the sites that may use it, through empty queues, in fifths of the deadline.
+    distance: Floats
     inflow: Floats  # a quarter of the capacity of its links in
     outflow: Floats  # and out
     site_rate: Floats  # [device, 3]: now, and its quick and slow average. 0 unless it is a site

@@ -48,6 +48,8 @@ def plan_placement(config: Config, seed: int, spec: EnvSpec | None) -> Plan:
         "given": {"placement": by_name(given), "earned": before.earned, "missed": before.missed},
     }
     router = "our dispatcher, which knows every queue and chooses a host for each request"
+    if (nearest := config.arguments["nearest_hosts"]) != "all":
+        router += f" among the {nearest} nearest to its site (nearest_hosts)"
     return Plan(figures | trials.report(best, test, router), flows, episode)
 
 

@@ -65,7 +65,8 @@ def _find_members(
 
 @inner_kernel
 def _grow_tree(network: Network, fleet: Fleet, row: int) -> None:
-    """Grow a tree of routes by Bellman-Ford. Its `idle_seconds` then hold the links' weights."""
+    """Grow a tree of routes by Bellman-Ford, whose choice among equal routes seeded episodes rely
+    on. It borrows the row's `idle_seconds` for the routes' weights."""
     near, site, is_detour = fleet.near, row // ROUTES, row % ROUTES > 0
     last_link, previous, weights = near.last_link[row], near.previous[row], near.idle_seconds[row]
     entry = np.int64(network.first_out[network.source]) + site
@@ -96,7 +97,7 @@ def _time_routes(fleet: Fleet, row: int) -> None:
         if near.last_link[row, place] != NONE:
             near.idle_seconds[row, place] = 0.0
             for link in fleet.route[: trace(fleet, row, place)]:
-                near.idle_seconds[row, place] += fleet.legs[link].sending + fleet.legs[link].delay
+                near.idle_seconds[row, place] += fleet.legs[link].idle_seconds
 
 
 @inner_kernel

@@ -1,5 +1,7 @@
 """Which hosts a site may use, and what sets CECPlacement-v1 apart from CECPlacement-v0."""
 
+import warnings
+
 import gymnasium as gym
 import networkx as nx
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from conftest import play
 
 import cec_agents
+import cec_gym
 from cec_gym import CECWarning, InputError
 
 ID = "CECPlacement-v1"
@@ -14,11 +17,7 @@ PROFILE = [
     {"model": name, "hardware": "box", "ms": ms, "accuracy": accuracy, "loading_ms": 0}
     for name, ms, accuracy in [("small", 2, 60), ("large", 10, 80)]
 ]
-UNUSED = "Raise nearest_hosts"
-pytestmark = [
-    pytest.mark.filterwarnings(f"ignore:.*{UNUSED}"),
-    pytest.mark.filterwarnings("ignore:.*out of date"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*out of date")
 
 
 def seconds(tail, head, link):
@@ -136,7 +135,7 @@ def test_the_observation_relates_a_device_to_the_sites_that_may_use_it():
 
 @pytest.mark.parametrize(
     ("nodes", "arguments", "alike"),
-    [(32, {}, True), (50, {"nearest_hosts": 50}, True), (50, {}, False)],
+    [(32, {}, True), (50, {"nearest_hosts": "all"}, True), (50, {}, False)],
 )
 def test_the_two_versions_differ_only_where_a_host_is_left_out(nodes, arguments, alike):
     actions = np.random.default_rng(0).integers(5, size=(1, nodes)).repeat(8, 0)
@@ -154,12 +153,15 @@ def test_the_shipped_agents_are_at_home_in_both_versions():
 
 def test_a_scenario_without_an_id_keeps_the_first_version(cec, tmp_path):
     (tmp_path / "site.yaml").write_text("loading_s: 2\n")
+    brief = "--episodes", 1, "--max-episode-steps", 2
+    with warnings.catch_warnings(action="always", category=DeprecationWarning):
+        result = cec("compare", "unchanged", "--scenario", tmp_path / "site.yaml", *brief)
+    assert "out of date" not in result.err
     assert "for CECPlacement-v0" in cec("inspect", tmp_path / "site.yaml").out
     with pytest.warns(CECWarning, match=f"loading_s is ignored: it applies to {ID}"):
         gym.make("CEC-v0", scenario=tmp_path / "site.yaml")
 
 
-@pytest.mark.filterwarnings("error::cec_gym.CECWarning")
 def test_a_plan_for_fixed_weights_may_use_every_host():
     env = star([0, 0, 1], nearest_hosts=1, max_episode_steps=5)
     scenario = env.unwrapped.task_kind.serving_scenario(env.spec, 0)
@@ -167,19 +169,41 @@ def test_a_plan_for_fixed_weights_may_use_every_host():
     assert 1 in [own["version"] for own in scenario["devices"].values()]
 
 
-def test_capacity_that_no_site_may_use_gives_a_warning():
-    with pytest.warns(CECWarning, match=UNUSED):
-        star([0, 0, 1], nearest_hosts=2).reset(seed=0)
+def test_a_users_own_network_keeps_its_far_server():
+    requests = requests_of(star([0] * 40 + [1]), 3)
+    assert (requests["host"] == 41).mean() > 0.9
+    assert 41 not in requests_of(star([0] * 40 + [1], nearest_hosts=32), 3)["host"]
 
 
-@pytest.mark.filterwarnings("error::cec_gym.CECWarning")
-def test_a_large_default_fleet_gives_no_warning():
-    env = gym.make(ID, nodes=200)
-    for seed in range(5):
-        env.reset(seed=seed)
+@pytest.mark.parametrize(
+    ("arguments", "limit"),
+    [
+        ({"nodes": 40}, 32),
+        ({"nodes": 40, "topology": "wireless"}, 32),
+        ({"nodes": 40, "devices": {0: {"rate": 50}}}, "all"),
+        ({"topology": nx.path_graph(40)}, "all"),
+    ],
+)
+def test_the_default_limit_is_for_drawn_networks_alone(arguments, limit):
+    assert gym.make(ID, **arguments).unwrapped.config.arguments["nearest_hosts"] == limit
 
 
-@pytest.mark.parametrize("count", [0, -1, 2.5, "all"])
+def test_a_plan_states_the_limit_that_it_assumes():
+    small = {"nodes": 3, "total_rate": 5, "events": [], "profile": PROFILE}
+    assert "the 2 nearest" in cec_gym.solve(ID, nearest_hosts=2, **small)["assumes"][0]
+    assert "nearest" not in cec_gym.solve(ID, **small)["assumes"][0]
+
+
+def test_a_device_near_an_idle_site_is_not_far():
+    devices = {n: {"version": 0} for n in range(4)}
+    devices[0]["rate"], devices[3]["rate"] = 50, 1e-6
+    arguments = {"devices": devices, "profile": PROFILE, "link_delay_ms": 3, "link_mbps": 1e7}
+    env = gym.make(ID, topology=nx.path_graph(4), nearest_hosts=2, **arguments)
+    seen = env.unwrapped.unpack(env.reset(seed=0)[0])
+    assert seen.distance == pytest.approx([0, 0.1, 0.1, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("count", [0, -1, 2.5, "every"])
 def test_a_wrong_number_of_hosts_is_refused(count):
     with pytest.raises(InputError, match="nearest_hosts"):
         gym.make(ID, nearest_hosts=count)

@@ -121,7 +121,7 @@ def test_no_episode_beats_the_bound_even_with_foresight_and_no_loading(arguments
     assert next(iter(result.regrets.values())).mean(1).min() > 0
 
 
-@pytest.mark.filterwarnings("ignore:.*(serves every version|Raise nearest_hosts)")
+@pytest.mark.filterwarnings("ignore:.*serves every version")
 @pytest.mark.parametrize("seed", range(25))
 def test_every_request_is_accounted_for(seed):
     soak.soak_serving(seed, placing=True)
