@@ -90,11 +90,15 @@ class TaskArguments:
     def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
         """Return the arguments that apply. One scenario may serve several tasks, so the others
         only give a warning."""
-        reasons = {name: f"it applies to {_newest(owner)} only" for name, owner in owners().items()}
-        reasons["link_mbps"] += ", or with request_bits"
+        reasons = {
+            name: f"it applies to {_newest(owner)} only"
+            for name, owner in owners().items()
+            if name in given and name not in self.own
+        }
         if "request_bits" in given and "capacity_range" not in given:
-            del reasons["link_mbps"]
-        reasons = {name: why for name, why in reasons.items() if name not in self.own}
+            reasons.pop("link_mbps", None)
+        elif "link_mbps" in reasons:
+            reasons["link_mbps"] += ", or with request_bits"
         reasons |= dict.fromkeys(self.ignored, "it does not apply to this task")
         for name in filter(reasons.__contains__, given):
             warn(f"{name} is ignored: {reasons[name]}")

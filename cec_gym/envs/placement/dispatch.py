@@ -53,7 +53,7 @@ def _finish_over(
     legs, near, remaining = fleet.legs, fleet.near, 0.0
     while begin + stay < soonest and place != NONE:
         leg = legs[np.uint64(near.last_link[np.uint64(row), np.uint64(place)])]
-        remaining += leg.sending + leg.delay
+        remaining += leg.idle_seconds
         if leg.keeper == NONE:
             begin = max(begin, leg.booked + remaining)
         else:  # at each hop on a channel, a request meets its whole backlog anew

@@ -11,14 +11,14 @@ from ...support.arrays import Floats
 from ..serving.arguments import ServingArguments, pinned_arguments
 from ..serving.planning import rough_trial
 from ..serving.trials import Trial, Trials
-from .arguments import PlacementConfig
+from .arguments import PlacementArguments, PlacementConfig
 from .episode import PlacementEpisode
 from .fleet import NONE
 from .planning import PlacementTrials, improving_placements
 
 # Those in which the two tasks' defaults differ.
 _OF_THE_WORLD = ("nodes", "edge_probability")
-_OF_PLACEMENT = ("loading_s", "nearest_hosts")
+_OF_PLACEMENT = PlacementArguments.own.keys() - ServingArguments.own.keys()
 _NEARLY_ALL = 0.9
 
 
