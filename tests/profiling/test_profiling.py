@@ -15,6 +15,12 @@ from cec_gym import CECWarning, InputError
 from cec_gym.settings.profiles import parse_profile
 
 
+@pytest.fixture(autouse=True)
+def steady_clock(monkeypatch):
+    """Each reading is a millisecond after the last. A real clock would time only noise here."""
+    monkeypatch.setattr(time, "perf_counter", itertools.count(step=1e-3).__next__)
+
+
 @pytest.fixture
 def taking(monkeypatch):
     """Makes a function that takes these milliseconds in turn, on a clock that only they move."""
