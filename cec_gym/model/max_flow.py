@@ -55,9 +55,10 @@ def carried_in_turn(network: Network, order: Integers, channels: Channels = ()) 
 def balance(flow: Flow) -> None:
     """Keep what the links carry, after new capacities were given to them and to every supply.
 
-    What arrives at a node and does not leave it counts as its supply. A node that sends more than
-    it gets has a demand. That can always be met, since what it sends ends at nodes with a supply,
-    and can go back. After a small change, little is then left to augment.
+    What arrives at a node joins its supply, and what leaves it counts as used. A node that has used
+    more than it has owes the rest, as a demand. That can always be met, since what it sends ends at
+    nodes with a supply, and can go back. So the requests wait as supplies where they were last
+    served, and after a small change the next demands find them there.
     """
     graph, supply, demand = flow.graph, flow.supply, flow.demand
     for node in range(len(supply)):
@@ -68,7 +69,8 @@ def balance(flow: Flow) -> None:
         supply[graph.head[link]].capacity += arc.amount
         supply[graph.tail[link]].amount += arc.amount
     for node in range(len(supply)):
-        demand[node].capacity, demand[node].amount = supply[node].amount, supply[node].capacity
+        has, used = supply[node].capacity, supply[node].amount
+        demand[node].capacity, demand[node].amount = used, has  # its room is what the node owes
     augment(flow)
 
 

@@ -102,13 +102,15 @@ def fill_levels(bound: Bound, network: Network, rate: float) -> float:
     much those have fallen since the last time."""
     flow, graph = bound.flow, bound.flow.graph
     source, sink = network.source, network.source + 1
-    left = rate if len(bound.site_rates) else np.inf
+    offered = rate if len(bound.site_rates) else np.inf
     for link in range(len(bound.width)):
         is_between_devices = graph.tail[link] != source and graph.head[link] != sink
-        # No link needs more than the whole rate. So when that falls, its rounding errors fall too.
-        flow.links[link].capacity = min(bound.width[link], left) if is_between_devices else 0.0
+        # No link needs more than is offered. This cuts the flow that is kept from a far higher
+        # rate, whose rounding errors could exceed the present one.
+        flow.links[link].capacity = min(bound.width[link], offered) if is_between_devices else 0.0
     fallen = _supply_entries(bound, network, rate)
     balance(flow)
+    left = offered
     for place in range(bound.size[0]):
         for node in range(len(flow.demand)):
             flow.demand[node].capacity = flow.demand[node].amount = 0.0

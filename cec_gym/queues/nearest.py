@@ -12,17 +12,20 @@ from ..model.network import Network
 from ..support.arrays import Floats, Integers, Records, new_records
 from ..support.jit import inlined_kernel, inner_kernel
 from .agenda import Entry, new_agenda, pop, push
+from .algorithms import uniform
 from .state import Queues
 
 NO_DEVICE = -1
 
 
 class Progress:
+    site: int
     reached: int  # the devices in `Search.reached`
     waiting: int  # the entries of `Search.frontier`
 
 
 class Search(NamedTuple):
+    scatter_s: float
     # By device, and final for those that `next_nearest` has returned.
     seconds: Floats
     last_link: Integers
@@ -31,8 +34,11 @@ class Search(NamedTuple):
     progress: Records[Progress]  # one record
 
 
-def new_search(network: Network) -> Search:
+def new_search(network: Network, scatter_s: float = 0.0) -> Search:
+    """Each hop seems up to `scatter_s` longer, by an amount that is fixed for the site and the
+    device. So each site meets equally near devices in an order of its own."""
     return Search(
+        scatter_s=scatter_s,
         seconds=np.full(network.source, np.inf),
         last_link=np.zeros(network.source, np.int64),
         reached=np.zeros(network.source, np.int64),
@@ -46,7 +52,7 @@ def start_search(network: Network, queues: Queues, search: Search, site: int) ->
     progress = search.progress[0]
     for device in search.reached[: progress.reached]:
         search.seconds[device] = np.inf
-    progress.reached = progress.waiting = 0
+    progress.site, progress.reached, progress.waiting = site, 0, 0
     entry = int(np.int64(network.first_out[network.source])) + site
     _cross(network, queues, search, entry, 0.0)
 
@@ -73,6 +79,7 @@ def _cross(network: Network, queues: Queues, search: Search, link: int, so_far: 
     """Note the way over a link, if it is the quickest so far to the link's head."""
     head, progress = np.int64(network.head[link]), search.progress[0]
     through = so_far + 1.0 / network.capacity[link] + queues.links[link].delay
+    through += search.scatter_s * uniform(progress.site * network.source + int(head))[1]
     if through < search.seconds[head]:
         if search.seconds[head] == np.inf:
             search.reached[progress.reached] = head

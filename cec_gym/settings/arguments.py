@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import find_highest_version, get_env_id, parse_env_id
 
 from ..errors import InputError, UnknownArgumentError, warn
 from ..model.cost_tables import CostFunction, refuse_kinks, tabulate
@@ -45,9 +44,9 @@ def owners() -> dict[str, str]:
     return found
 
 
-def _newest(env_id: str) -> str:
-    namespace, name, _ = parse_env_id(env_id)
-    return get_env_id(namespace, name, find_highest_version(namespace, name))
+def _with_other_versions(env_id: str) -> str:
+    name = gym.registry[env_id].name
+    return " and ".join(spec.id for spec in gym.registry.values() if spec.name == name)
 
 
 def given_arguments(arguments: Arguments, own: Arguments | None = None) -> dict[str, Any]:
@@ -91,7 +90,7 @@ class TaskArguments:
         """Return the arguments that apply. One scenario may serve several tasks, so the others
         only give a warning."""
         reasons = {
-            name: f"it applies to {_newest(owner)} only"
+            name: f"it applies to {_with_other_versions(owner)} only"
             for name, owner in owners().items()
             if name in given and name not in self.own
         }

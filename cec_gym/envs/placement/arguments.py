@@ -92,10 +92,10 @@ class PlacementArguments(ServingArguments):
         given = self.values["nearest_hosts"]
         if not isinstance(given, str):
             return min(checks.integer("nearest_hosts", given, 1), hosts)
+        if given not in ("auto", "all"):
+            raise InputError(f'nearest_hosts must be a number, "auto" or "all", not {given!r}')
         is_drawn = self.values["nodes"] is not None and not self.values["devices"]
-        if checks.choice("nearest_hosts", given, ("auto", "all")) == "auto" and is_drawn:
-            return min(_NEAREST_OF_DRAWN_HOSTS, hosts)
-        return hosts
+        return min(_NEAREST_OF_DRAWN_HOSTS, hosts) if given == "auto" and is_drawn else hosts
 
     def _loading_s(self, config: Config) -> Floats:
         given, profile, versions = self.values["loading_s"], config.profile, config.versions

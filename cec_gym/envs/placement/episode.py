@@ -21,6 +21,7 @@ from .routes import find_site_routes
 
 _DEVICES_FOR_A_SITE = 3
 _FIRST_VERSION = 1
+_TIE_SECONDS = 1e-9  # on equal links, all sites would otherwise choose the same nearest hosts
 # Up to the usual load, no site's mean is over this part of what its device and links can take.
 _MOST_OF_A_SITE, _USUAL_LOAD = 0.3, 0.4
 
@@ -140,7 +141,7 @@ class PlacementEpisode(QueueEpisode):
         for number in range(len(self.queues.channels)):
             self.fleet.legs["keeper"][channel == number] = np.argmax(channel == number)
         network = self.world.network
-        find_site_routes(network, self.queues, self.fleet, new_search(network))
+        find_site_routes(network, self.queues, self.fleet, new_search(network, _TIE_SECONDS))
 
     def _new_fleet(self) -> Fleet:
         loading_s = self.config.loading_s[self.hardware]

@@ -88,6 +88,13 @@ def test_an_overloaded_site_uses_all_of_its_nearest_hosts_and_no_other():
         assert len(used) >= 3 and used <= set(nearest_hosts(graph, site, 5))
 
 
+def test_sites_spread_over_hosts_that_are_equally_near():
+    lan = {"nodes": 100, "edge_probability": 1, "link_mbps": 1000, "link_delay_ms": 1}
+    env = gym.make(ID, record_requests=True, **lan)
+    assert env.unwrapped.unpack(env.reset(seed=0)[0]).capacity.any(1).all()
+    assert np.mean(requests_of(env, 3)["outcome"] == "on_time") > 0.99
+
+
 def test_the_next_host_stands_in_while_a_nearer_one_is_down():
     events = [{"kind": "device_failure", "device": 1, "step": 2, "duration": 2}]
     requests = requests_of(star([0, 0, 1], nearest_hosts=2, events=events), 6)
@@ -158,7 +165,7 @@ def test_a_scenario_without_an_id_keeps_the_first_version(cec, tmp_path):
         result = cec("compare", "unchanged", "--scenario", tmp_path / "site.yaml", *brief)
     assert "out of date" not in result.err
     assert "for CECPlacement-v0" in cec("inspect", tmp_path / "site.yaml").out
-    with pytest.warns(CECWarning, match=f"loading_s is ignored: it applies to {ID}"):
+    with pytest.warns(CECWarning, match=f"loading_s is ignored: it applies to .*-v0 and {ID} only"):
         gym.make("CEC-v0", scenario=tmp_path / "site.yaml")
 
 
@@ -203,7 +210,7 @@ def test_a_device_near_an_idle_site_is_not_far():
     assert seen.distance == pytest.approx([0, 0.1, 0.1, 0], abs=1e-4)
 
 
-@pytest.mark.parametrize("count", [0, -1, 2.5, "every"])
+@pytest.mark.parametrize("count", [0, -1, 2.5, "every", "8"])
 def test_a_wrong_number_of_hosts_is_refused(count):
-    with pytest.raises(InputError, match="nearest_hosts"):
+    with pytest.raises(InputError, match="nearest_hosts must be"):
         gym.make(ID, nearest_hosts=count)
