@@ -7,6 +7,7 @@ from cec_gym.errors import require
 from .cli import training_script
 from .core.agent import Agent
 from .core.environments import VectorEnv
+from .learning.importing.device_policies import DevicePolicies
 from .learning.importing.policy import Policy
 from .learning.wrappers.discrete import DiscreteActions
 from .learning.wrappers.features import FeatureWrapper, VectorFeatureWrapper
@@ -23,7 +24,6 @@ from .tasks.allocation.apg.differentiable import DifferentiableEnv
 from .tasks.allocation.gs_oma import GSOMA
 from .tasks.allocation.omad import OMAD
 from .tasks.routing.device_omd_rt import DeviceOMDRT
-from .tasks.routing.device_policies import DevicePolicies
 from .tasks.routing.differentiable import DifferentiableRouting
 from .tasks.routing.graph_wrapper import GraphWrapper
 from .tasks.routing.routers import OMDRT

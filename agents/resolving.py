@@ -26,6 +26,7 @@ from .core.origins import Provenance
 from .core.task import Task
 from .core.tuned import SHIPPED as SHIPPED_SETTINGS
 from .core.user_modules import user_module
+from .learning.importing.device_policies import DevicePolicies
 from .learning.importing.policy import Policy
 from .learning.importing.sb3_agents import agent_from_live_model, agent_from_model, trained_assisted
 from .learning.importing.sb3_files import files_behind, is_zoo_run, load_saved, zoo_task
@@ -37,7 +38,6 @@ from .learning.training import runs
 from .registry import AGENTS, read_tuned
 from .tasks.allocation.assisted_agent import AssistedAgent, assisted_view
 from .tasks.joint.paired import Paired, completed
-from .tasks.routing.device_policies import DevicePolicies
 
 _USE_POLICY = (
     "For a model from any library, compare cec_agents.Policy(function, env), where the function "

@@ -1,8 +1,11 @@
 """The errors and the warning that this project raises on purpose."""
 
 import importlib
+import re
 import warnings
 from typing import Any
+
+STEERS_A_TERMINAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
 
 
 class CECError(Exception):
@@ -30,7 +33,7 @@ class CECWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, CECWarning, stacklevel=3)
+    warnings.warn(STEERS_A_TERMINAL.sub(" ", message), CECWarning, stacklevel=3)
 
 
 def require(module: str, extra: str) -> Any:

@@ -15,6 +15,7 @@ from cec_agents.core.tuned import tuned
 from cec_agents.registry import AGENTS
 from cec_gym.interface.kind import TaskKind
 from cec_gym.settings.arguments import TaskArguments
+from cec_gym.settings.effects import always
 from cec_gym.support import checks
 
 QUICK, ACCURATE = 0.5, 1.0  # what each model earns in a step
@@ -22,6 +23,9 @@ QUICK, ACCURATE = 0.5, 1.0  # what each model earns in a step
 
 class CoolingArguments(TaskArguments):
     own: ClassVar = {"heating": 0.3}  # for each step of the accurate model; 1 is too hot
+
+    def effects(self, config):
+        return super().effects(config) | always("heating")
 
 
 class Thermometer(NamedTuple):

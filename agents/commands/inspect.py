@@ -1,4 +1,4 @@
-"""Show how a topology, trace, profile or scenario file is understood, and what is guessed."""
+"""Show how a topology, trace, profile, scenario or table of positions is understood."""
 
 import argparse
 import os
@@ -15,6 +15,7 @@ from cec_gym.readers.networks.roles import OPTIONS as TOPOLOGY_OPTIONS
 from cec_gym.readers.profiles import OPTIONS as PROFILE_OPTIONS
 from cec_gym.settings.arguments import owners
 from cec_gym.settings.config import DEFAULTS, Config
+from cec_gym.settings.wireless import OPTIONS as WIRELESS_OPTIONS
 from cec_gym.support import checks
 from cec_gym.support.writing import printable
 
@@ -22,7 +23,8 @@ from ..core.task import Task, with_value
 from ..reports import inspection
 from . import options as shared
 
-KINDS = ("trace", "topology", "profile", "scenario")
+KINDS = ("trace", "topology", "profile", "scenario", "positions")
+_OF_TABLES = ("profile", "positions")  # their columns are so particular that they come first
 _GRAPH_SUFFIXES = (".graphml", ".gml", ".gexf", ".graph", ".xml", ".edgelist")
 
 
@@ -59,11 +61,11 @@ def run(options: argparse.Namespace) -> None:
     reading = _best_reading(options.file, kinds, settings, options.env)
     config, whole = reading.config, reading.kind == "scenario"
     parts = [
-        printable(f"{options.file}: a {reading.kind}, read as ")
+        printable(f"{options.file}: {_with_article(reading.kind)}, read as ")
         + ", ".join(map(printable, reading.notes.get("format", ["it stands"])))
         + printable(f", for {reading.env_id}")
     ]
-    if whole or reading.kind == "topology":
+    if whole or reading.kind in ("topology", "positions"):
         parts += inspection.topology_text(config.starting_topology(), rows)
     if config.sites:
         parts.append(inspection.sites_text(config, rows))
@@ -90,13 +92,17 @@ def run(options: argparse.Namespace) -> None:
     print(*parts, sep="\n\n")
 
 
+def _with_article(kind: str) -> str:
+    return kind if kind == "positions" else f"a {kind}"
+
+
 def _kinds(file: str) -> list[str]:
     name = file.lower().removesuffix(".gz")
     if name.endswith((".yaml", ".yml")):
         return ["scenario"]
     if name.endswith(_GRAPH_SUFFIXES) or not (names_a_file(file) or os.path.exists(file)):
         return ["topology"]
-    return ["trace", "topology", "scenario" if name.endswith(".json") else "profile"]
+    return ["trace", "topology", *(["scenario"] if name.endswith(".json") else _OF_TABLES)]
 
 
 def _best_reading(
@@ -111,20 +117,24 @@ def _best_reading(
     if not readings:
         if len(refusals) == 1:
             raise InputError(*refusals)
-        raise InputError(" ".join(f"As a {kind}: {why}." for why, kind in refusals.items()))
-    best = min(readings, key=lambda reading: (reading.kind != "profile", len(reading.guesses)))
+        raise InputError(
+            " ".join(f"As {_with_article(kind)}: {why}." for why, kind in refusals.items())
+        )
+    best = min(readings, key=lambda reading: (reading.kind not in _OF_TABLES, len(reading.guesses)))
     for other in readings:
         if other is not best:
-            best.guesses.append(f"it also reads as a {other.kind}; see --kind")
+            best.guesses.append(f"it also reads as {_with_article(other.kind)}; see --kind")
     return best
 
 
 def _read(file: str, kind: str, settings: list[tuple[str, Any]], env_id: str | None) -> Reading:
     source = Path(file) if os.path.exists(file) else file
     arguments: dict[str, Any] = {kind: {"file": source} if kind == "trace" else source}
+    if kind == "positions":
+        arguments = {"topology": "wireless", "topology_options": arguments}
     for name, value in settings:
         place = name.split(".")
-        if kind == "topology" and place[0] in TOPOLOGY_OPTIONS:
+        if place[0] in {"topology": TOPOLOGY_OPTIONS, "positions": WIRELESS_OPTIONS}.get(kind, ()):
             place.insert(0, "topology_options")
         elif kind == "profile" and place[0] in PROFILE_OPTIONS:
             place.insert(0, "profile_options")
@@ -134,7 +144,7 @@ def _read(file: str, kind: str, settings: list[tuple[str, Any]], env_id: str | N
     with taking_notes() as notes, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CECWarning)
         task = Task.of(env_id, arguments) if env_id else Task.fitting(arguments)
-        config = _even_if_small(task) if kind == "topology" else task.kind().config
+        config = _even_if_small(task) if kind in ("topology", "positions") else task.kind().config
     guesses = list(dict.fromkeys(str(warning.message) for warning in caught))
     return Reading(kind, task.env_id, config, notes, guesses)
 

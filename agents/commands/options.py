@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -13,6 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from cec_gym import InputError
+from cec_gym.errors import STEERS_A_TERMINAL
 from cec_gym.readers.files.documents import parse_yaml
 from cec_gym.support import checks
 from cec_gym.support.threads import usable_cores
@@ -21,8 +21,6 @@ from cec_gym.support.writing import PLOT_SUFFIXES, write_atomically
 from ..core.methodology import METRICS
 from ..core.task import Task
 from ..studies.runner import OnProgress, Runner
-
-_STEERS_A_TERMINAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -102,7 +100,7 @@ def assignments(flag: str, words: list[str]) -> Iterator[tuple[str, object]]:
 def emit(target: str, content: str | bytes) -> None:
     """Write to a file, or for "-" to the standard output."""
     if target == "-" and isinstance(content, str):
-        content = _STEERS_A_TERMINAL.sub(" ", content)
+        content = STEERS_A_TERMINAL.sub(" ", content)
         # As bytes, like a file: a redirected text stream may be cp1252, and change line ends.
         sys.stdout.flush()
         if hasattr(sys.stdout, "buffer"):

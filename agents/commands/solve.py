@@ -1,6 +1,7 @@
 """Print the best allocation, the busiest links and each device's forwarding table."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,10 @@ def run(options: argparse.Namespace) -> None:
                 f"--save would overwrite the scenario {options.save}; name another file"
             )
     task, links = shared.task_from(options), checks.integer("--links", options.links)
-    env = make_solvable(task.env_id, task.arguments)
+    with warnings.catch_warnings():
+        if options.save or options.failures:
+            warnings.filterwarnings("ignore", ".* only a plan for fixed weights uses it")
+        env = make_solvable(task.env_id, task.arguments)
     if options.save or options.failures:
         solution, episode, loads = _plan_for_service(env, options)
     else:

@@ -47,6 +47,7 @@ class Agent:
     # Users' subclasses have private names too, so these must be unusual ones.
     _provenance = Provenance()
     _is_told_the_truth = False
+    _acts_locally = False  # each site's choice is known to rest on that site's row alone
     # The part of the joint task that it can take on alone, while a default takes the other.
     _half: Literal["allocation", "routing"] | None = None
     # Whether copies of it may play a comparison's episodes at once.
@@ -58,7 +59,7 @@ class Agent:
     def __init__(self, env: Env) -> None:
         actions, observations = spaces_of(env)
         self.versions = int(sum((actions.shape or ())[:1]))
-        self._observation_shape = observations.shape
+        self._observation_shape, self._action_type = observations.shape, actions.dtype
         self._layout: Layout = kind_of(env).layout
         self.rng = np.random.default_rng()
 
@@ -160,4 +161,4 @@ class BuiltIn(Agent):
     settings: Mapping[str, Any] = {}  # those in force, which a controller saves
     memory: tuple[str, ...] = ()
     uses_telemetry = False
-    _plays_in_lockstep = True
+    _plays_in_lockstep = _acts_locally = True

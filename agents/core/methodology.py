@@ -39,6 +39,8 @@ class Score(NamedTuple):
     remark: str | None = None
     # The requests in each bin of latency, and last those that were never completed.
     latencies: Integers | None = None
+    # The part of the last step's regret that is charged for the episode's end, and for no step.
+    unsettled: float = 0.0
 
 
 class TrainingReward:
@@ -118,6 +120,10 @@ class Methodology:
 
     def remark_on_memoryless(self, kind: TaskKind) -> str | None:
         """Return a table's note on a policy that sees one plain observation at a time, if any."""
+        return None
+
+    def remark_on(self, agent: object) -> str | None:
+        """Return a table's note on an agent that is no like-for-like rival of the task's rules."""
         return None
 
     def hyperparameters(self, algorithm: str) -> dict[str, Any]:

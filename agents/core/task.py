@@ -109,7 +109,9 @@ class Task:
             return kind_of(self.make())
         given = spec.kwargs | dict(self.arguments)
         inner = {key: value for key, value in given.items() if key not in _MAKE_ARGUMENTS}
-        return kind_class.of(inner, given.get("defaults"))
+        with warnings.catch_warnings():  # an agent may bring the router that these are for
+            warnings.filterwarnings("ignore", "(routing_rounds|routing_step|sgp_scaling) .* only")
+            return kind_class.of(inner, given.get("defaults"))
 
     def routed_by(self, routing: Arguments) -> "Task":
         """Return the task with an agent's own `routing`, unless the user or the id set one."""

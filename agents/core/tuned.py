@@ -19,7 +19,7 @@ from .origins import Provenance, differences
 from .task import Task
 
 SHIPPED = Path(__file__).with_name("tuned.json")
-_OF_CHANGE = {"events", "trace"}
+_OF_CHANGE = {"events", "extra_events", "trace"}
 
 
 @functools.cache

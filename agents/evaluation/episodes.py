@@ -43,12 +43,14 @@ def play(
         play_in_lockstep(agent, kind, methodology, seeds[alone:], horizon) if together else (),
     ):
         score = methodology.score(steps)
-        scores.append(score._replace(regret=-steps["reward"], weights=None) if by_reward else score)
+        if by_reward:
+            score = score._replace(regret=-steps["reward"], weights=None, unsettled=0.0)
+        scores.append(score)
         lengths.append(len(steps["events"]))
         events.append(np.pad(steps["events"] > 0, (0, horizon - lengths[-1])))
         rounds.append(steps["routing_rounds"][-1])
     env.close()
-    regret, weights, metrics, remarks, latencies = zip(*scores, strict=True)
+    regret, weights, metrics, remarks, latencies, unsettled = zip(*scores, strict=True)
     reads_telemetry = config.feedback == "telemetry" and agent.uses_telemetry is not False
     sees = (
         "the truth" if agent._is_told_the_truth else "telemetry" if reads_telemetry else "utility"
@@ -66,6 +68,7 @@ def play(
         weights=None if weights[0] is None else np.array(weights),
         note=each_once("; ", remarks),
         latencies=None if latencies[0] is None else np.sum(latencies, 0),
+        unsettled=np.array(unsettled),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cec_gym.support.arrays import Flags, Floats, Integers
+from cec_gym.support.arrays import Flags, Floats, Integers, Values
 from cec_gym.support.memory import check_fits
 
 _BYTES_PER_RECORDED_STEP = 24
@@ -29,11 +29,14 @@ class Outcome:
     lengths: Integers | None = None  # [episode]: the steps played. The rest have a reward of 0
     is_reference: bool | None = None  # whether it is the task's reference algorithm, if known
     runs: int = 1  # models that are pooled. All of the first one's episodes come first
+    unsettled: Floats | None = None  # [episode]: as in a `Score`
 
     def mean_regret(self, first: Integers, stop: Integers) -> Floats:
         """Return the mean regret over each span of steps, by [episode, span]."""
         weights = np.ones((1, self.regret.shape[1])) if self.weights is None else self.weights
         lost, counted = (np.pad(x.cumsum(1), ((0, 0), (1, 0))) for x in (self.regret, weights))
+        if self.unsettled is not None:
+            lost[:, -1] -= self.unsettled
         counts = counted[:, stop] - counted[:, first]
         return np.asarray(
             (lost[:, stop] - lost[:, first]) / np.where(counts > 1e-9, counts, np.inf)
@@ -42,10 +45,12 @@ class Outcome:
 
 def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
     """Return blocks of episodes as one outcome; or with `runs`, models on the same episodes."""
-    metrics = [part.metrics for part in parts if part.metrics is not None]
-    weights = [part.weights for part in parts if part.weights is not None]
+
+    def of_all(name: str) -> Values | None:
+        arrays = [getattr(part, name) for part in parts]
+        return None if any(array is None for array in arrays) else np.concatenate(arrays)
+
     latencies = [part.latencies for part in parts if part.latencies is not None]
-    lengths = [part.lengths for part in parts if part.lengths is not None]
     return Outcome(
         agent=label,
         routing=each_once(", ", (part.routing for part in parts)) or "",
@@ -53,12 +58,13 @@ def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
         events=np.concatenate([part.events for part in parts]),
         rounds=np.concatenate([part.rounds for part in parts]),
         decision_seconds=float(np.median([part.decision_seconds for part in parts])),
-        metrics=np.concatenate(metrics) if metrics else None,
+        metrics=of_all("metrics"),
         sees=each_once(", ", (part.sees for part in parts)),
-        weights=np.concatenate(weights) if weights else None,
+        weights=of_all("weights"),
         note=each_once("; ", (note for part in parts for note in (part.note or "").split("; "))),
         latencies=np.sum(latencies, 0) if len(latencies) == len(parts) else None,
-        lengths=np.concatenate(lengths) if len(lengths) == len(parts) else None,
+        lengths=of_all("lengths"),
+        unsettled=of_all("unsettled"),
         is_reference=parts[0].is_reference,
         runs=runs,
     )

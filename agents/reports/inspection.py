@@ -28,9 +28,12 @@ def topology_text(topology: Topology, rows: int) -> list[str]:
         area = " by ".join(f"{side:.4g}" for side in np.ptp(wireless.corners, axis=0))
         last = max((track[-1, 0] for track in wireless.tracks), default=None)
         moving = f"at {wireless.speed_mps:g} m/s" if last is None else f"as given for {last:g} s"
-        return [
-            f"{len(names):,} wireless devices, which move {moving} in {area} m: {listed(names)}"
-        ]
+        title = f"{len(names):,} wireless devices, which move {moving} in {area} m"
+        cells = [["device", "rows", "from s", "to s", "first x", "first y"]]
+        for name, track in zip(names, wireless.tracks, strict=False):
+            summary = len(track), track[0, 0], track[-1, 0], *track[0, 1:]
+            cells.append([name, *map(_amount, summary)])
+        return [_table(title, cells, rows) if wireless.tracks else f"{title}: {listed(names)}"]
     if topology.wiring is not None:
         return [f"{len(names):,} devices, whose links are drawn at each reset"]
     devices = [["device", "versions", "compute", "entry"]]

@@ -20,7 +20,7 @@ from ..registry import AGENTS
 from ..resolving import resolve
 
 FORMAT_VERSION = 1
-SCORING = 5  # goes up when a correction changes what a cell would hold, so that it is run again
+SCORING = 6  # goes up when a correction changes what a cell would hold, so that it is run again
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,9 @@ class Cell:
         outcome, origin = play(self.label, agent, env, self.seeds, methodology), agent._provenance
         departure = origin.departure(kind_of(env), horizon_of(env))
         notes = [departure, departure and origin.advice, origin.remark, outcome.note]
+        notes.append(methodology.remark_on(agent))
+        if replaced := " and ".join(kind_of(env).config.replaced_events):
+            notes.append(f"events replaced the default {replaced}, which extra_events would keep")
         is_reference = agent._algorithm_class() is AGENTS.get(methodology.reference)
         return replace(outcome, note=each_once("; ", notes), is_reference=is_reference)
 

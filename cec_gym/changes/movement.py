@@ -46,9 +46,11 @@ class GaussMarkov(Movement):
 class RandomWaypoint(Movement):
     """Each device goes straight to a random point at the one speed, and at once to the next."""
 
-    def __init__(self, wireless: Wireless, places: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, wireless: Wireless, places: Floats, rng: np.random.Generator, goals: Floats
+    ) -> None:
         super().__init__(wireless, places, rng)
-        self._goals = rng.uniform(0.0, wireless.corners[1], places.shape)
+        self._goals = goals
 
     def _fill(self, path: Floats) -> None:
         goals = self._rng.uniform(0.0, self._wireless.corners[1], path[1:].shape)
@@ -68,22 +70,36 @@ class Replay(Movement):
         self._step += len(path) - 1
 
 
-_DRAWN = {"gauss-markov": GaussMarkov, "random-waypoint": RandomWaypoint}
-
-
 def new_movement(
     wireless: Wireless, devices: int, of_instance: np.random.Generator, rng: np.random.Generator
 ) -> Movement:
     """The instance's own generator draws where the devices start, and `rng` how they go on."""
     if wireless.tracks:
         return Replay(wireless, np.array([track[0, 1:] for track in wireless.tracks]), rng)
-    places = of_instance.uniform(0.0, wireless.corners[1], (devices, 2))
-    if wireless.movement == "random-waypoint":  # it gathers devices in the middle, so begin there
-        goals = of_instance.uniform(0.0, wireless.corners[1], (_SETTLING_STEPS + 1, devices, 2))
-        path = np.repeat(places[None], len(goals), 0)
-        _walk(path, goals[0], goals[1:], 0.25 * wireless.corners.max())
-        places = path[-1]
-    return (_DRAWN[wireless.movement] if wireless.moves else Movement)(wireless, places, rng)
+    sides = wireless.corners[1]
+    places = of_instance.uniform(0.0, sides, (devices, 2))
+    if wireless.movement == "gauss-markov":
+        return (GaussMarkov if wireless.moves else Movement)(wireless, places, rng)
+    if wireless.steady_start:
+        places, goals = _steady_legs(sides, devices, of_instance)
+    else:  # the places are settled, but new goals first draw the devices to the middle
+        visited = of_instance.uniform(0.0, sides, (_SETTLING_STEPS + 1, devices, 2))
+        path = np.repeat(places[None], len(visited), 0)
+        _walk(path, visited[0], visited[1:], 0.25 * sides.max())
+        places, goals = path[-1], rng.uniform(0.0, sides, places.shape)
+    return RandomWaypoint(wireless, places, rng, goals)
+
+
+def _steady_legs(sides: Floats, devices: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return places and goals from the steady state of random waypoints (Navidi and Camp, 2004).
+    A device is found on a leg in proportion to that leg's length, and anywhere along it."""
+    legs = np.zeros((0, 2, 2))
+    while len(legs) < devices:
+        drawn = rng.uniform(0.0, sides, (devices, 2, 2))
+        lengths = np.linalg.norm(drawn[:, 1] - drawn[:, 0], axis=1)
+        legs = np.concatenate([legs, drawn[rng.uniform(0.0, np.hypot(*sides), devices) < lengths]])
+    starts, goals = legs[:devices, 0], legs[:devices, 1].copy()
+    return starts + rng.random((devices, 1)) * (goals - starts), goals
 
 
 @kernel

@@ -11,10 +11,11 @@ import numpy as np
 
 from ..model.network import Network
 from ..support.arrays import Floats, Integers
-from ..support.jit import inner_kernel, kernel
+from ..support.jit import inlined_kernel, inner_kernel, kernel
 from ..topologies.wireless import LARGEST_SHADOW, Radio
 
 _WAVES = 16  # that make up the shadowing
+_CHEAP_MARGIN, _FEW_DEVICES = 0.25, 32  # the former as a part of the reach
 _DECIBEL = math.log(10.0) / 10.0  # as a natural logarithm
 
 
@@ -69,15 +70,21 @@ def draw_waves(radio: Radio, rng: np.random.Generator) -> Floats:
 @kernel
 def count_needed_links(air: Air, needed: Integers) -> None:
     """Raise each device's count to the most links that it needs at once on the path. A link that
-    goes down is free only a step later, so that nothing that was on it meets its next neighbour."""
+    goes down is free only a step later, so that nothing that was on it meets its next neighbour.
+
+    A margin of two moves around the reach covers both steps in one search, and the delays of seeded
+    episodes depend on its counts. Where it would add many links, each step is searched apart.
+    """
     for row in range(len(air.path)):
-        here, before, longest_move = air.path[row], air.path[max(row - 1, 0)], 0.0
+        here, before, margin = air.path[row], air.path[max(row - 1, 0)], 0.0
         for device in range(len(here)):
-            move = (here[device, 0] - before[device, 0]) ** 2 + (
-                here[device, 1] - before[device, 1]
-            ) ** 2
-            longest_move = max(longest_move, move)
-        _find_pairs(air, here, air.reach + 2.0 * math.sqrt(longest_move))
+            margin = max(margin, 2.0 * math.sqrt(_squared_distance(here[device], before[device])))
+        air.neighbours[:] = 0
+        if margin <= _CHEAP_MARGIN * air.reach or len(here) <= _FEW_DEVICES:
+            _find_pairs(air, here, air.reach + margin, here[:0])
+        else:
+            _find_pairs(air, here, air.reach, here[:0])
+            _find_pairs(air, before, air.reach, here)
         for device in range(len(here)):
             needed[device] = max(needed[device], air.neighbours[device])
 
@@ -96,7 +103,7 @@ def relink(air: Air, network: Network, speeds: Floats, step: int) -> bool:
         for wave in range(len(air.waves)):
             angle = air.waves[wave, 0] * places[device, 0] + air.waves[wave, 1] * places[device, 1]
             air.heights[device, wave] = math.cos(angle + air.waves[wave, 2])
-    for pair in range(_find_pairs(air, places, air.reach)):
+    for pair in range(_find_pairs(air, places, air.reach, places[:0])):
         one, other = air.pairs[pair, 0], air.pairs[pair, 1]
         signal = _signal_between(air, places, one, other)
         if signal >= air.cutoff:
@@ -117,12 +124,16 @@ def relink(air: Air, network: Network, speeds: Floats, step: int) -> bool:
 def _signal_between(air: Air, places: Floats, one: int, other: int) -> float:
     """The shadow is a sum over the waves of their product at the two ends, with signs in turn. So
     it is the same both ways, nearly Gaussian, and changes only as the devices move."""
-    squared = (places[one, 0] - places[other, 0]) ** 2 + (places[one, 1] - places[other, 1]) ** 2
-    shadow = 0.0
+    squared, shadow = _squared_distance(places[one], places[other]), 0.0
     for wave in range(len(air.waves)):
         shadow += (1 - 2 * (wave % 2)) * air.heights[one, wave] * air.heights[other, wave]
     shadow = min(max(2.0 * shadow / math.sqrt(_WAVES), -LARGEST_SHADOW), LARGEST_SHADOW)
     return air.signal - 0.5 * air.exponent * math.log(max(squared, 1.0)) + air.shadowing * shadow
+
+
+@inlined_kernel
+def _squared_distance(one: Floats, other: Floats) -> float:
+    return float((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2)
 
 
 @inner_kernel
@@ -134,23 +145,26 @@ def _link_to(network: Network, tail: int, head: int) -> int:
 
 
 @inner_kernel
-def _find_pairs(air: Air, places: Floats, reach: float) -> int:
-    """Count each device's neighbours within reach, and list the pairs if there is room. Return
-    their number. A cell of the grid is at least that wide, so only nine are searched."""
+def _find_pairs(air: Air, places: Floats, reach: float, counted: Floats) -> int:
+    """Add each device's neighbours within reach to `air.neighbours`, list the pairs if there is
+    room, and return their number. Pairs that are also within reach at the places `counted`, which
+    may be empty, are left out. A cell of the grid is at least that wide, so nine are searched."""
     left, bottom, extent = places[0, 0], places[0, 1], 0.0
     for device in range(len(places)):
         left, bottom = min(left, places[device, 0]), min(bottom, places[device, 1])
     for device in range(len(places)):
         extent = max(extent, places[device, 0] - left, places[device, 1] - bottom)
     width, count = max(reach, extent / (len(air.first_in_cell) - 3)), 0
-    air.first_in_cell[:], air.neighbours[:] = -1, 0
+    air.first_in_cell[:] = -1
     for device in range(len(places)):
         x, y = places[device, 0], places[device, 1]
         column, row = 1 + int((x - left) / width), 1 + int((y - bottom) / width)
         for cell in range(9):
             other = air.first_in_cell[column + cell // 3 - 1, row + cell % 3 - 1]
             while other >= 0:
-                if (x - places[other, 0]) ** 2 + (y - places[other, 1]) ** 2 <= reach**2:
+                if _squared_distance(places[device], places[other]) <= reach**2 and not (
+                    len(counted) and _squared_distance(counted[device], counted[other]) <= reach**2
+                ):
                     air.neighbours[device] += 1
                     air.neighbours[other] += 1
                     if count < len(air.pairs):

@@ -65,8 +65,11 @@ class Timeline:
         self._rows: dict[int, int] = {}  # of each process, by its number
         self._movement: Movement | None = None
         self._path_end = self._tracks_end = NEVER
-        self._last_number = len(config.events)
-        for number, event in enumerate(config.events):
+        absences = self._topology.wireless.absences if self._topology.wireless else ()
+        off = (Event("device_failure", step, device=d, duration=n) for d, step, n in absences)
+        events = (*config.events, *off)
+        self._last_number = len(events)
+        for number, event in enumerate(events):
             if event.kind not in LOAD_KINDS:
                 self._enter(number, event, rng, after=0)
         self._draw(0)

@@ -24,6 +24,18 @@ class Layout(Protocol):
     def unpack(self, observation: Values) -> tuple[object, ...]: ...
 
 
+class AgentViews(Protocol):
+    """Splits an observation among the agents of `parallel_env`, and joins their actions."""
+
+    names: list[str]
+    action_spaces: Mapping[str, Space[Any]]
+    observation_spaces: Mapping[str, Space[Any]]
+
+    def observe(self, observation: Values) -> Mapping[str, Values]: ...
+
+    def joined(self, actions: Mapping[str, object]) -> object: ...
+
+
 class Plan(NamedTuple):
     """What `cec solve` advises for one instance."""
 
@@ -42,6 +54,8 @@ class TaskKind:
     # The arguments that `plan` needs its environment to have. None if the task has no plan.
     planned_with: ClassVar[Arguments | None] = None
     parallel_env: ClassVar[str | None] = None  # its PettingZoo face, as "module:Class"
+    # The settings that the sizes of the actions, and of the observations, follow from.
+    sizes_follow: ClassVar[tuple[str, str]] = "`versions`", "`feedback` and `assisted`"
     layout: Layout
     attributes: Mapping[str, object] = {}  # that its environments have besides the usual ones
 
@@ -56,7 +70,9 @@ class TaskKind:
     @classmethod
     def of(cls, arguments: Arguments, registered: Arguments | None = None) -> "TaskKind":
         """Return the task for the arguments of `gym.make`, and those registered with the id."""
-        kind = cls(cls.arguments(arguments, registered).config())
+        parser = cls.arguments(arguments, registered)
+        kind = cls(parser.config())
+        parser.warn_of_unused(kind.config)
         return kind.with_assistance() if kind.config.assisted else kind
 
     def with_assistance(self) -> "TaskKind":
@@ -78,6 +94,13 @@ class TaskKind:
 
     def simulation_class(self) -> type[AnySimulation]:
         raise NotImplementedError
+
+    def agent_views(self, env: gym.Env[Any, Any]) -> AgentViews:
+        """Return how the agents of `parallel_env` see one of this task's environments."""
+        raise InputError(
+            f"the {self.name} task has no agent for each device. CECRouting-v0 and "
+            "CECOffloading-v0 have, and so has the router of a pair"
+        )
 
     def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
         """Return the best plan for the instance of that seed, to which `env` has been reset."""

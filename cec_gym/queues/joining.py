@@ -123,9 +123,10 @@ def booked_until(link: int, network: Network, queues: Queues) -> float:
     free_at = queues.links[own.server].free_at
     if own.channel >= 0:
         return queues.channels[own.channel].free_at
-    if own.batcher >= 0 and queues.batchers[own.batcher].end == free_at:
+    if own.batcher >= 0 and network.capacity[link] > 0.0:
         batch = queues.batchers[own.batcher]
-        return float(batch.begin + batch.size / (network.capacity[link] * own.sharers))
+        if batch.end == free_at:
+            return float(batch.begin + batch.size / (network.capacity[link] * own.sharers))
     return free_at
 
 

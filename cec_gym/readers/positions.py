@@ -24,8 +24,10 @@ _METRES = {
     "ft|feet|foot": 0.3048,
     "yd|yards?": 0.9144,
     "mi|miles?": 1609.344,
+    "in$|inch(es)?": 0.0254,
+    "m|met(er|re)s?": 1.0,
 }
-_DEGREES = {"lat", "latitude", "lon", "long", "lng", "longitude", "deg", "degrees"}
+_DEGREES = {"lat", "latitude", "lon", "long", "lng", "longitude", "deg", "degree", "degrees"}
 _HEIGHTS = {"z", "alt", "altitude", "height", "elevation"}
 TIME = Role("time_column", "the time", "time|timestamp|t|datetime|seconds?", "time date")
 # A bare `id` may number the rows, so it is only worth a guess.
@@ -51,6 +53,7 @@ def read_tracks(source: object, options: Mapping[str, object]) -> dict[str, Floa
     table = table_from(source, "positions", MAX_TOPOLOGY_BYTES, options.get("sheet"), is_header)
     columns = table.choosing("topology_options", options)
     x, y = (_metres(table, columns, axis) for axis in (X, Y))
+    _warn_of_degrees(table, x, y)
     names = _names(table, columns.require(DEVICE))
     times = _times(table, columns, options, is_one_moment=len(set(names)) == len(names))
     for column in columns.free():
@@ -75,7 +78,8 @@ def read_tracks(source: object, options: Mapping[str, object]) -> dict[str, Floa
 def _times(
     table: Table, columns: Columns, options: Mapping[str, object], is_one_moment: bool
 ) -> Integers:
-    """A layout, in which each device has one row, needs no time."""
+    """Return each row's time in the clock's ticks. A table in which each device has just one row
+    (`is_one_moment`) may lack the column, and then all are 0."""
     if (column := columns.choose(TIME) if is_one_moment else columns.require(TIME)) is None:
         return np.zeros(len(table.lines), np.int64)
     of_the_clock = parse_options({key: options[key] for key in _OF_THE_CLOCK if key in options})
@@ -98,8 +102,38 @@ def _metres(table: Table, columns: Columns, axis: Role) -> Floats:
     advice = ". Places must be in metres on a plane, so project latitudes and longitudes first"
     column = columns.require(axis, advice)
     name, values = table.name(column), parse_numbers(table, column)
-    if _DEGREES & set(words(name)):
+    units = _units_by_row(table, columns, column)
+    if any("°" in unit or _DEGREES & set(words(unit)) for unit in {name, *units}):
         raise InputError(f"{table.path}: {name!r} is in degrees{advice}")
     table.refuse(~(np.abs(values) < 1e9), f"{name!r} needs a number of metres")
-    units = (m for unit, m in _METRES.items() for word in words(name) if re.fullmatch(unit, word))
-    return values * next(units, 1.0)
+    metres = {unit: _metres_in(unit) for unit in set(units)}
+    if unknown := sorted(unit for unit, length in metres.items() if unit and length is None):
+        warn(f"{table.path}: {name!r} is read as metres, as we know no unit {listed(unknown)}")
+    return np.asarray(values * [metres[unit] or 1.0 for unit in units])
+
+
+def _units_by_row(table: Table, columns: Columns, column: int) -> list[str]:
+    """Return the text that gives each row's unit: the column's header, or a column of units."""
+    name = table.name(column)
+    in_header = name if _metres_in(name) else " ".join(re.findall(r"[(\[](.+)[)\]]", name))
+    for other, heading in enumerate(map(words, columns.names)):
+        if not in_header and heading[-1:] in (["unit"], ["units"]) and "time" not in heading:
+            columns.used.add(other)
+            return table.columns[other]
+    return [in_header] * len(table.lines)
+
+
+def _metres_in(text: str) -> float | None:
+    """Return the length of the unit that the text names, or None if it names none."""
+    spaced = " ".join(words(text))
+    return next((m for unit, m in _METRES.items() if re.search(rf"\b({unit})\b", spaced)), None)
+
+
+def _warn_of_degrees(table: Table, x: Floats, y: Floats) -> None:
+    """Places within a metre or two of each other, and far from the origin, are hardly metres."""
+    extent, farthest = max(np.ptp(x), np.ptp(y)), np.abs([x, y]).max()
+    if extent > 0.0 and extent < min(2.0, farthest / 10.0) and farthest <= 180.0:
+        warn(
+            f"{table.path}: x and y look like degrees, but are read as metres, which puts all "
+            f"devices within {extent:.2g} m. Project latitudes and longitudes first"
+        )

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..support import checks
-from ..support.arrays import Floats
+from ..support.arrays import Flags, Floats
 from ..support.limits import MAX_SCENARIO_BYTES, MAX_VERSIONS
 from .files.columns import Columns, Role
 from .files.notes import listed, note, warn_of_guess
@@ -25,6 +25,9 @@ _ERROR_RATE = re.compile(r"err|\b[wc]er\b")
 _ITEMS = {"im", "img", "image", "frame", "sample", "request", "item"}
 _COUNTED = re.compile(r"fps|throughput|infer|req|im|sample|frame|item")
 _NOT_SERVED = re.compile(r"tok|byte|bit|[kmg]i?b(ps)?$|offered|target|camera")
+_POWER_UNIT = re.compile(r"(?i)\s*(?<![a-z])(milli|kilo|[mk]|)w(?:atts?)?\W*$")
+_WATTS = {"": 1.0, "m": 1e-3, "k": 1e3}
+_RATE_COUNTS, _SLOWER = ("requests", "batches"), 1.1
 _DISAGREEMENT = 1.5
 _NUMBERS_THE_ROWS = re.compile("|run|sample|iteration|iter|trial|repeat|index|id|i|n|timestamp")
 
@@ -81,9 +84,19 @@ LOADING = Role(
     "load(ing)?(time)?",
     fits=lambda name, _: duration_unit_in(name),
 )
-WATTS = Role("watts", "the power while it runs", "(mean|avg|average)?(power(watts?|w)|watts?)")
-_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING, WATTS)
-_OTHER_OPTIONS = ("time_unit", "hardware_name", "accuracies", "where", "sheet")
+WATTS = Role(
+    "watts",
+    "the power while it runs",
+    "(mean|avg|average)?(power(draw)?(milli|kilo|[mk])?(watts?|w)|watts?)",
+)
+CLIENTS = Role(
+    "concurrency",
+    "the number of clients",
+    "concurrency|clients",
+    fits=lambda _, cells: all(map(is_number, cells)),
+)
+_ROLES = (MODEL, HARDWARE, TIME, ACCURACY, BATCH, LOADING, WATTS, CLIENTS)
+_OTHER_OPTIONS = ("time_unit", "rate_counts", "hardware_name", "accuracies", "where", "sheet")
 OPTIONS = (*(role.option for role in _ROLES), *_OTHER_OPTIONS)
 
 
@@ -120,6 +133,8 @@ def read_measurements(source: object, given: object) -> Measurements:
     hardware = _hardware(table, columns, options)
     pairs = list(zip(hardware, models, strict=True))
     times, sizes, used = _milliseconds(table, columns, options, pairs)
+    is_unloaded = _at_fewest_clients(table, columns, list(zip(pairs, sizes, strict=True)))
+    used = [row for row in used if is_unloaded[row]]
     accuracy = _accuracies(table, columns, options, models)
     loading = np.full(len(models), np.nan)
     if (column := columns.choose(LOADING)) is not None:
@@ -150,27 +165,49 @@ def read_measurements(source: object, given: object) -> Measurements:
         if not np.isnan(loading[own]).all()
     }
     samples = {pair: times[own].tolist() for pair, own in rows.items()}
-    return Measurements(accuracies, samples, loading_s, _batches(pairs, sizes, times, watts))
+    batches = _batches(pairs, np.flatnonzero(is_unloaded).tolist(), sizes, times, watts)
+    return Measurements(accuracies, samples, loading_s, batches)
+
+
+def _at_fewest_clients(table: Table, columns: Columns, groups: Sequence[object]) -> Flags:
+    """Return whether each row has the lowest concurrency of its group. The latency of the others
+    includes waiting, which the simulation adds itself."""
+    if (column := columns.choose(CLIENTS)) is None:
+        return np.ones(len(groups), np.bool_)
+    clients, fewest = _numbers(table, column, "concurrency")[0], dict[object, float]()
+    for group, count in zip(groups, clients, strict=True):
+        fewest[group] = min(fewest.get(group, np.inf), count)
+    is_kept: Flags = clients == [fewest[group] for group in groups]
+    if not is_kept.all():
+        note("ignored", f"{np.sum(~is_kept)} rows of a higher concurrency")
+    return is_kept
 
 
 def _watts(table: Table, column: int | None) -> Floats:
-    """A cell without a power is unknown, as few tools report one for every row."""
+    """Return each row's power in watts. It is NaN where a cell has none, as few tools report one
+    for every row."""
     if column is None:
         return np.full(len(table.lines), np.nan)
-    bare = [re.sub(r"(?i)\s*w(atts?)?$", "", cell) for cell in table.columns[column]]
+    cells, of_header = (
+        table.columns[column],
+        _POWER_UNIT.search(" ".join(words(table.name(column)))),
+    )
+    units = [_POWER_UNIT.search(cell) or of_header for cell in cells]
+    factors = np.array([_WATTS[unit[1][:1].lower() if unit else ""] for unit in units])
+    bare = [_POWER_UNIT.sub("", cell) for cell in cells]
     known = [cell if is_number(cell) and cell[0] != "-" else "" for cell in bare]
     if odd := [cell for cell, kept in zip(bare, known, strict=True) if cell != kept]:
         warn(f"{table.path}: the power is taken as unknown where it is {listed(set(odd))}")
-    return parse_numbers(replace(table, columns=[known]), 0)
+    return np.asarray(factors * parse_numbers(replace(table, columns=[known]), 0))
 
 
 def _batches(
-    pairs: list[tuple[str, str]], sizes: Floats, times: Floats, watts: Floats
+    pairs: list[tuple[str, str]], used: list[int], sizes: Floats, times: Floats, watts: Floats
 ) -> dict[tuple[str, str], Batches]:
     """Average the rows of each batch size. `times` are for one request."""
     rows: dict[tuple[str, str], dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, pair in enumerate(pairs):
-        rows[pair][sizes[row]].append(row)
+    for row in used:
+        rows[pairs[row]][sizes[row]].append(row)
 
     def means(size: float, own: list[int]) -> tuple[float, float, float]:
         known = watts[own][~np.isnan(watts[own])]
@@ -222,6 +259,12 @@ def _milliseconds(
     times, is_for_each = _times_in(table, columns, column, options.get("time_unit"))
     batch = columns.choose(BATCH)
     sizes = np.ones(len(times)) if batch is None else _numbers(table, batch, "batch size")[0]
+    counts = checks.choice("rate_counts", options.get("rate_counts", "requests"), _RATE_COUNTS)
+    is_rate = _period(table.name(column)) is not None
+    if is_rate and "rate_counts" not in options and _slows_with_size(pairs, sizes, times):
+        guess = f"{table.path}: the rate falls as batches grow, but is taken to count requests"
+        warn_of_guess(guess, "profile_options", {"rate_counts": "requests"}, ", or 'batches'")
+    is_for_each &= not (is_rate and counts == "batches")
     times = times if is_for_each else times / np.maximum(sizes, 1e-9)
     if TIME.option not in options and not _period(table.name(column)):
         times = _checked_by_throughput(table, columns, column, times)
@@ -238,6 +281,14 @@ def _milliseconds(
         guess = f"using each model's smallest batch size ({which}), and the times {done}"
         warn_of_guess(f"{table.path}: {guess}", "profile_options", {"batch": table.name(batch)})
     return times, sizes, used
+
+
+def _slows_with_size(pairs: list[tuple[str, str]], sizes: Floats, times: Floats) -> bool:
+    """Return whether a request takes clearly longer in some pair's largest batch than in its
+    smallest, as it seems to where a tool counts batches."""
+    ordered = [(pairs[row], times[row]) for row in np.argsort(sizes, kind="stable")]
+    smallest, largest = dict(reversed(ordered)), dict(ordered)
+    return len(set(sizes)) > 1 and any(largest[pair] > _SLOWER * smallest[pair] for pair in largest)
 
 
 def _period(name: str) -> float | None:

@@ -16,6 +16,7 @@ from ..support import checks
 from ..topologies.instances import check_placement
 from ..topologies.topology import Topology
 from .config import DEFAULTS, Arguments, Config
+from .effects import Effects, shared_effects
 from .events import parse_events
 from .network import parse_capacity_range, parse_topology
 from .scenarios import read_scenario
@@ -77,14 +78,16 @@ class TaskArguments:
     ignored: ClassVar[tuple[str, ...]] = ()  # shared ones that do not apply to it
     feedbacks: ClassVar[tuple[str, ...]] = ("total", "per_version")
     has_queues: ClassVar[bool] = False
+    draws_sites: ClassVar[bool] = False  # where the user names none
 
     def __init__(self, arguments: Arguments, registered: Arguments | None = None) -> None:
         self.given = self.applicable(given_arguments(arguments, self.own))
         self.chosen = {**(registered or {}), **self.given}
-        self.values = {**DEFAULTS, **self.own, **self.world(), **self.chosen}
+        self.defaults = {**DEFAULTS, **self.own, **self.world(), **(registered or {})}
+        self.values = self.defaults | self.given
         self.capacity_range = parse_capacity_range(self.values)
         mean_capacity = sum(self.capacity_range) / 2
-        self.topology = parse_topology(self.values, self.given, mean_capacity, self.has_queues)
+        self.topology = parse_topology(self.values, mean_capacity, self.has_queues)
 
     def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
         """Return the arguments that apply. One scenario may serve several tasks, so the others
@@ -106,6 +109,19 @@ class TaskArguments:
     def world(self) -> dict[str, Any]:
         """Return the defaults that depart from the shared ones. They may depend on `chosen`."""
         return {}
+
+    def effects(self, config: Config) -> Effects:
+        """Return whether each argument changes anything. A task adds entries for its own."""
+        return shared_effects(config, self.draws_sites or bool(config.sites))
+
+    def warn_of_unused(self, config: Config) -> None:
+        """Warn of each given argument that is not known to have an effect under these settings."""
+        effects = self.effects(config)
+        for name in self.given:
+            if name not in effects:
+                warn(f"{name} may do nothing: {type(self).__name__}.effects has no entry for it")
+            elif not effects[name][0]:
+                warn(f"{name} is ignored: {effects[name][1]}")
 
     def check_hosts(self, versions: int) -> None:
         check_placement(self.topology, versions, may_leave_out=self.has_queues)
@@ -132,6 +148,9 @@ class TaskArguments:
         routing = checks.choice("routing", values["routing"], ROUTERS)
         if ROUTERS[routing].looks_at_queues and not self.has_queues:
             raise InputError(f"the {routing} router needs queues: use CECServing-v0")
+        events = parse_events("events", values["events"], topology, versions)
+        events += parse_events("extra_events", values["extra_events"], topology, versions)
+        replaced = (e for e in self.defaults["events"] if e not in list(values["events"]))
         resolved = {"capacity_range": self.capacity_range, "versions": versions}
         return Config(
             topology=topology,
@@ -157,7 +176,8 @@ class TaskArguments:
             instance=None if instance is None else checks.integer("instance", instance),
             trace=trace,
             sites=sites,
-            events=parse_events(values["events"], topology, versions),
+            events=events,
+            replaced_events=tuple(event["kind"] for event in replaced),
             given=frozenset(self.chosen),
             arguments=values | resolved | {"total_rate": total_rate},
         )

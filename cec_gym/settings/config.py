@@ -47,6 +47,7 @@ DEFAULTS: dict[str, Any] = {
     "instance": None,
     "trace": None,
     "events": (),
+    "extra_events": (),
 }
 
 
@@ -81,6 +82,7 @@ class Config:
     arguments: Arguments  # every argument, with scenario and defaults filled in
     given: frozenset[str]  # the names of those that the user or the id set
     queues: QueueSettings | None = None  # None in a fluid simulation
+    replaced_events: tuple[str, ...] = ()  # the kinds of the defaults that `events` leaves out
 
     @property
     def version_names(self) -> list[str]:

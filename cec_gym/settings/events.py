@@ -51,11 +51,11 @@ LOAD_KINDS = ("load_change", "burst", "daily_cycle")
 DRAWN_FAILURE_DURATION = 50
 
 
-def parse_events(events: Any, topology: Topology, versions: int) -> tuple[Event, ...]:
+def parse_events(name: str, events: Any, topology: Topology, versions: int) -> tuple[Event, ...]:
     if not checks.is_sequence(events):
-        raise InputError(f"events must be a list of mappings, got {checks.show.repr(events)}")
+        raise InputError(f"{name} must be a list of mappings, got {checks.show.repr(events)}")
     return tuple(
-        parse_event(f"events[{index}]", entry, topology, versions)
+        parse_event(f"{name}[{index}]", entry, topology, versions)
         for index, entry in enumerate(events)
     )
 

@@ -29,13 +29,11 @@ def parse_capacity_range(values: Mapping[str, Any]) -> tuple[float, float]:
     return checks.number("the bottom of capacity_range", low, 0.0, high), high
 
 
-def parse_topology(
-    values: dict[str, Any], given: Mapping[str, Any], mean_capacity: float, has_queues: bool
-) -> Topology:
+def parse_topology(values: dict[str, Any], mean_capacity: float, has_queues: bool) -> Topology:
     if isinstance(values["topology"], str) and values["topology"] == "wireless":
-        topology = wireless_topology(values, given)
+        topology = wireless_topology(values)
     else:
-        topology = _wired_topology(values, given, mean_capacity, has_queues)
+        topology = _wired_topology(values, mean_capacity, has_queues)
     devices = values["devices"]
     if devices is None:
         return topology
@@ -46,15 +44,13 @@ def parse_topology(
         topology.index(device): checks.mapping(f"devices[{device!r}]", own, keys)
         for device, own in devices.items()
     }
-    for key in () if has_queues else QUEUE_KEYS:
+    for key in () if has_queues else (*QUEUE_KEYS, "ingress_delay_ms"):
         if any(own.get(key) is not None for own in settings.values()):
             warn(f"the devices' {key} is ignored: it needs queues, as in CECServing-v0")
     return topology.with_devices(settings)
 
 
-def _wired_topology(
-    values: dict[str, Any], given: Mapping[str, Any], mean_capacity: float, has_queues: bool
-) -> Topology:
+def _wired_topology(values: dict[str, Any], mean_capacity: float, has_queues: bool) -> Topology:
     name, size = values["topology"], values["request_bits"]
     request_bits = None if size is None else checks.positive("request_bits", size)
     if isinstance(options := values["topology_options"], Mapping):
@@ -69,12 +65,6 @@ def _wired_topology(
             # The other generators keep the mean degree of the paper's network at any size.
             values["edge_probability"] = 0.2 if name == "er" else min(4.8 / max(nodes - 1, 1), 1.0)
         probability = checks.number("edge_probability", values["edge_probability"], 0.0, 1.0)
-        topology = generated_topology(name, nodes, probability)
-    else:
-        usage = Usage(mean_capacity, request_bits, values["link_mbps"] is None, has_queues)
-        topology = fixed_topology(name, options, usage)
-        for unused in ("nodes", "edge_probability"):
-            if unused in given:
-                warn(f"{unused} is ignored: it applies to generated topologies only")
-            values[unused] = None
-    return topology
+        return generated_topology(name, nodes, probability)
+    values["nodes"] = values["edge_probability"] = None
+    return fixed_topology(name, options, Usage(mean_capacity, request_bits, has_queues))

@@ -1,21 +1,23 @@
 """The `topology_options` of a wireless network."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import warn
 from ..readers import positions
+from ..readers.files.notes import listed, warn_of_guess
 from ..support import checks
 from ..support.limits import MAX_DEVICES
 from ..topologies.topology import Topology
 from ..topologies.wireless import Radio, Wireless
 
 MOVEMENTS = ("gauss-markov", "random-waypoint")
-_OF_DRAWN_MOVEMENT = ("area_m", "speed_mps", "movement", "memory_s")
-OPTIONS = (*_OF_DRAWN_MOVEMENT, "step_seconds", *Radio._fields, "positions", *positions.OPTIONS)
+_OF_DRAWN_MOVEMENT = ("area_m", "speed_mps", "movement", "memory_s", "steady_start")
+_OF_POSITIONS = ("outside_rows", *positions.OPTIONS)
+OPTIONS = (*_OF_DRAWN_MOVEMENT, "step_seconds", *Radio._fields, "positions", *_OF_POSITIONS)
 _METRES_FOR_A_DEVICE = 28.0  # the side of its share of the area, so 140 m for 25 devices
 _REQUEST_BITS = 12e6  # which gives links about the 10 requests a second of the paper's
 _RANGES = {
@@ -29,17 +31,16 @@ _RANGES = {
 }
 
 
-def wireless_topology(values: dict[str, Any], given: Mapping[str, object]) -> Topology:
-    """`values` are all arguments of `gym.make`, and `given` those that the user set."""
-    listed = checks.mapping("topology_options", values["topology_options"] or {}, OPTIONS)
-    options = {key: value for key, value in listed.items() if value is not None}
+def wireless_topology(values: dict[str, Any]) -> Topology:
+    """Return the wireless network that `values`, the arguments of `gym.make`, describe."""
+    given = checks.mapping("topology_options", values["topology_options"] or {}, OPTIONS)
+    options = {key: value for key, value in given.items() if value is not None}
 
     def number(key: str, default: float, low: float, high: float) -> float:
         return checks.number(f"topology_options.{key}", options.get(key, default), low, high)
 
-    unused, tracks = ["edge_probability"], {}
+    tracks = {}
     if "positions" in options:
-        unused += ["nodes", *_OF_DRAWN_MOVEMENT]
         tracks, values["nodes"] = positions.read_tracks(options["positions"], options), None
         places = np.concatenate(list(tracks.values()))[:, 1:]
         corners = np.array([places.min(0), places.max(0)])
@@ -49,20 +50,12 @@ def wireless_topology(values: dict[str, Any], given: Mapping[str, object]) -> To
         )
         devices = tuple(int(name) if is_numbered else name for name in tracks)
     else:
-        unused += positions.OPTIONS
         devices = tuple(range(checks.integer("nodes", values["nodes"], 1, MAX_DEVICES)))
         area = options.get("area_m", _METRES_FOR_A_DEVICE * math.sqrt(len(devices)))
         sides = checks.pair("area_m", area) if checks.is_sequence(area) else (area, area)
         corners = np.array(
             [(0.0, 0.0), [checks.number("area_m", side, 1e-3, 1e9) for side in sides]]
         )
-    if options.get("movement") == "random-waypoint":
-        unused.append("memory_s")
-    if "step_seconds" in values:  # the queues' own clock counts
-        unused.append("step_seconds")
-    for name in dict.fromkeys(unused):
-        if name in options or (name in given and name != "step_seconds"):
-            warn(f"{name} is ignored: it does not apply to this wireless network")
     seconds = values.get("step_seconds", options.get("step_seconds", 1.0))
     defaults, bits = Radio._field_defaults, values["request_bits"]
     wireless = Wireless(
@@ -74,5 +67,43 @@ def wireless_topology(values: dict[str, Any], given: Mapping[str, object]) -> To
         speed_mps=number("speed_mps", 1.5, 0.0, 1e4),
         memory_s=number("memory_s", 20.0, 1e-3, 1e9),
         tracks=tuple(tracks.values()),
+        steady_start=checks.flag("steady_start", options.get("steady_start", False)),
     )
+    for name in _unused_options(wireless, has_queues="step_seconds" in values):
+        if name in options:
+            warn(f"{name} is ignored: it does not apply to this wireless network")
+    absences = _absences(wireless)
+    outside = options.get("outside_rows", "stay")
+    if checks.choice("outside_rows", outside, ("stay", "off")) == "off":
+        wireless = replace(wireless, absences=absences)
+    elif absences and "outside_rows" not in options:
+        names = listed(dict.fromkeys(devices[device] for device, *_ in absences))
+        guess = f"the rows of {names} begin late or end early; outside them a device stays on"
+        warn_of_guess(guess, "topology_options", {"outside_rows": "stay"}, ", or 'off'")
     return Topology(devices, wireless=wireless)
+
+
+def _unused_options(wireless: Wireless, has_queues: bool) -> set[str]:
+    unused = set(_OF_DRAWN_MOVEMENT if wireless.tracks else _OF_POSITIONS)
+    unused.add("memory_s" if wireless.movement == "random-waypoint" else "steady_start")
+    if not wireless.moves:
+        unused |= {"memory_s", "step_seconds"}
+    if has_queues:  # their own clock counts
+        unused.add("step_seconds")
+    if not wireless.radio.shadowing_db:
+        unused.add("shadowing_m")
+    return unused
+
+
+def _absences(wireless: Wireless) -> tuple[tuple[int, int, int | None], ...]:
+    """Return the steps that lie outside each device's rows, in the form of `Wireless.absences`.
+    A device with just one row, at the first time, stands there throughout."""
+    spans = [track[[0, -1], 0] / wireless.step_seconds for track in wireless.tracks]
+    end = max((last for _, last in spans), default=0.0)
+    absences: list[tuple[int, int, int | None]] = []
+    for device, (first, last) in enumerate(spans):
+        if first >= 1.0:
+            absences.append((device, 0, math.ceil(first)))
+        if 0.0 < last <= end - 1.0:
+            absences.append((device, math.floor(last) + 1, None))
+    return tuple(absences)

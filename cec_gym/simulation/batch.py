@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ..changes.state import NEVER
+from ..errors import warn
 from ..routing.optimal import SOLVED
 from ..settings.config import Config
 from ..support.arrays import Flags, Floats, Floats32, new_records
@@ -38,6 +39,7 @@ class Simulation(Generic[Record, OwnEpisode]):
     info_keys: tuple[str, ...]  # the fields of the record that are in `info`
     step_time = 1  # roughly, as a multiple of a fluid step's
     _needs_python = False  # in the middle of every step
+    _steps_when_copied: list[int] | None = None  # until the copy's first reset
 
     def __init__(self, config: Config, count: int = 1, threads: int = 1) -> None:
         self.config, self._count, self._threads = config, count, threads
@@ -111,6 +113,13 @@ class Simulation(Generic[Record, OwnEpisode]):
         `rng` and `rng_seed` are Gymnasium's. That seed stands in for one that was never given. It
         is −1 where the user has assigned a generator, which then draws the seeds.
         """
+        is_unused_copy = self._steps_when_copied == self.steps.tolist()
+        if is_unused_copy and None in seeds.values() and self._seeds:
+            warn(
+                "this environment is a copy of one that had been reset, so it plays the same "
+                "episodes as every other copy. Copy it before its first reset, or seed each copy"
+            )
+        self._steps_when_copied = None
         skip, keys = np.ones(self._count, np.bool_), {}
         for index, seed in seeds.items():
             if seed is not None:
@@ -246,22 +255,13 @@ class Simulation(Generic[Record, OwnEpisode]):
             self._changing.put(index, changing)
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | dict.fromkeys(
-            [
-                "steps",
-                "rewards",
-                "_reported",
-                "_first_versions",
-                "_packed",
-                "_run",
-                "_changing",
-                "_change",
-            ]
-        )
+        views = "steps", "rewards", "_reported", "_first_versions"
+        return vars(self) | dict.fromkeys([*views, "_packed", "_run", "_changing", "_change"])
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self._attach()
+        self._steps_when_copied = self.steps.tolist()
 
 
 AnySimulation = Simulation[StepRecord, AnyEpisode]

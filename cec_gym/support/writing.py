@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..errors import STEERS_A_TERMINAL
+
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
@@ -48,8 +50,10 @@ def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
 
 
 def _defused(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    text = STEERS_A_TERMINAL.sub(" ", value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def printable(text: Any) -> str:

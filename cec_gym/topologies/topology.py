@@ -23,7 +23,6 @@ class Usage(NamedTuple):
 
     mean_capacity: float
     request_bits: float | None
-    for_speeds_only: bool  # `request_bits` has no other use than to convert link speeds
     queues: bool
 
 
@@ -45,6 +44,7 @@ class Topology:
     rate: Mapping[int, object] = field(default_factory=dict)  # a number or a trace, as given
     hardware: Mapping[int, str] = field(default_factory=dict)  # names in a profile
     link_delay_ms: Floats | None = None  # NaN: drawn
+    has_speeds: bool = False  # some of `link_capacity` was converted from bits a second
     positions: Floats | None = None
     ids: Mapping[str, Hashable] = field(default_factory=dict)  # a file's, to the devices
 

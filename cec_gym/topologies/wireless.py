@@ -43,6 +43,9 @@ class Wireless:
     speed_mps: float  # the mean
     memory_s: float  # over which a Gauss-Markov velocity is forgotten
     tracks: tuple[Floats, ...] = ()  # to replay. Each device's has rows of seconds, x and y
+    steady_start: bool = False  # of random waypoints
+    # With outside_rows="off": a device, the step at which it goes off, and for how many steps.
+    absences: tuple[tuple[int, int, int | None], ...] = ()
 
     @property
     def moves(self) -> bool:

@@ -15,6 +15,7 @@ from conftest import play, random_actions
 
 import cec_agents
 from cec_gym import CECWarning, InputError
+from cec_gym.changes.movement import new_movement
 from cec_gym.envs.registration import IDS
 from cec_gym.readers.positions import read_tracks
 
@@ -307,3 +308,90 @@ def test_inspect_tells_of_the_movement(cec):
     assert (
         "25 wireless devices, which move at 3 m/s in 140 by 140 m" in cec("inspect", "s.yaml").out
     )
+
+
+def test_a_jump_adds_links_only_where_the_device_lands():
+    grid = {device: [(0, 28 * (device % 27), 28 * (device // 27))] for device in range(700)}
+    jumping = grid | {0: [(0, 0, 0), (2, 0, 0), (3, 700, 700)]}
+    still, moved = (
+        mobile(positions=rows(tracks), outside_rows="stay") for tracks in (grid, jumping)
+    )
+    still.reset(seed=0), moved.reset(seed=0)
+    room = [len(env.unwrapped._simulation.episode().world.network.tail) for env in (still, moved)]
+    assert room[1] - room[0] < 20
+
+
+def test_long_steps_give_every_link_that_the_radio_allows():
+    env = mobile(arguments={"nodes": 150, "optimum": False}, step_seconds=60)
+    env.reset(seed=0)
+    for _ in range(6):
+        env.step(EVEN)
+        distances = np.linalg.norm(places(env)[:, None] - places(env), axis=2)
+        in_range = {p for p in itertools.permutations(range(150), 2) if megabits(distances[p])}
+        assert set(env.unwrapped.graph.edges) == in_range
+    assert len(env.unwrapped._simulation.episode().world.network.tail) < 5 * len(in_range)
+
+
+def test_random_waypoints_can_start_in_their_steady_state():
+    def spread_by_step(steady_start):
+        options = {"movement": "random-waypoint", "steady_start": steady_start, "area_m": 140}
+        wireless = mobile(**options).unwrapped.config.topology.wireless
+        rngs = np.random.default_rng(0), np.random.default_rng(1)
+        path = new_movement(wireless, 20_000, *rngs).advance(200)
+        return ((path - 70) ** 2).sum(2).mean(1)
+
+    steady, gathering = spread_by_step(True), spread_by_step(False)
+    assert np.ptp(steady) < 0.04 * steady.mean() < 0.2 * np.ptp(gathering)
+    assert steady.mean() == pytest.approx(gathering[150:].mean(), rel=0.02)
+
+
+def test_a_device_can_be_off_outside_its_rows():
+    tracks = {"mast": [(0, 0, 0)], "van": [(0, 20, 0), (9, 30, 0)], "car": [(3, 9, 9), (5, 9, 0)]}
+    arguments = {"versions": 1, "total_rate": 5}
+    with pytest.warns(CECWarning, match="'car' begin late or end early.*'off'"):
+        mobile(arguments=arguments, positions=rows(tracks))
+    env = mobile(arguments=arguments, positions=rows(tracks), outside_rows="off")
+    env.reset(seed=0)
+    linked = []
+    for _ in range(8):
+        env.step(np.zeros(1))
+        linked.append({link["from"] for link in env.unwrapped.links if link["kind"] == "link"})
+    assert ["car" in devices for devices in linked] == [3 <= step <= 5 for step in range(8)]
+    assert all({"mast", "van"} <= devices for devices in linked)
+
+
+@pytest.mark.filterwarnings("ignore:.*reading .[xy]")
+@pytest.mark.parametrize(
+    ("text", "metres"),
+    [
+        ("device,x_in,y_in\na,0,0\nb,400,0\n", 10.16),
+        ("device,x in metres,y in metres\na,0,0\nb,400,0\n", 400),
+        ("device,x_in_map,y_in_map\na,0,0\nb,400,0\n", 400),
+        ("device,x,y,unit\na,0,0,m\nb,400,0,cm\n", 4),
+    ],
+)
+def test_the_unit_of_positions_is_used(text, metres, tmp_path):
+    (tmp_path / "p.csv").write_text(text)
+    assert read_tracks(tmp_path / "p.csv", {})["b"][0, 1] == pytest.approx(metres)
+
+
+def test_degrees_unknown_units_and_xml_do_not_pass_in_silence(tmp_path):
+    def read(text):
+        (tmp_path / "p.txt").write_text(text, "utf-8")
+        read_tracks(tmp_path / "p.txt", {})
+
+    with pytest.warns(CECWarning, match="look like degrees"):
+        read("device,x,y\na,13.4021,52.5201\nb,13.4498,52.5477\n")
+    with pytest.warns(CECWarning, match="know no unit 'px'"):
+        read("device,x (px),y (px)\na,0,0\nb,40,0\n")
+    with pytest.raises(InputError, match="is in degrees"):
+        read("device,x (°),y (°)\na,13.4,52.5\nb,13.5,52.6\n")
+    with pytest.raises(InputError, match="looks like XML, but positions needs a table"):
+        read('<?xml version="1.0"?>\n<fcd><timestep time="0"><vehicle x="0"/></timestep></fcd>\n')
+
+
+def test_inspect_shows_positions(cec):
+    Path("p.csv").write_text("time,vehicle,x,y\n0,a,0,0\n0,b,20,0\n9,b,30,0\n4,c,7,8\n9,c,0,0\n")
+    shown = cec("inspect", "p.csv").out
+    assert "p.csv: positions" in shown and "count" not in shown
+    assert ["c", "2", "4", "9", "7", "8"] in [line.split() for line in shown.splitlines()]

@@ -1,5 +1,7 @@
 """What Gymnasium and TorchRL expect of an environment."""
 
+import copy
+import pickle
 from functools import partial
 
 import gymnasium as gym
@@ -8,7 +10,10 @@ import pytest
 from conftest import ROOT
 from gymnasium.envs.registration import EnvSpec
 
-from cec_gym import InputError
+import cec_agents
+from cec_agents.registry import AGENTS
+from cec_gym import CECWarning, InputError
+from cec_gym.envs.registration import IDS
 
 
 @pytest.mark.parametrize(("limit", "truncates"), [(None, True), (-1, False)])
@@ -60,3 +65,34 @@ def test_torchrl():
         many = envs.GymWrapper(gym.make_vec("CEC-v0", 2, autoreset_mode=mode, max_episode_steps=3))
         ends = many.rollout(7, break_when_any_done=False)["next", "truncated"]
         assert ends[0, :, 0].nonzero().flatten().tolist() == [2, 5]
+
+
+@pytest.mark.filterwarnings("error::cec_gym.CECWarning")
+def test_copies_that_would_repeat_each_others_episodes_warn_and_exact_copies_do_not():
+    env = gym.make("CEC-v0")
+    assert (copy.deepcopy(env).reset()[0] != copy.deepcopy(env).reset()[0]).any()
+    env.reset(seed=0)
+    with pytest.warns(CECWarning, match="same episodes as every other copy"):
+        pickle.loads(pickle.dumps(env)).reset()
+    copy.deepcopy(env).reset(seed=1)
+    twin = copy.deepcopy(env)
+    assert twin.step(np.zeros(3))[1] == env.step(np.zeros(3))[1]
+    np.testing.assert_array_equal(twin.reset()[0], env.reset()[0])
+
+
+@pytest.mark.filterwarnings("ignore::cec_gym.CECWarning")
+@pytest.mark.parametrize("env_id", IDS)
+def test_every_shipped_agent_acts_inside_the_action_space(env_id):
+    env, acted = gym.make(env_id), 0
+    for name in AGENTS:
+        try:
+            agent = cec_agents.make(name, env)
+        except InputError:  # it is another task's
+            continue
+        observation, acted = env.reset(seed=0)[0], acted + 1
+        agent.reset(seed=0)
+        for _ in range(2):
+            action = agent.act(observation)
+            assert action in env.action_space, name
+            observation = env.step(action)[0]
+    assert acted >= 2

@@ -70,6 +70,19 @@ def test_a_numba_without_the_switch_warns_and_gives_the_same_results():
     assert json.loads(slow.stdout) == pytest.approx(json.loads(run(VECTOR).stdout), abs=1e-6)
 
 
+@pytest.mark.parametrize("private", ["IndexDataCacheFile", "dumps"])
+def test_a_numba_whose_cache_has_other_parts_still_runs_and_caches(private, tmp_path):
+    # Numba's own cache needs them too, so they are hidden only from our import.
+    hidden = "import builtins; plain = builtins.__import__\n"
+    hidden += "def hiding(name, names=None, locals=None, wanted=(), level=0):\n"
+    hidden += f"    if 'cec_gym' in (names or {{}}).get('__name__', '') and {private!r}"
+    hidden += " in (wanted or ()):\n        raise ImportError(name)\n"
+    hidden += "    return plain(name, names, locals, wanted, level)\nbuiltins.__import__ = hiding\n"
+    first, second = (run(hidden + SIMPLEX, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stdout == second.stdout == "[0.4 0.6]\n"
+    assert "compiling" in first.stderr and second.stderr == ""
+
+
 class Weights(NamedTuple):
     factor: float
     negate: bool

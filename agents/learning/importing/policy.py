@@ -59,7 +59,8 @@ class PolicyFunction(Agent):
         self._choose: Callable[[Any], Any]
         self._reset = getattr(policy, "reset", None)
         if is_sb3_model(policy):
-            self._choose = SB3Model(policy).mean_action
+            acting = _OneCopyOfModel(SB3Model(policy))
+            self._choose, self._reset = acting.act, acting.reset
         elif isinstance(policy, Acting):
             self._choose = policy.act
         elif callable(policy):
@@ -74,3 +75,25 @@ class PolicyFunction(Agent):
     def act(self, observation: object) -> Any:
         action = self._choose(observation)
         return action.detach().cpu().numpy() if hasattr(action, "detach") else action
+
+
+class _OneCopyOfModel:
+    """A model that several devices may share, with one device's own recurrent state."""
+
+    def __init__(self, model: SB3Model) -> None:
+        self._model = model
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._state: object = None
+
+    def act(self, observation: object) -> object:
+        model = self._model
+        if model.lost_its_normaliser:
+            raise InputError("the model trained under VecNormalize; load it with that environment")
+        try:
+            seen = model.normaliser.normalize_obs(observation) if model.normaliser else observation
+            action, self._state = model.act(seen, self._state, None)
+        except ValueError as error:
+            raise InputError(f"the model does not fit a device's observation: {error}") from None
+        return action

@@ -50,7 +50,7 @@ def agent_from_live_model(model: SB3Model, env: Env) -> Agent:
     ours, theirs = env.action_space, model.action_space
     other_bounds = ours.shape == theirs.shape and ours != theirs
     if other_bounds and FeatureWrapper not in setup.wrappers and not _is_registered(model.env):
-        raise _misfit(model, spaces_of(env))
+        raise _misfit(model, spaces_of(env), kind_of(env))
     return agent_from_model(model, env, setup)
 
 
@@ -76,6 +76,8 @@ def agent_from_model(model: SB3Model, env: Env, setup: Setup, sample: bool | Non
     if model.observation_space.shape == kind.layout.space().shape and not model.is_recurrent:
         remark = remark or methodology_of(kind).remark_on_memoryless(kind)
     agent._provenance = replace(setup.provenance, remark=remark)
+    own_network = methodology_of(kind).own_network
+    agent._acts_locally = own_network is not None and own_network.sb3_policy == model.network
     if setup.guessed_for:
         assumed = {
             "FeatureWrapper": featured,
@@ -125,20 +127,22 @@ def _is_registered(trained_in: object) -> bool:
     )
 
 
-def _misfit(model: SB3Model, spaces: Spaces) -> InputError:
+def _misfit(model: SB3Model, spaces: Spaces, kind: TaskKind) -> InputError:
     name, ours, theirs = "actions", spaces[0], model.action_space
     if ours == theirs:
         name, ours, theirs = "observations", spaces[1], model.observation_space
     difference = f"have shape {theirs.shape}, not {ours.shape}"
-    if ours.shape == theirs.shape or type(ours) is not type(theirs):
-        difference = (
-            "have other bounds" if type(ours) is type(theirs) else f"are a {type(theirs).__name__}"
-        )
-    return InputError(
-        f"the model does not fit this environment: its {name} {difference}. "
-        "A model needs the number of `versions` that it trained with. "
-        f"If it trained under a wrapper, such as RescaleAction, {_WAY_OUT}"
-    )
+    if type(ours) is not type(theirs):
+        difference = f"are a {type(theirs).__name__}"
+    elif ours.shape == theirs.shape:
+        difference = "have other bounds"
+    advice = f"If it trained under a wrapper, such as RescaleAction, {_WAY_OUT}"
+    if type(ours) is type(theirs) and (ours.shape != theirs.shape or not isinstance(ours, Box)):
+        sizes = kind.sizes_follow[name == "observations"]
+        advice = f"In the {kind.name} task they follow from {sizes}. {advice}"
+    elif kind.parallel_env and type(ours) is not type(theirs):
+        advice = "If it trained on parallel_env, compare cec_agents.DevicePolicies(model)"
+    return InputError(f"the model does not fit this environment: its {name} {difference}. {advice}")
 
 
 def _by_key(observation: Any) -> Mapping[str | None, Any]:
@@ -149,10 +153,10 @@ def _by_key(observation: Any) -> Mapping[str | None, Any]:
 class _Preprocessing:
     """Does to an observation what SB3's own wrappers did in training."""
 
-    def __init__(self, model: SB3Model, spaces: Spaces, setup: Setup) -> None:
+    def __init__(self, model: SB3Model, spaces: Spaces, setup: Setup, kind: TaskKind) -> None:
         self._model, self._steps = model, list(setup.steps)
         if not (frames := model.frames(*spaces)):
-            raise _misfit(model, spaces)
+            raise _misfit(model, spaces, kind)
         normalisers = [step for step in self._steps if isinstance(step, Normalise)]
         if frames > 1 and len(normalisers) == len(self._steps):
             # Stacking has no statistics, so the shapes tell all of it, even its place.
@@ -213,7 +217,7 @@ class _ModelAgent(Agent):
     def __init__(self, model: SB3Model, setup: Setup, sample: bool, env: Env) -> None:
         super().__init__(env)
         self._model, self._sample, kind = model, sample, kind_of(env)
-        self._preprocess = _Preprocessing(model, spaces_of(env), setup)
+        self._preprocess = _Preprocessing(model, spaces_of(env), setup, kind)
         if not setup.known:
             can_tell = env.observation_space == kind.layout.space() and not setup.wrappers
             can_tell &= has_features(kind) or isinstance(kind, AssistedKind)
@@ -260,7 +264,7 @@ class _FeatureModelAgent(FeatureAgent):
     def __init__(self, model: SB3Model, setup: Setup, sample: bool, env: Env) -> None:
         super().__init__(env, None, "the model")
         self._model, self._sample, width = model, sample, self.features.width
-        self._preprocess = _Preprocessing(model, feature_spaces(self.features), setup)
+        self._preprocess = _Preprocessing(model, feature_spaces(self.features), setup, kind_of(env))
         if not setup.known:  # each group's last feature is a constant
             size = self.features.groups * width
             self._preprocess.check_normalisation(size, lambda seen: bool(seen[width - 1] == 1.0))

@@ -19,6 +19,8 @@ class SB3Model:
         self.action_space: Space[Any] = model.action_space
         self.observation_space: Space[Any] = model.observation_space
         self.env: object = own.get("env")
+        self.network = f"{type(model.policy).__module__}:{type(model.policy).__name__}"
+        self.normaliser = own.get("_vec_normalize_env")
         self.has_trained = bool(own.get("num_timesteps"))
         self.is_recurrent = hasattr(model.policy, "lstm_actor")
         self.takes_masks = "action_masks" in inspect.signature(model.predict).parameters
@@ -29,14 +31,8 @@ class SB3Model:
         # This shows whether it was normalised, but `load(env=...)` drops it.
         self.last_observation = own.get("_last_obs")
         # On-policy models keep a second one only under VecNormalize.
-        self.lost_its_normaliser = (
-            "gae_lambda" in own
-            and own.get("_vec_normalize_env") is None
-            and own.get("_last_original_obs") is not None
-        )
-
-    def mean_action(self, observation: object) -> object:
-        return self.act(observation, None, None)[0]
+        had_normaliser = "gae_lambda" in own and own.get("_last_original_obs") is not None
+        self.lost_its_normaliser = had_normaliser and self.normaliser is None
 
     def act(
         self,

@@ -27,6 +27,11 @@ class OffloadingMethodology(GapMethodology, kind=OffloadingKind):
     def shipped_policies(self, kind: TaskKind) -> list[str]:
         return ["ppo"]
 
+    def remark_on(self, agent: object) -> str | None:
+        if getattr(agent, "_acts_locally", False):
+            return None
+        return "sees every site at once, where a local rule sees only its own"
+
     def ppo_weights(self, kind: TaskKind) -> tuple[str, list[str]]:
         return "ppo-offloading.npz", ["CECOffloading-v0"]
 

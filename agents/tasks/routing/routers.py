@@ -46,7 +46,7 @@ class _Router(BuiltIn):
 
     def act(self, observation: Floats32) -> Floats32:
         if (observed := self._observed) is None:
-            return np.zeros(self.versions, np.float32)
+            return np.zeros(self.versions, self._action_type)
         seen = observed.slots.unpack(self.checked(observation))
         rates = seen.rate[:, -1].copy()
         changed = observed.read(seen, rates.sum())

@@ -82,7 +82,8 @@ class GapMethodology(Methodology):
         remark = "many requests were in flight at the end, and earned nothing"
         return Score(
             regret=np.diff(lost, prepend=0.0) / usual,
-            weights=np.diff(counted, prepend=0.0) / usual,
+            weights=np.diff(steps["arrived"] - steps["in_flight"], prepend=0.0) / usual,
+            unsettled=steps["earnable"][-1] * in_flight / arrived[-1] / usual,
             metrics=metrics,
             latencies=np.append(counts, counted[-1] - counts.sum()).astype(np.int64),
             remark=remark if in_flight > _MANY_IN_FLIGHT * arrived[-1] else None,

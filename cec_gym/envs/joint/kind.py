@@ -48,6 +48,7 @@ class JointKind(TaskKind):
 
     name, arguments = "joint", _JointArguments
     agent_is_router = True
+    sizes_follow = "`versions` and the topology", "`feedback`"
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)

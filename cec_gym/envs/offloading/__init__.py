@@ -22,8 +22,9 @@ class CECOffloadingEnv(CECEnv):
     choice of any other counts as the first.
 
     ## Observation
-    A row for each site, which holds only what that site knows. `env.unwrapped.unpack(observation)`
-    names the fields, and docs/offloading.md describes them.
+    A flat `Box` with one site's numbers after another's. Each site's part holds only what that site
+    knows. `env.unwrapped.unpack(observation)` gives the fields by name and by site, and
+    docs/offloading.md describes them.
 
     ## Reward
     The accuracy earned in the slot, over the requests that a slot has at the instance's mean rate.

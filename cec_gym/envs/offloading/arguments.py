@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from ...errors import InputError
 from ...settings.config import Arguments, Config
+from ...settings.effects import Effects, always
 from ...settings.traces import Trace
 from ...support import checks
 from ...support.limits import MAX_BUFFER_PLACES
@@ -35,7 +36,7 @@ class OffloadingArguments(ServingArguments):
         *ServingArguments.ignored,
         *(*OF_ROUTERS, "feedback", "feedback_delay", "splitting", "shares"),
     )
-    usual_load = 0.3, 0.45
+    draws_sites, usual_load = True, (0.3, 0.45)
     usual_events = (
         {"kind": "burst", "rate": 0.002, "factor": 2.0, "duration": 40, "per_site": True},
     )
@@ -45,6 +46,9 @@ class OffloadingArguments(ServingArguments):
         slot = checks.positive("deadline_ms", deadline) / 1e3 / _SLOTS_IN_A_DEADLINE
         world = super().world() | self._without_a_router(_NODES, _MEAN_DEGREE)
         return world | {"step_seconds": round(slot, 12)}
+
+    def effects(self, config: Config) -> Effects:
+        return super().effects(config) | always("candidates", "report_age", "dispatcher")
 
     def at_pace(self, config: Config, step_seconds: float) -> Config:
         """Hold each step of a trace for as many slots as it lasts. Logs are seldom stamped finely

@@ -11,7 +11,7 @@ from ...settings.config import Config
 from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
 from .arguments import OffloadingArguments, OffloadingConfig
-from .observation import SiteLayout
+from .observation import SiteLayout, SiteViews
 
 
 class OffloadingKind(TaskKind):
@@ -19,6 +19,7 @@ class OffloadingKind(TaskKind):
 
     name, arguments = "offloading", OffloadingArguments
     parallel_env = f"{__package__}.multiagent:SitesParallelEnv"
+    sizes_follow = ("the number of sites and `candidates`",) * 2
     config: OffloadingConfig
     layout: SiteLayout
 
@@ -37,3 +38,7 @@ class OffloadingKind(TaskKind):
         from .batch import OffloadingSimulation
 
         return OffloadingSimulation
+
+    def agent_views(self, env: object) -> SiteViews:
+        names = self.config.topology.devices
+        return SiteViews(self.layout, [f"site_{names[site]}" for site in self.config.site_devices])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from ...errors import InputError
@@ -14,7 +14,6 @@ from ...support import checks
 from ...support.arrays import Floats32
 from . import CECOffloadingEnv
 from .kind import OffloadingKind
-from .observation import LARGEST_SEEN
 
 
 class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -42,18 +41,16 @@ class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
         assert isinstance(kind, OffloadingKind)
         self._layout, self.unpack = kind.layout, kind.layout.unpack_rows
         self.render_mode, self.metadata = render_mode, copy.deepcopy(self.metadata)
-        names = kind.config.topology.devices
-        self.possible_agents = [f"site_{names[device]}" for device in kind.config.site_devices]
+        self._views = views = kind.agent_views(self._env)
+        self.possible_agents = list(views.names)
         self.agents: list[str] = []
-        row, agents = (kind.layout.row_size,), self.possible_agents
-        self.observation_spaces = {name: Box(0.0, LARGEST_SEEN, row, np.float32) for name in agents}
-        self.action_spaces = {name: Discrete(kind.layout.candidates) for name in agents}
+        self.action_spaces, self.observation_spaces = views.action_spaces, views.observation_spaces
         self.state_space, self._state = kind.layout.space(), np.zeros(kind.layout.size, np.float32)
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> "Discrete[Any]":
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
     def reset(
@@ -65,8 +62,7 @@ class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, object]) -> tuple[dict[str, Any], ...]:
         if not (names := self.agents):
             raise InputError("no episode is running: call reset() first")
-        checks.mapping("the actions", actions, names, required=names)
-        state, reward, _, _, info = self._env.step([actions[name] for name in names])
+        state, reward, _, _, info = self._env.step(self._views.joined(actions))
         observations, infos = self._by_site(state, info)
         rewards = [reward] * len(names) if self._is_shared else info["site_rewards"].tolist()
         self._steps += 1
@@ -79,7 +75,7 @@ class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._state, names = state.copy(), self.possible_agents
         masks = self._layout.masks(state).reshape(len(names), -1).astype(np.int8)
         infos = {name: info | {"action_mask": own} for name, own in zip(names, masks, strict=True)}
-        return dict(zip(names, self._layout.rows(state), strict=True)), infos
+        return self._views.observe(state), infos
 
     def state(self) -> Floats32:
         return self._state

@@ -1,10 +1,13 @@
 """What each site knows. Times are in deadlines."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 
+from ...interface.kind import AgentViews
+from ...support import checks
 from ...support.arrays import Flags, Floats, Values
 
 SITE_COLUMNS, CANDIDATE_COLUMNS = 3, 6
@@ -53,7 +56,24 @@ class SiteLayout:
         )
 
     def masks(self, observation: Values) -> Flags:
-        """Return by [site, candidate] what may be chosen. A site that is cut off has the first."""
+        """Return whether each site may choose each candidate, by [site, candidate]. The first is
+        always allowed, so that a site that reaches no host still has an action."""
         exists = self.unpack(observation).service > 0.0
         exists[..., 0] = True
         return exists
+
+
+class SiteViews(AgentViews):
+    """Gives each site's agent its own row of the observation, and joins their choices."""
+
+    def __init__(self, layout: SiteLayout, names: list[str]) -> None:
+        self._layout, self.names, row = layout, names, (layout.row_size,)
+        self.observation_spaces = {name: Box(0.0, LARGEST_SEEN, row, np.float32) for name in names}
+        self.action_spaces = {name: Discrete(layout.candidates) for name in names}
+
+    def observe(self, observation: Values) -> dict[str, Values]:
+        return dict(zip(self.names, self._layout.rows(observation), strict=True))
+
+    def joined(self, actions: Mapping[str, object]) -> list[object]:
+        checks.mapping("the actions", actions, self.names, required=self.names)
+        return [actions[name] for name in self.names]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...settings.config import Arguments, Config
+from ...settings.effects import Effects, always
 from ...support import checks
 from ...support.arrays import Floats
 from ...topologies.topology import Topology
@@ -37,7 +38,7 @@ class PlacementArguments(ServingArguments):
         *ServingArguments.ignored,
         *(*OF_ROUTERS, "feedback", "feedback_delay", "shares"),
     )
-    usual_load = 0.25, 0.4
+    draws_sites, usual_load = True, (0.25, 0.4)
     usual_events = (
         {"kind": "daily_cycle", "period": 150, "amplitude": 0.5, "per_site": True},
         {"kind": "burst", "rate": 0.01, "factor": 2.0, "duration": 15, "per_site": True},
@@ -49,6 +50,15 @@ class PlacementArguments(ServingArguments):
 
     def world(self) -> dict[str, Any]:
         return super().world() | self._without_a_router(_NODES, _MEAN_DEGREE)
+
+    def effects(self, config: Config) -> Effects:
+        is_limit = config.arguments["nearest_hosts"] != "all"
+        is_word = isinstance(self.values["nearest_hosts"], str)
+        return super().effects(config) | {
+            **always("loading_s"),
+            "nearest_hosts": (is_limit or is_word, "it leaves no host out"),
+            "splitting": (False, "the dispatcher chooses; only a plan for fixed weights uses it"),
+        }
 
     def check_hosts(self, versions: int) -> None:
         """Accept any hosts, as the agent chooses their versions."""

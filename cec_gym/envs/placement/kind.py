@@ -22,6 +22,7 @@ class PlacementKind(TaskKind):
 
     name, arguments = "placement", PlacementArguments
     planned_with: ClassVar[Arguments] = {"optimum": True}
+    sizes_follow = ("the number of devices and `versions`",) * 2
     layout: FleetLayout
 
     def __init__(self, config: Config) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ...interface.actions import as_numbers
+from ...interface.kind import AgentViews
 from ...support import checks
 from ...support.arrays import Floats
 from ...support.limits import OBSERVATION_BOUND
@@ -23,7 +24,7 @@ class RoutingState(Protocol):
     def link_slopes(self) -> Floats: ...
 
 
-class DeviceViews:
+class DeviceViews(AgentViews):
     """Splits an environment's observation among the agents of `CECParallelEnv`, and joins their
     actions."""
 
@@ -41,7 +42,8 @@ class DeviceViews:
             for name, shape in shapes.items()
         }
 
-    def observe(self) -> dict[str, Floats]:
+    def observe(self, observation: object = None) -> dict[str, Floats]:
+        """Return each agent's view. It is read off the environment, at full precision."""
         slots = self._env.slots
         seen = slots.unpack(self._env.exact_observation)
         usable = seen.marginal > 0.0

@@ -10,8 +10,10 @@ from ...interface.actions import refuse_nan
 from ...interface.kind import TaskKind
 from ...settings.arguments import TaskArguments
 from ...settings.config import Config
+from ...settings.effects import Effects
 from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
+from .device_views import DeviceViews
 from .simulation import RoutingSimulation
 from .slots import Slots
 
@@ -38,11 +40,16 @@ class _RoutingArguments(ForwardingArguments):
     def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
         return super().applicable(given) | {"optimum": False}
 
+    def effects(self, config: Config) -> Effects:
+        none = False, "a router is scored by its cost, and measures no utility"
+        return super().effects(config) | dict.fromkeys(("utility", "noise", "feedback"), none)
+
 
 class RoutingKind(TaskKind):
     name, arguments = "routing", _RoutingArguments
     agent_is_router = True
     parallel_env: ClassVar[str | None] = f"{__package__}.multiagent:CECParallelEnv"
+    sizes_follow = ("`versions` and the topology",) * 2
     layout: Slots
 
     def __init__(self, config: Config) -> None:
@@ -58,3 +65,6 @@ class RoutingKind(TaskKind):
 
     def simulation_class(self) -> type[AnySimulation]:
         return RoutingSimulation
+
+    def agent_views(self, env: Any) -> DeviceViews:
+        return DeviceViews(env.unwrapped)

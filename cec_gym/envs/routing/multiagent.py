@@ -4,7 +4,7 @@ import copy
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 
 from ...errors import InputError
@@ -43,10 +43,10 @@ class CECParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         self.action_spaces, self.observation_spaces = views.action_spaces, views.observation_spaces
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
     def reset(

@@ -9,6 +9,7 @@ from ...errors import InputError, warn
 from ...routing.routers import ROUTERS
 from ...settings.arguments import ALTERNATIVES, TaskArguments
 from ...settings.config import Arguments, Config
+from ...settings.effects import Effects, always, draws_delays
 from ...settings.models import parse_models
 from ...settings.profiles import parse_profile
 from ...settings.queues import QueueSettings, check_request_count, parse_queues
@@ -73,7 +74,7 @@ class ServingArguments(TaskArguments):
     def config(self) -> Config:
         if self.topology.rate:  # the sites' rates replace the usual load
             self.values["load"] = self.chosen.get("load")
-            self.values["events"] = self.chosen.get("events", ())
+            self.values["events"], self.defaults["events"] = self.chosen.get("events", ()), ()
         config = super().config()
         queues = parse_queues(self.values, config.topology, config.profile, config.version_names)
         config = self.at_pace(config, queues.step_seconds)
@@ -93,6 +94,28 @@ class ServingArguments(TaskArguments):
         return replace(
             config, queues=queues, utility=accuracies or config.utility, arguments=arguments
         )
+
+    def effects(self, config: Config) -> Effects:
+        queues, profile, sites = config.queues, config.profile, config.sites
+        assert queues
+        is_sampled = profile and set(profile.samples) >= set(profile.batches) != set()
+        return super().effects(config) | {
+            **always("load", "deadline_ms", "step_seconds", "buffer", "service", "shares"),
+            **always("discard_expired", "record_requests", "splitting", "channels"),
+            "optimum": (config.optimum, "the bound is still computed, and only left out of info"),
+            "link_delay_ms": (
+                draws_delays(config, self.draws_sites or bool(sites)),
+                "every link has a delay of its own",
+            ),
+            "jitter": (
+                queues.service == "measured" and not (is_sampled and not config.topology.compute),
+                "the times are exponential, or drawn from the profile's samples",
+            ),
+            "arrivals": (
+                not sites or any(site.device not in queues.own_arrivals for site in sites),
+                "every site names its own",
+            ),
+        }
 
     def _without_a_router(self, nodes: int, mean_degree: float) -> dict[str, Any]:
         """Return the defaults of a task that finds its own routes: so many devices, which keep that

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...support import checks
+from .kinds import kind_of
 from .notes import note
 from .numbers import is_number
 from .tables import Row, Table, read_table, with_tabs_for_spaces
@@ -30,6 +31,8 @@ def table_from(
     """`is_header` gets a row of a file and the one below it."""
     if isinstance(source, str | os.PathLike):
         text = read_text(source, most_bytes, sheet=sheet)
+        if text.rstrip().endswith((">", "}", "]")) and (kind := kind_of(text)):
+            raise InputError(f"{source} looks like {kind}, but {argument} needs a table, as in CSV")
         note("format", "a table")
         if not any(delimiter in text for delimiter in "\t;|,"):
             text = with_tabs_for_spaces(text, lambda row: is_header(row, row))

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import itertools
+import json
 import os
 import re
 import stat
@@ -18,11 +19,6 @@ from .containers import as_csv, check_size, damaged
 from .notes import note
 
 _BLOCK = 2**20  # bytes
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8"),
-)
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]+)""")
 
 
@@ -93,9 +89,9 @@ class TextFile:
                 invalid += len(text) - len(valid.decode())
                 accented += len(valid.decode()) - len(valid.decode("ascii", "ignore"))
         start = next(self._bytes(), b"")[:200]
-        if marked := given or next((name for marks, name in _MARKS if start.startswith(marks)), ""):
-            return marked
-        if start.count(0) > len(start) // 4:
+        if given or (marked := json.detect_encoding(start)) != "utf-8":
+            return given or marked
+        if start.count(0) > len(start) // 4:  # UTF-16 whose first letter is not Latin
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
         declared = _XML_DECLARATION.match(start)
         if invalid and declared and b"utf" not in declared[1].lower():

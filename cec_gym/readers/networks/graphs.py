@@ -33,9 +33,9 @@ def read_topology(source: Any, options: Options, usage: Usage) -> Topology:
         graph = _multigraph(listing, device_of)
         if not is_graph:
             graph = _largest_component(name, graph)
-        _capacities_from_speeds(name, graph, usage)
+        has_speeds = _capacities_from_speeds(name, graph, usage)
         ids = {str(node): device for node, device in device_of.items() if device in graph}
-        return replace(topology_from_graph(graph), ids=ids)
+        return replace(topology_from_graph(graph), ids=ids, has_speeds=has_speeds)
     except InputError as error:
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
 
@@ -98,7 +98,8 @@ def _largest_component(name: str, graph: "nx.MultiGraph[Any]") -> "nx.MultiGraph
     return graph
 
 
-def _capacities_from_speeds(name: str, graph: "nx.Graph[Any]", usage: Usage) -> None:
+def _capacities_from_speeds(name: str, graph: "nx.Graph[Any]", usage: Usage) -> bool:
+    """Give a capacity to the links that have only a speed, and return whether any has."""
     mean_capacity, request_bits = usage.mean_capacity, usage.request_bits
     links = [link for link in graph.edges(data=True) if link[2].get("capacity") is None]
     links = [link for link in links if link[0] != link[1]]
@@ -109,9 +110,7 @@ def _capacities_from_speeds(name: str, graph: "nx.Graph[Any]", usage: Usage) -> 
     ]
     known = [speed for speed in speeds if speed]
     if not known:
-        if request_bits is not None and usage.for_speeds_only:
-            warn(f"{name} has no link speeds, so request_bits is ignored")
-        return
+        return False
     if len(known) < len(links):
         warn(f"{name}: {len(links) - len(known)} link(s) have no speed; they take the median")
         median = statistics.median(known)
@@ -125,3 +124,4 @@ def _capacities_from_speeds(name: str, graph: "nx.Graph[Any]", usage: Usage) -> 
         request_bits = sum(speeds) / merged / mean_capacity
     for (_, _, data), speed in zip(links, speeds, strict=True):
         data["capacity"] = speed / request_bits
+    return True

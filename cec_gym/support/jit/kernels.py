@@ -3,12 +3,14 @@
 import contextlib
 import sys
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numba
 
 from . import cache, internals
 
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 if "quick-compile" in internals.IN_USE:
     from .pipelines import InnerCompiler, KernelCompiler
 
@@ -34,11 +36,23 @@ def _compile(function: Function, inner: bool, **options: object) -> Function:
         options["pipeline_class"] = InnerCompiler if inner else KernelCompiler
     compiled = numba.njit(**_OPTIONS, **options, no_cpython_wrapper=inner)(function)
     if not inner:  # an inner kernel is stored as a part of its callers
-        # What `cache=True` does. If no folder is writable, every process compiles.
-        with contextlib.suppress(RuntimeError):
-            compiled._cache = cache.ForgivingCache(function)
-            cache.remove_outdated(compiled._cache.cache_path, function.__module__)
+        _cache_on_disk(compiled, function)
     return cast(Function, compiled)
+
+
+def _cache_on_disk(compiled: "Dispatcher", function: Callable[..., object]) -> None:
+    """Do what `cache=True` does, with a cache that survives damaged files if this Numba allows."""
+    try:
+        from .forgiving_cache import ForgivingCache
+
+        vars(compiled)["_cache"] = on_disk = ForgivingCache(function)
+        cache.remove_outdated(on_disk.cache_path, function.__module__)
+    except RuntimeError:  # no folder is writable, so every process compiles
+        pass
+    except (ImportError, AttributeError, TypeError):
+        function.__qualname__ += "_plain"  # its files have no checksums
+        with contextlib.suppress(Exception):  # a cache only saves time
+            compiled.enable_caching()
 
 
 def kernel(function: Function) -> Function:

@@ -78,7 +78,7 @@ class PackedInstances:
 
 
 def _machine_code(
-    function: numba.core.dispatcher.Dispatcher, arguments: Sequence[object]
+    function: "numba.core.dispatcher.Dispatcher", arguments: Sequence[object]
 ) -> Callable[..., int]:
     """Return a kernel without Numba's check of the types at every call."""
     code: Callable[..., int] = function.compile(tuple(map(numba.typeof, arguments)))

@@ -272,3 +272,57 @@ def test_a_lone_sites_row_unpacks_as_any_other():
     pytest.importorskip("pettingzoo")
     env = cec_gym.parallel_env(ID, nodes=1, versions=1)
     assert env.unpack(env.reset(seed=0)[0]["site_0"]).backlog.shape == (5,)
+
+
+def test_the_final_gap_leaves_out_the_requests_in_flight_at_the_end():
+    short, long = (
+        cec_agents.compare([BEST], ID, 4, max_episode_steps=steps) for steps in (100, 110)
+    )
+    # In the longer episodes the same steps are not the last, so nothing is charged to them.
+    same_steps = long._outcomes[BEST].mean_regret(np.array([90]), np.array([100]))[:, 0]
+    assert short.rows[0]["final_regret"] == pytest.approx(np.sort(same_steps)[1:3].mean())
+    assert short.regrets[BEST][:, -1].mean() > 5 * short.rows[0]["final_regret"]
+
+
+def shared_model(algorithm="PPO", policy="MlpPolicy", normalise=False):
+    """Return a model of one site's row, as SuperSuit's users train it."""
+    supersuit, sb3 = pytest.importorskip("supersuit"), pytest.importorskip("stable_baselines3")
+    sites = supersuit.pettingzoo_env_to_vec_env_v1(cec_gym.parallel_env(ID))
+    copies = supersuit.concat_vec_envs_v1(sites, 1, base_class="stable_baselines3")
+    copies = sb3.common.vec_env.VecNormalize(copies) if normalise else copies
+    library = pytest.importorskip("sb3_contrib") if algorithm == "RecurrentPPO" else sb3
+    return getattr(library, algorithm)(policy, copies, n_steps=8, batch_size=96).learn(96)
+
+
+@pytest.mark.parametrize(
+    "kind", [(), ("PPO", "MlpPolicy", True), ("RecurrentPPO", "MlpLstmPolicy")]
+)
+def test_a_model_of_one_sites_row_is_scored_as_it_plays_by_hand(kind):
+    model, env, state = shared_model(*kind), gym.make(ID), None
+    observation, normaliser = env.reset(seed=0)[0], model.get_vec_normalize_env()
+    for _ in range(20):
+        rows = observation.reshape(12, -1)
+        rows = normaliser.normalize_obs(rows) if normaliser else rows
+        action, state = model.predict(rows, state, deterministic=True)
+        observation, _, _, _, info = env.step(action)
+    row = cec_agents.compare([cec_agents.DevicePolicies(model)], ID, 1, max_episode_steps=20).rows[
+        0
+    ]
+    assert row["mean_regret"] == pytest.approx(
+        (info["earnable"] - info["earned"]) / info["arrived"]
+    )
+    assert "every site" not in (row["note"] or "")
+    with pytest.raises(InputError, match="does not fit a device's observation"):
+        cec_agents.compare([cec_agents.DevicePolicies(model)], ID, 1, candidates=3)
+
+
+def test_a_model_that_does_not_fit_is_told_why_and_one_that_sees_all_sites_is_noted():
+    with pytest.raises(InputError, match=r"DevicePolicies\(model\)") as refusal:
+        cec_agents.compare([cec_agents.Policy(shared_model())], ID, 1)
+    assert "versions" not in str(refusal.value)
+    whole = pytest.importorskip("stable_baselines3").PPO("MlpPolicy", gym.make(ID))
+    for other in ({"nodes": 9}, {"candidates": 3}):
+        with pytest.raises(InputError, match="the number of sites and `candidates`"):
+            cec_agents.compare([whole], ID, 1, **other)
+    rows = cec_agents.compare([whole, "ppo", "random"], ID, 1, max_episode_steps=3).rows
+    assert ["every site" in (row["note"] or "") for row in rows] == [True, False, False]

@@ -51,7 +51,7 @@ class _SteeredRouter(BuiltIn):
             return np.zeros(self.versions, np.float32)
         memory = self._kept or new_memory(arcs, seen)
         weights, self._kept = run_round(arcs, seen, memory, self._setting, self._steer)
-        return np.asarray(np.minimum(weights, 1.0))
+        return np.asarray(np.minimum(weights, 1.0), np.float32)
 
     def _steer(self, arcs: Arcs, view: View) -> Steering:
         raise NotImplementedError

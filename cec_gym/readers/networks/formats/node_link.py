@@ -38,11 +38,16 @@ def _entries(
         if not isinstance(item, Mapping) or not set(keys) <= set(item):
             found = listed(item if isinstance(item, Mapping) else [item])
             raise InputError(f"{name}[{index}] needs {listed(keys)}, and has {found}{hint}")
-    # graphology keeps each entry's attributes in an object of their own.
-    return [
-        {**inner, **item} if isinstance(inner := item.get("attributes"), Mapping) else dict(item)
-        for item in document[name]
-    ]
+    return [_with_inner_attributes(item) for item in document[name]]
+
+
+def _with_inner_attributes(entry: Mapping[Any, Any]) -> dict[Any, Any]:
+    """graphology keeps an entry's attributes in an object of their own, and NetJSON its status."""
+    attributes, properties = entry.get("attributes"), entry.get("properties")
+    inner = dict(attributes) if isinstance(attributes, Mapping) else {}
+    if isinstance(properties, Mapping) and "status" in properties:
+        inner["status"] = properties["status"]
+    return inner | dict(entry)
 
 
 def _hashable(name: Any) -> Any:

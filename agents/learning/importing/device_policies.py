@@ -5,23 +5,22 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from cec_gym import InputError
-from cec_gym.envs.routing.device_views import DeviceViews
-from cec_gym.envs.routing.kind import RoutingKind
 from cec_gym.errors import require
+from cec_gym.interface.kind import AgentViews
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
 
 from ...core.agent import Agent, Step
 from ...core.environments import Env, kind_of
-from ...learning.importing.policy import PolicyFunction
-from ...learning.importing.relay import RelayedAgent
+from .policy import PolicyFunction
+from .relay import RelayedAgent
 
-ByName = dict[str, Any]
+ByName = Mapping[str, Any]
 
 
 class DevicePolicies:
-    """Policies for the agents of `cec_gym.parallel_env`, as one agent of `CECRouting-v0`.
+    """Policies for the agents of `cec_gym.parallel_env`, as one agent of `CECRouting-v0` or
+    `CECOffloading-v0`. Each device or site is shown only its own observation.
 
     Args:
         policies: a mapping from each agent's name to its policy, or one policy for all. A policy
@@ -36,21 +35,20 @@ class DevicePolicies:
         self._policies, self._wrappers = policies, wrappers
 
     def __call__(self, env: Env) -> Agent:
-        if not isinstance(kind_of(env), RoutingKind):
-            raise InputError("DevicePolicies route, so they act in CECRouting-v0, or in a pair")
-        # Each device is shown its own view, at the full precision that `parallel_env` gives.
-        base: Any = env.unwrapped
-        views = DeviceViews(base)
+        views = kind_of(env).agent_views(env)
         wrapped = relay = _parallel_relay(views)
         for wrapper in self._wrappers:
             wrapped = wrapper(wrapped)
 
         def episode(first: Floats32, choose: Callable[[Any], object], step: Step) -> NoReturn:
-            relay.pass_on, seen = step, wrapped.reset()[0]
+            relay.first, relay.pass_on = first, step
+            seen = wrapped.reset()[0]
             while True:
                 seen = wrapped.step(choose(seen))[0]
 
-        return RelayedAgent(env, episode, _Devices(self._policies, views.names))
+        agent = RelayedAgent(env, episode, _Devices(self._policies, views.names))
+        agent._acts_locally = True
+        return agent
 
 
 class _Devices(Agent):
@@ -68,9 +66,9 @@ class _Devices(Agent):
         return {name: self._policies[name].act(view) for name, view in observation.items()}
 
 
-def _parallel_relay(views: DeviceViews) -> Any:
+def _parallel_relay(views: AgentViews) -> Any:
     class ParallelRelay(require("pettingzoo", "multiagent").ParallelEnv):  # type: ignore[misc]
-        metadata = {"name": "cec_routing_v0"}  # noqa: RUF012 (PettingZoo's own form)
+        metadata = {"name": "cec_relay_v0"}  # noqa: RUF012 (PettingZoo's own form)
         render_mode = None
         possible_agents = agents = views.names
         action_spaces, observation_spaces = views.action_spaces, views.observation_spaces
@@ -78,11 +76,11 @@ def _parallel_relay(views: DeviceViews) -> Any:
         observation_space = staticmethod(views.observation_spaces.__getitem__)
 
         def reset(self, seed: object = None, options: object = None) -> tuple[ByName, ByName]:
-            return views.observe(), {name: {} for name in self.agents}
+            return views.observe(self.first), {name: {} for name in self.agents}
 
         def step(self, actions: ByName) -> tuple[ByName, ...]:
-            self.pass_on(views.joined(actions))
+            observation = self.pass_on(views.joined(actions))
             rest = (dict.fromkeys(self.agents, value) for value in (np.nan, False, False))
-            return views.observe(), *rest, {name: {} for name in self.agents}
+            return views.observe(observation), *rest, {name: {} for name in self.agents}
 
     return ParallelRelay()
