@@ -19,7 +19,7 @@ class Uniform(BuiltIn):
         self._shape = spaces_of(env)[0].shape or ()
 
     def act(self, observation: Floats32) -> Floats32:
-        return np.zeros(self._shape, np.float32)
+        return np.zeros(self._shape, self._action_type)
 
 
 class Random(BuiltIn):

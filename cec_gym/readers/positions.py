@@ -13,9 +13,9 @@ from .files.notes import listed
 from .files.numbers import is_number, parse_numbers
 from .files.sources import table_from
 from .files.tables import Row, Table
-from .files.units import words
+from .files.units import squeezed, words
 from .traces.options import SECOND, parse_options
-from .traces.timestamps import Clock
+from .traces.timestamps import TimeReader
 
 _METRES = {
     "mm|millimet(er|re)s?": 1e-3,
@@ -52,6 +52,8 @@ def read_tracks(source: object, options: Mapping[str, object]) -> dict[str, Floa
 
     table = table_from(source, "positions", MAX_TOPOLOGY_BYTES, options.get("sheet"), is_header)
     columns = table.choosing("topology_options", options)
+    if DEVICE.option in options:  # so that a column called `unit` may name the devices
+        columns.choose(DEVICE)
     x, y = (_metres(table, columns, axis) for axis in (X, Y))
     _warn_of_degrees(table, x, y)
     names = _names(table, columns.require(DEVICE))
@@ -83,7 +85,7 @@ def _times(
     if (column := columns.choose(TIME) if is_one_moment else columns.require(TIME)) is None:
         return np.zeros(len(table.lines), np.int64)
     of_the_clock = parse_options({key: options[key] for key in _OF_THE_CLOCK if key in options})
-    clock = Clock(table, column, of_the_clock, "topology_options")
+    clock = TimeReader(table, column, of_the_clock, "topology_options")
     times = clock.read(table)
     return times if clock.is_final() else clock.read(table)
 
@@ -102,7 +104,7 @@ def _metres(table: Table, columns: Columns, axis: Role) -> Floats:
     advice = ". Places must be in metres on a plane, so project latitudes and longitudes first"
     column = columns.require(axis, advice)
     name, values = table.name(column), parse_numbers(table, column)
-    units = _units_by_row(table, columns, column)
+    units = _units_by_row(table, columns, column, axis)
     if any("°" in unit or _DEGREES & set(words(unit)) for unit in {name, *units}):
         raise InputError(f"{table.path}: {name!r} is in degrees{advice}")
     table.refuse(~(np.abs(values) < 1e9), f"{name!r} needs a number of metres")
@@ -112,13 +114,14 @@ def _metres(table: Table, columns: Columns, axis: Role) -> Floats:
     return np.asarray(values * [metres[unit] or 1.0 for unit in units])
 
 
-def _units_by_row(table: Table, columns: Columns, column: int) -> list[str]:
+def _units_by_row(table: Table, columns: Columns, column: int, axis: Role) -> list[str]:
     """Return the text that gives each row's unit: the column's header, or a column of units."""
     name = table.name(column)
     in_header = name if _metres_in(name) else " ".join(re.findall(r"[(\[](.+)[)\]]", name))
-    for other, heading in enumerate(map(words, columns.names)):
-        if not in_header and heading[-1:] in (["unit"], ["units"]) and "time" not in heading:
-            columns.used.add(other)
+    for other in () if in_header else columns.free():
+        if re.fullmatch(
+            f"({axis.meaning}|xy|pos|position|length)?units?", squeezed(table.name(other))
+        ):
             return table.columns[other]
     return [in_header] * len(table.lines)
 
@@ -130,9 +133,11 @@ def _metres_in(text: str) -> float | None:
 
 
 def _warn_of_degrees(table: Table, x: Floats, y: Floats) -> None:
-    """Places within a metre or two of each other, and far from the origin, are hardly metres."""
-    extent, farthest = max(np.ptp(x), np.ptp(y)), np.abs([x, y]).max()
-    if extent > 0.0 and extent < min(2.0, farthest / 10.0) and farthest <= 180.0:
+    """Warn where all places lie within a few metres of each other, and far from the origin."""
+    is_fix = (x != 0.0) | (y != 0.0)  # receivers write zeros while they have none
+    places = np.column_stack([x, y])[is_fix | ~is_fix.any()]
+    extent, farthest = np.ptp(places, axis=0).max(), np.abs(places).max()
+    if 0.0 < extent < farthest / 10.0 and farthest <= 180.0 and (places % 1.0).any():
         warn(
             f"{table.path}: x and y look like degrees, but are read as metres, which puts all "
             f"devices within {extent:.2g} m. Project latitudes and longitudes first"

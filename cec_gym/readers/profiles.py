@@ -25,8 +25,8 @@ _ERROR_RATE = re.compile(r"err|\b[wc]er\b")
 _ITEMS = {"im", "img", "image", "frame", "sample", "request", "item"}
 _COUNTED = re.compile(r"fps|throughput|infer|req|im|sample|frame|item")
 _NOT_SERVED = re.compile(r"tok|byte|bit|[kmg]i?b(ps)?$|offered|target|camera")
-_POWER_UNIT = re.compile(r"(?i)\s*(?<![a-z])(milli|kilo|[mk]|)w(?:atts?)?\W*$")
-_WATTS = {"": 1.0, "m": 1e-3, "k": 1e3}
+_POWER_UNIT = re.compile(r"(?i)(?:(?<![a-z])|(?<=power))(micro|milli|kilo|[uµμmk]|) ?w(?:atts?)?\b")
+_WATTS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "k": 1e3, "kilo": 1e3}  # any other is a millionth
 _RATE_COUNTS, _SLOWER = ("requests", "batches"), 1.1
 _DISAGREEMENT = 1.5
 _NUMBERS_THE_ROWS = re.compile("|run|sample|iteration|iter|trial|repeat|index|id|i|n|timestamp")
@@ -87,7 +87,7 @@ LOADING = Role(
 WATTS = Role(
     "watts",
     "the power while it runs",
-    "(mean|avg|average)?(power(draw)?(milli|kilo|[mk])?(watts?|w)|watts?)",
+    "(mean|avg|average)?(power(draw)?(micro|milli|kilo|[uµμmk])?(watts?|w)|watts?)",
 )
 CLIENTS = Role(
     "concurrency",
@@ -178,6 +178,8 @@ def _at_fewest_clients(table: Table, columns: Columns, groups: Sequence[object])
     for group, count in zip(groups, clients, strict=True):
         fewest[group] = min(fewest.get(group, np.inf), count)
     is_kept: Flags = clients == [fewest[group] for group in groups]
+    if max(fewest.values()) > 1:
+        warn(f"{table.path}: some models have no row for one client, so they may include waiting")
     if not is_kept.all():
         note("ignored", f"{np.sum(~is_kept)} rows of a higher concurrency")
     return is_kept
@@ -193,8 +195,8 @@ def _watts(table: Table, column: int | None) -> Floats:
         _POWER_UNIT.search(" ".join(words(table.name(column)))),
     )
     units = [_POWER_UNIT.search(cell) or of_header for cell in cells]
-    factors = np.array([_WATTS[unit[1][:1].lower() if unit else ""] for unit in units])
-    bare = [_POWER_UNIT.sub("", cell) for cell in cells]
+    factors = np.array([_WATTS.get(unit[1].lower() if unit else "", 1e-6) for unit in units])
+    bare = [_POWER_UNIT.sub("", cell).strip() for cell in cells]
     known = [cell if is_number(cell) and cell[0] != "-" else "" for cell in bare]
     if odd := [cell for cell, kept in zip(bare, known, strict=True) if cell != kept]:
         warn(f"{table.path}: the power is taken as unknown where it is {listed(set(odd))}")
@@ -259,15 +261,17 @@ def _milliseconds(
     times, is_for_each = _times_in(table, columns, column, options.get("time_unit"))
     batch = columns.choose(BATCH)
     sizes = np.ones(len(times)) if batch is None else _numbers(table, batch, "batch size")[0]
-    counts = checks.choice("rate_counts", options.get("rate_counts", "requests"), _RATE_COUNTS)
     is_rate = _period(table.name(column)) is not None
-    if is_rate and "rate_counts" not in options and _slows_with_size(pairs, sizes, times):
+    times = times if is_for_each else times / np.maximum(sizes, 1e-9)
+    if TIME.option not in options and not is_rate:
+        latencies, times = times, _checked_by_throughput(table, columns, column, times)
+        is_rate = times is not latencies
+    counts = checks.choice("rate_counts", options.get("rate_counts", "requests"), _RATE_COUNTS)
+    if is_rate and counts == "batches":
+        times, is_for_each = times / np.maximum(sizes, 1e-9), False
+    elif is_rate and "rate_counts" not in options and _slows_with_size(pairs, sizes, times):
         guess = f"{table.path}: the rate falls as batches grow, but is taken to count requests"
         warn_of_guess(guess, "profile_options", {"rate_counts": "requests"}, ", or 'batches'")
-    is_for_each &= not (is_rate and counts == "batches")
-    times = times if is_for_each else times / np.maximum(sizes, 1e-9)
-    if TIME.option not in options and not _period(table.name(column)):
-        times = _checked_by_throughput(table, columns, column, times)
     if batch is None:
         return times, sizes, list(range(len(times)))
     smallest: dict[tuple[str, str], float] = {}

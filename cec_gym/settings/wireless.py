@@ -97,13 +97,15 @@ def _unused_options(wireless: Wireless, has_queues: bool) -> set[str]:
 
 def _absences(wireless: Wireless) -> tuple[tuple[int, int, int | None], ...]:
     """Return the steps that lie outside each device's rows, in the form of `Wireless.absences`.
-    A device with just one row, at the first time, stands there throughout."""
-    spans = [track[[0, -1], 0] / wireless.step_seconds for track in wireless.tracks]
-    end = max((last for _, last in spans), default=0.0)
+    A device with just one row, at the first time, stands there throughout. So does one that misses
+    less than its shortest time between rows, as the devices' clocks are seldom in step."""
+    steps = [track[:, 0] / wireless.step_seconds for track in wireless.tracks]
+    end = max((own[-1] for own in steps), default=0.0)
     absences: list[tuple[int, int, int | None]] = []
-    for device, (first, last) in enumerate(spans):
-        if first >= 1.0:
-            absences.append((device, 0, math.ceil(first)))
-        if 0.0 < last <= end - 1.0:
-            absences.append((device, math.floor(last) + 1, None))
+    for device, own in enumerate(steps):
+        slack = max(min(np.diff(own), default=0.0), 1.0) if len(own) > 2 else 1.0
+        if own[0] >= slack:
+            absences.append((device, 0, math.ceil(own[0])))
+        if 0.0 < own[-1] <= end - slack:
+            absences.append((device, math.floor(own[-1]) + 1, None))
     return tuple(absences)

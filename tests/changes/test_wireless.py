@@ -367,6 +367,8 @@ def test_a_device_can_be_off_outside_its_rows():
         ("device,x_in,y_in\na,0,0\nb,400,0\n", 10.16),
         ("device,x in metres,y in metres\na,0,0\nb,400,0\n", 400),
         ("device,x_in_map,y_in_map\na,0,0\nb,400,0\n", 400),
+        ("device,x,y,speed_unit\na,0,0,km/h\nb,400,0,km/h\n", 400),
+        ("device,x,y,y_unit,x_unit\na,0,0,km,m\nb,400,0,km,cm\n", 4),
         ("device,x,y,unit\na,0,0,m\nb,400,0,cm\n", 4),
     ],
 )
@@ -381,7 +383,7 @@ def test_degrees_unknown_units_and_xml_do_not_pass_in_silence(tmp_path):
         read_tracks(tmp_path / "p.txt", {})
 
     with pytest.warns(CECWarning, match="look like degrees"):
-        read("device,x,y\na,13.4021,52.5201\nb,13.4498,52.5477\n")
+        read("device,x,y\na,13.4021,52.5201\nb,9.9937,53.5511\nc,0,0\n")
     with pytest.warns(CECWarning, match="know no unit 'px'"):
         read("device,x (px),y (px)\na,0,0\nb,40,0\n")
     with pytest.raises(InputError, match="is in degrees"):
@@ -395,3 +397,10 @@ def test_inspect_shows_positions(cec):
     shown = cec("inspect", "p.csv").out
     assert "p.csv: positions" in shown and "count" not in shown
     assert ["c", "2", "4", "9", "7", "8"] in [line.split() for line in shown.splitlines()]
+
+
+@pytest.mark.filterwarnings("error::cec_gym.CECWarning")
+def test_clocks_that_are_out_of_step_are_no_absence():
+    tracks = {d: [(s + 0.1 * d, 5 * d + s, 0) for s in range(30)] for d in range(6)}
+    env = mobile("CECOffloading-v0", positions=rows(tracks), outside_rows="off")
+    assert not env.unwrapped.config.topology.wireless.absences

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::cec_gym.CECWarning")
 def profile(tmp_path):
     def read(columns, *rows, **options):
         lines = [f"model,hardware,accuracy,{columns}", *(f"m,gpu,40,{row}" for row in rows)]
-        (tmp_path / "profile.csv").write_text("\n".join(lines))
+        (tmp_path / "profile.csv").write_text("\n".join(lines), "utf-8")
         return parse_profile(tmp_path / "profile.csv", options).batches["gpu", "m"]
 
     return read
@@ -40,6 +40,8 @@ def test_a_rate_that_counts_batches(profile):
     [
         ("power (mW)", "5200"),
         ("power_mw", "5200"),
+        ("Power (M W)", "5200"),
+        ("power (µW)", "5200000"),
         ("power (kW)", "0.0052"),
         ("power.draw [W]", "5.20 W"),
         ("watts", "5200 mW"),
@@ -50,9 +52,32 @@ def test_power_in_any_unit(profile, column, cell):
     assert profile(f"milliseconds,{column}", f"10,{cell}").watts == pytest.approx([5.2])
 
 
+@pytest.mark.parametrize("column", ["power_mW_mean", "mW_avg", "powerMW"])
+def test_a_unit_anywhere_in_the_named_column_of_power(profile, column):
+    assert profile(f"milliseconds,{column}", "10,5200", watts=column).watts == pytest.approx([5.2])
+
+
+def test_a_throughput_that_replaces_the_latency_may_count_batches(profile):
+    with pytest.warns(CECWarning, match="reading 'Throughput"):
+        read = profile(
+            "batch,Throughput (qps),Latency (ms)", "1,833,5", "32,149,27", rate_counts="batches"
+        )
+    assert read.milliseconds == pytest.approx([1.2, 6.71], 0.01)
+
+
+def test_one_direction_of_a_link_may_be_down(tmp_path):
+    rows = "from,to,ifOperStatus a,b,up b,a,up b,c,up c,b,up a,c,up c,a,down"
+    (tmp_path / "links.csv").write_text(rows.replace(" ", "\n"))
+    with pytest.warns(CECWarning, match="left out 1 link"):
+        links = gym.make("CEC-v0", topology=tmp_path / "links.csv").unwrapped.config.topology.links
+    assert [0, 2] in links.tolist() and [2, 0] not in links.tolist()
+
+
 def test_a_sweep_over_concurrency_gives_the_time_without_waiting(profile):
     rows = "8,1,160", "1,1,20", "64,1,1280", "1,4,50", "8,4,400"
     assert profile("concurrency,batch,latency_ms", *rows).milliseconds.tolist() == [20, 50]
+    with pytest.warns(CECWarning, match="no row for one client"):
+        profile("concurrency,latency_ms", "8,40", "64,320")
 
 
 def test_a_link_that_is_down_is_left_out(tmp_path):

@@ -112,7 +112,7 @@ def played(env_id, arguments):
 
 @pytest.mark.parametrize(("env_id", "world"), CASES)
 def test_each_argument_changes_something_or_warns_and_never_both(env_id, world):
-    assert set(OTHER) == {*DEFAULTS, *owners()}
+    assert set(OTHER) == {*DEFAULTS, *(name for name, owner in owners().items() if owner in IDS)}
     usual = played(env_id, WORLDS[world])
     for name, value in OTHER.items():
         base = WORLDS[world] | NEEDS.get(name, {})

@@ -89,9 +89,9 @@ class TextFile:
                 invalid += len(text) - len(valid.decode())
                 accented += len(valid.decode()) - len(valid.decode("ascii", "ignore"))
         start = next(self._bytes(), b"")[:200]
-        if given or (marked := json.detect_encoding(start)) != "utf-8":
+        if given or (marked := json.detect_encoding(start)) in ("utf-8-sig", "utf-16", "utf-32"):
             return given or marked
-        if start.count(0) > len(start) // 4:  # UTF-16 whose first letter is not Latin
+        if start.count(0) > len(start) // 4:  # UTF-16 without a mark
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
         declared = _XML_DECLARATION.match(start)
         if invalid and declared and b"utf" not in declared[1].lower():

@@ -5,7 +5,6 @@ import numbers
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,8 @@ from .formats.listing import Attributes, Listing
 from .roles import CAPACITY, DELAY, DIRECTION, ONE_WAY, REVERSE, SPEED, Options
 
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
-_STATUS = {"status", "state", "linkstatus", "linkstate", "operstatus", "operstate"}
-_DOWN = {"down", "admindown", "offline", "disabled", "inactive", "failed", "disconnected"}
+_STATUS = re.compile("(status|state)$")
+_DOWN = re.compile("^((admin.*|lowerlayer)?down|offline|disabled|inactive|failed|disconnected)$")
 _PLACES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
 _DESCRIPTIVE = {"id", "name", "source", "target", "pos", *sum(_PLACES, ())}
 
@@ -31,7 +30,8 @@ Chosen = dict[str, Any]  # the attribute that has each role, by the role's optio
 def interpreted(name: str, listing: Listing, options: Options, queues: bool) -> Listing:
     """Return the listing with just our own attributes, under our names and in our units. Only
     `queues` have a use for delays."""
-    listing = _without_dead_links(name, listing)
+    if devices := [node for node, data in listing.nodes if _is_down(data)]:
+        warn(f"{name}: {listed(devices)} is marked as down, but takes part; see device_failure")
     of_devices = _device_roles(name, listing, options)
     of_links = _link_roles(name, listing, options, queues)
     nodes = [(node, _device(data, of_devices, Path(name).parent)) for node, data in listing.nodes]
@@ -44,17 +44,9 @@ def interpreted(name: str, listing: Listing, options: Options, queues: bool) -> 
     return listing._replace(nodes=nodes, edges=edges)
 
 
-def _without_dead_links(name: str, listing: Listing) -> Listing:
-    def is_down(data: Attributes) -> bool:
-        return any(squeezed(k) in _STATUS and squeezed(v) in _DOWN for k, v in data.items())
-
-    if devices := [node for node, data in listing.nodes if is_down(data)]:
-        warn(f"{name}: {listed(devices)} is marked as down, but takes part; see device_failure")
-    is_up = [not is_down(data) for *_, data in listing.edges]
-    if dead := [edge[:2] for edge, up in zip(listing.edges, is_up, strict=True) if not up]:
-        warn(f"{name}: left out {len(dead)} link(s) whose status is down: {listed(dead)}")
-    edges, lines = list(compress(listing.edges, is_up)), list(compress(listing.lines, is_up))
-    return listing._replace(edges=edges, lines=lines)
+def _is_down(data: Attributes) -> bool:
+    """Return whether a link's or a device's attributes give it a status such as "down"."""
+    return any(_STATUS.search(squeezed(k)) and _DOWN.search(squeezed(v)) for k, v in data.items())
 
 
 def _columns(
@@ -148,7 +140,7 @@ def _one_way(key: object, value: object) -> bool | None:
 
 
 def _link(data: Attributes, chosen: Chosen, queues: bool) -> Attributes:
-    link: Attributes = {}
+    link: Attributes = {"is_down": True} if _is_down(data) else {}
     for role, key in chosen.items():
         value, unit = _typed(data.get(key)), "bps" if squeezed(key) == "linkspeedraw" else key
         cell = isinstance(value, str) and re.fullmatch(r"(\d+(?:\.\d+)?)\s*([^\d,.].*)", value)

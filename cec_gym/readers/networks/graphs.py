@@ -12,6 +12,7 @@ from ...errors import InputError, warn
 from ...support import checks
 from ...topologies.graphs import topology_from_graph
 from ...topologies.topology import Topology, Usage, check_size
+from ..files.notes import listed
 from .attributes import interpreted
 from .directions import oriented
 from .files import read_listing
@@ -29,6 +30,9 @@ def read_topology(source: Any, options: Options, usage: Usage) -> Topology:
         options = listing.options or options
         check_size(len(listing.nodes), len(listing.edges))
         listing = oriented(name, interpreted(name, listing, options, usage.queues), options)
+        if dead := [edge[:2] for edge in listing.edges if "is_down" in edge[2]]:
+            warn(f"{name}: left out {len(dead)} link(s) whose status is down: {listed(dead)}")
+            listing = listing._replace(edges=[e for e in listing.edges if "is_down" not in e[2]])
         device_of = {node: node for node in source} if is_graph else _names(name, listing)
         graph = _multigraph(listing, device_of)
         if not is_graph:

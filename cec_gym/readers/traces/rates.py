@@ -23,7 +23,7 @@ from .clock_changes import with_hours_apart
 from .options import SECOND, Options
 from .rows import one_metric, totals_only
 from .samples import Samples, gathered
-from .timestamps import Clock
+from .timestamps import TimeReader
 
 _UNEVEN = "the times are not evenly spaced, so each count arrives at its own time"
 
@@ -65,7 +65,7 @@ def rates_of(read: ReadParts, options: Options) -> Rates:
 
     tables = usable(first, later)
     first = next(tables)
-    clock = Clock(first, when, options)
+    clock = TimeReader(first, when, options)
     times = clock.read(first)
     grid = binning.find_grid(times - times.min())
     if chosen is None:
@@ -83,7 +83,7 @@ class _Log:
     def __init__(
         self,
         first: Table,
-        clock: Clock,
+        clock: TimeReader,
         column: int | None,
         free: list[int],
         grid: binning.Grid,

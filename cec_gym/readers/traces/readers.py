@@ -16,7 +16,7 @@ from .formats.wide_table import from_wide_table
 from .options import Options, parse_options
 from .rates import Rates, rates_of
 
-_JSON_LINES = re.compile(r'^\{\s*".*\}[ \t]*$', re.MULTILINE)
+_JSON_LINES = re.compile(r'^\{\s*".*\}[ \t]*\n\{\s*"', re.MULTILINE)
 
 
 def read_rates(path: object, given: Mapping[str, object]) -> Rates:

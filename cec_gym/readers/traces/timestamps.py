@@ -49,7 +49,7 @@ def is_time(cell: str) -> bool:
     return any(_date(match["date"], day_first) for day_first in (True, False))
 
 
-class Clock:
+class TimeReader:
     """Reads a column of times, part by part, in the form that its first part shows."""
 
     def __init__(
@@ -218,5 +218,6 @@ def _clock(match: re.Match[str]) -> int | None:
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "p")
     if zone := match["zone"]:
-        minute -= int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
+        sign = -1 if zone.startswith("-") else 1
+        minute -= sign * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
     return ((hour * 60 + minute) * 60 + int(whole)) * SECOND + int(decimals[:6].ljust(6, "0"))

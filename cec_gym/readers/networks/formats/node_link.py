@@ -45,8 +45,8 @@ def _with_inner_attributes(entry: Mapping[Any, Any]) -> dict[Any, Any]:
     """graphology keeps an entry's attributes in an object of their own, and NetJSON its status."""
     attributes, properties = entry.get("attributes"), entry.get("properties")
     inner = dict(attributes) if isinstance(attributes, Mapping) else {}
-    if isinstance(properties, Mapping) and "status" in properties:
-        inner["status"] = properties["status"]
+    if isinstance(properties, Mapping):
+        inner |= {k: v for k, v in properties.items() if str(k).lower() in ("status", "state")}
     return inner | dict(entry)
 
 
