@@ -34,6 +34,7 @@ def solve(env_id: str = "CEC-v0", seed: int = 0, **arguments: Any) -> dict[str, 
 
     `arguments` are those of `gym.make`, and `seed` draws what they leave open.
     """
-    from .interface.solution import make_solvable, solve_instance
+    from .planning.solution import make_solvable, question_for, solve_instance
 
-    return solve_instance(make_solvable(env_id, arguments), seed)[0]
+    env = make_solvable(env_id, arguments)
+    return solve_instance(env, question_for(env, seed))[0]

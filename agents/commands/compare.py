@@ -42,7 +42,8 @@ def _holds_an_agent(target: str) -> bool:
 
 
 def run(options: argparse.Namespace) -> None:
-    trained_on = next(filter(None, (resolve(agent).trained_on for agent in options.agents)), None)
+    specs = [resolve(agent) for agent in options.agents]
+    trained_on = next(filter(None, (spec.trained_on for spec in specs)), None)
     task = shared.task_from(options, trained_on)
     outputs = [
         (getattr(options, name), suffix)
@@ -61,7 +62,7 @@ def run(options: argparse.Namespace) -> None:
     named_columns(options.columns or (), task.methodology)  # a mistyped one must not lose the work
     shared.check_writable(options.latencies, *(target for target, _ in outputs))
     methodology, kind = task.methodology, task.kind()
-    agents = options.agents or [*methodology.shipped_policies(kind), *methodology.rivals(kind)]
+    agents = specs or [*methodology.shipped_policies(kind), *methodology.rivals(kind)]
     with shared.progress_bar() as on_progress:
         comparison = compare_on(
             agents, task, options.episodes, options.seed, on_progress, options.reference

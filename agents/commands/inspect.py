@@ -19,12 +19,12 @@ from cec_gym.settings.wireless import OPTIONS as WIRELESS_OPTIONS
 from cec_gym.support import checks
 from cec_gym.support.writing import printable
 
-from ..core.task import Task, with_value
+from ..core.argument_values import with_value
+from ..core.task import Task
 from ..reports import inspection
 from . import options as shared
 
 KINDS = ("trace", "topology", "profile", "scenario", "positions")
-_OF_TABLES = ("profile", "positions")  # their columns are so particular that they come first
 _GRAPH_SUFFIXES = (".graphml", ".gml", ".gexf", ".graph", ".xml", ".edgelist")
 
 
@@ -102,7 +102,11 @@ def _kinds(file: str) -> list[str]:
         return ["scenario"]
     if name.endswith(_GRAPH_SUFFIXES) or not (names_a_file(file) or os.path.exists(file)):
         return ["topology"]
-    return ["trace", "topology", *(["scenario"] if name.endswith(".json") else _OF_TABLES)]
+    return [
+        "trace",
+        "topology",
+        *(["scenario"] if name.endswith(".json") else ["profile", "positions"]),
+    ]
 
 
 def _best_reading(
@@ -120,7 +124,16 @@ def _best_reading(
         raise InputError(
             " ".join(f"As {_with_article(kind)}: {why}." for why, kind in refusals.items())
         )
-    best = min(readings, key=lambda reading: (reading.kind not in _OF_TABLES, len(reading.guesses)))
+    # Profiles and positions have such particular columns that they come first, unless the table is
+    # also a trace that needs no guess and has a column which they ignore.
+    is_a_log = any(r.kind == "trace" and not r.guesses for r in readings)
+    first = [
+        r
+        for r in readings
+        if r.kind == "profile"
+        or (r.kind == "positions" and not (is_a_log and "ignored" in r.notes))
+    ]
+    best = min(first or readings, key=lambda reading: len(reading.guesses))
     for other in readings:
         if other is not best:
             best.guesses.append(f"it also reads as {_with_article(other.kind)}; see --kind")

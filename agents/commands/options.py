@@ -13,6 +13,7 @@ from rich.progress import Progress
 
 from cec_gym import InputError
 from cec_gym.errors import STEERS_A_TERMINAL
+from cec_gym.planning.plan import OnProgress
 from cec_gym.readers.files.documents import parse_yaml
 from cec_gym.support import checks
 from cec_gym.support.threads import usable_cores
@@ -20,7 +21,7 @@ from cec_gym.support.writing import PLOT_SUFFIXES, write_atomically
 
 from ..core.methodology import METRICS
 from ..core.task import Task
-from ..studies.runner import OnProgress, Runner
+from ..studies.runner import Runner
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cec_gym import InputError
-from cec_gym.interface.solution import make_solvable, solve_instance
+from cec_gym.planning.plan import OnProgress
 from cec_gym.rendering.text import link_name
 from cec_gym.settings.scenarios import write_scenario
 from cec_gym.simulation.episode import AnyEpisode
@@ -14,8 +14,8 @@ from cec_gym.support import checks
 from cec_gym.support.arrays import Floats
 from cec_gym.support.writing import csv_text, json_text
 
-from ..core.environments import Env
-from ..core.task import plain
+from ..core.argument_values import plain
+from ..core.task import Task
 from ..reports.tables import figure, terminal
 from . import options as shared
 
@@ -49,14 +49,8 @@ def run(options: argparse.Namespace) -> None:
                 f"--save would overwrite the scenario {options.save}; name another file"
             )
     task, links = shared.task_from(options), checks.integer("--links", options.links)
-    with warnings.catch_warnings():
-        if options.save or options.failures:
-            warnings.filterwarnings("ignore", ".* only a plan for fixed weights uses it")
-        env = make_solvable(task.env_id, task.arguments)
-    if options.save or options.failures:
-        solution, episode, loads = _plan_for_service(env, options)
-    else:
-        solution, episode, loads = solve_instance(env, options.seed)
+    with shared.progress_bar() as on_progress:
+        solution, episode, loads = _solve(task, options, on_progress)
     if options.plot:
         from cec_gym.rendering.dashboard import solution_figure
         from cec_gym.rendering.style import save_figure
@@ -69,20 +63,26 @@ def run(options: argparse.Namespace) -> None:
             print(f"\nThe plan is in {options.save}")
 
 
-def _plan_for_service(
-    env: Env, options: argparse.Namespace
+def _solve(
+    task: Task, options: argparse.Namespace, on_progress: OnProgress
 ) -> tuple[dict[str, Any], AnyEpisode, Floats]:
-    from cec_gym.envs.serving.deployment import deploy, devices_in_use, single_failures
+    # These import the kernels of the queues, which other commands can start without.
+    from cec_gym.planning.deployment import deploy, single_failures
+    from cec_gym.planning.solution import make_solvable, question_for, solve_instance
 
-    plan = deploy(env, options.seed)
+    is_for_service = options.save or options.failures
+    with warnings.catch_warnings():
+        if is_for_service:
+            warnings.filterwarnings("ignore", ".* only a plan for fixed weights uses it")
+        env = make_solvable(task.env_id, task.arguments)
+    question = question_for(env, options.seed, on_progress)
+    if not is_for_service:
+        return solve_instance(env, question)
+    plan = deploy(env, question)
     if options.save:
         write_scenario(options.save, plain(plan.scenario))
     if options.failures:
-        rows = plan.solution["failures"] = []
-        with shared.progress_bar() as on_progress:
-            for row in single_failures(env, options.seed, plan):
-                rows.append(row)
-                on_progress("failures", len(rows), len(devices_in_use(plan)))
+        plan.solution["failures"] = list(single_failures(env, question, plan))
     return plan.solution, plan.episode, plan.loads
 
 

@@ -14,7 +14,8 @@ from cec_gym import InputError
 from cec_gym.errors import require
 from cec_gym.support import checks
 
-from ..core.task import Task, with_value
+from ..core.argument_values import with_value
+from ..core.task import Task
 from ..evaluation.seeds import evaluation_seeds
 from ..learning.training import runs
 from ..learning.training.hyperparameters import with_defaults

@@ -10,7 +10,8 @@ from cec_gym.interface.kind import TaskKind
 from cec_gym.readers.files.notes import listed
 from cec_gym.settings.scenarios import with_paths_from, with_site_traces
 
-from .task import Task, plain
+from .argument_values import plain
+from .task import Task
 
 # These leave the world as it is, as far as an agent can tell.
 _IMMATERIAL = ("optimum", "gradient", "assisted", "feedback", "record_requests", "shares")
@@ -53,7 +54,7 @@ def differences(source: Task | TaskKind, kind: TaskKind) -> list[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were given when it was first made
         earlier = source.kind() if isinstance(source, Task) else source
-    before, now = _world(earlier), _world(kind)
+    before, now = _settings(earlier), _settings(kind)
     if earlier.config.instance is None:  # one instance is among those that it has met
         now["instance"] = None
     if before["kind"] != now["kind"]:
@@ -61,11 +62,13 @@ def differences(source: Task | TaskKind, kind: TaskKind) -> list[str]:
     return [name for name in now if before.get(name) != now[name]]
 
 
-def _world(kind: TaskKind) -> dict[str, object]:
+def _settings(kind: TaskKind) -> dict[str, object]:
     arguments = with_paths_from(Path.cwd(), kind.config.arguments)
-    world = {name: plain(value) for name, value in arguments.items() if name not in _IMMATERIAL}
-    world = with_site_traces(world, _whole) | {"trace": world["trace"] and _whole(world["trace"])}
-    return {"kind": kind.world.name, **world, "routing": kind.config.routing}
+    settings = {name: plain(value) for name, value in arguments.items() if name not in _IMMATERIAL}
+    settings = with_site_traces(settings, _whole) | {
+        "trace": settings["trace"] and _whole(settings["trace"])
+    }
+    return {"kind": kind.plain_task.name, **settings, "routing": kind.config.routing}
 
 
 def _whole(trace: Mapping[str, object]) -> dict[str, object]:

@@ -1,20 +1,16 @@
 """An environment id with its arguments: what a command runs on, and what a run folder records."""
 
 import functools
-import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
-import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode
 
 from cec_gym import InputError
-from cec_gym.envs.registration import IDS
 from cec_gym.interface.env import innermost
 from cec_gym.interface.kind import TaskKind
 from cec_gym.interface.specs import kind_class_of
@@ -22,12 +18,12 @@ from cec_gym.settings.arguments import given_arguments, owners
 from cec_gym.settings.config import DEFAULTS, Arguments
 from cec_gym.settings.scenarios import with_paths_from, with_site_traces
 from cec_gym.settings.traces import trace_options
-from cec_gym.simulation.batch import Info
 from cec_gym.support import checks
 
-from .environments import Env, VectorEnv, Wrapper, horizon_of, kind_of
+from .argument_values import plain, with_value
+from .environments import Env, VectorEnv, horizon_of, kind_of
 from .methodology import METRICS, Methodology, methodology_of
-from .user_modules import import_users
+from .registered import is_ours, make_many, registered_spec
 
 _MAKE_ARGUMENTS = ("max_episode_steps", "render_mode", "disable_env_checker", "defaults")
 
@@ -48,12 +44,12 @@ class Task:
         if not isinstance(env_id, str):
             raise InputError("give the environment by name, such as 'CEC-v0', then its arguments")
         env_id = env_id.removeprefix("cec_gym:")
-        spec = _registered(env_id)
+        spec = registered_spec(env_id)
         outer = {key: arguments[key] for key in _MAKE_ARGUMENTS if arguments.get(key) is not None}
         if "max_episode_steps" in outer:
             steps = outer["max_episode_steps"]
             outer["max_episode_steps"] = checks.integer("max_episode_steps", steps, 1)
-        if not _is_ours(spec):  # a user's may take arguments of its own
+        if not is_ours(spec):  # a user's may take arguments of its own
             known = {*DEFAULTS, *owners(), *_MAKE_ARGUMENTS, "scenario"}
             outer |= {key: value for key, value in arguments.items() if key not in known}
         inner = given_arguments(
@@ -81,7 +77,7 @@ class Task:
 
     def make(self, **more: object) -> Env:
         try:
-            env = gym.make(_registered(self.env_id).id, **{**self.arguments, **more})
+            env = gym.make(registered_spec(self.env_id).id, **{**self.arguments, **more})
         except TypeError as error:
             raise InputError(str(error)) from error
         if not hasattr(innermost(env), "task_kind"):
@@ -91,21 +87,15 @@ class Task:
         return env
 
     def make_vec(self, count: int, mode: AutoresetMode, **more: object) -> VectorEnv:
-        """Return the native vector environment, or else Gymnasium's loop over single ones."""
-        options: dict[str, Any] = {"autoreset_mode": mode}
-        spec = _registered(self.env_id)
-        if spec.vector_entry_point is None or spec.additional_wrappers:
-            options = {"vectorization_mode": "sync", "vector_kwargs": options}
-            options["wrappers"] = [_WithoutRequests]
-        return gym.make_vec(spec.id, count, **options, **{**self.arguments, **more})
+        return make_many(registered_spec(self.env_id), count, mode, {**self.arguments, **more})
 
     def kind(self) -> TaskKind:
         return self._kind
 
     @functools.cached_property
     def _kind(self) -> TaskKind:
-        spec = _registered(self.env_id)
-        if not (_is_ours(spec) and (kind_class := kind_class_of(spec))):  # only making it tells
+        spec = registered_spec(self.env_id)
+        if not (is_ours(spec) and (kind_class := kind_class_of(spec))):  # only making it tells
             return kind_of(self.make())
         given = spec.kwargs | dict(self.arguments)
         inner = {key: value for key, value in given.items() if key not in _MAKE_ARGUMENTS}
@@ -142,14 +132,15 @@ class Task:
     def horizon(self) -> int:
         """The steps in an episode."""
         steps = (
-            self.arguments.get("max_episode_steps") or _registered(self.env_id).max_episode_steps
+            self.arguments.get("max_episode_steps")
+            or registered_spec(self.env_id).max_episode_steps
         )
         return steps or horizon_of(self.make())
 
     @property
     def trace(self) -> dict[str, Any] | None:
         """The options of its trace, which may come with the id."""
-        registered = _registered(self.env_id).kwargs
+        registered = registered_spec(self.env_id).kwargs
         of_id = given_arguments({k: v for k, v in registered.items() if k in ("trace", "scenario")})
         trace = self.arguments.get("trace", of_id.get("trace"))
         return None if trace is None else trace_options(trace)
@@ -175,8 +166,8 @@ class Task:
 
     def _devices_of_id(self) -> object:
         """Our own ids have none, and need not be made to tell."""
-        spec = _registered(self.env_id)
-        if _is_ours(spec) and not {"scenario", "devices"} & set(spec.kwargs):
+        spec = registered_spec(self.env_id)
+        if is_ours(spec) and not {"scenario", "devices"} & set(spec.kwargs):
             return None
         with warnings.catch_warnings(action="ignore"):
             return self.kind().config.arguments["devices"]
@@ -198,59 +189,3 @@ class Task:
     def to_json(self) -> dict[str, Any]:
         stored = {"env_id": self.env_id, "name": self.name, "arguments": plain(self.arguments)}
         return stored | ({} if self.metric == "regret" else {"metric": self.metric})
-
-
-class _WithoutRequests(Wrapper):
-    """Gymnasium's vector environments cannot stack records, whose number varies."""
-
-    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return observation, {key: info[key] for key in info if key != "requests"}
-
-    def step(self, action: object) -> tuple[Any, SupportsFloat, bool, bool, Info]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        info = {key: info[key] for key in info if key != "requests"}
-        return observation, reward, terminated, truncated, info
-
-
-def _is_ours(spec: EnvSpec) -> bool:
-    return str(spec.entry_point).startswith("cec_gym.")
-
-
-def _registered(env_id: str) -> EnvSpec:
-    """Return the id's spec. "module:Id" imports the module first, also from the working folder."""
-    module, _, name = env_id.rpartition(":")
-    if module:
-        import_users(module, env_id)
-    if name not in gym.registry:
-        checks.choice("environment", name, IDS)
-    return gym.registry[name]
-
-
-def with_value(settings: object, path: list[str], value: object) -> Any:
-    """Return a copy with one value set, however deep, as in devices.server.capacity."""
-    if not path:
-        return value
-    settings = dict(settings) if isinstance(settings, Mapping) else {}
-    key = next((key for key in settings if str(key) == path[0]), path[0])
-    return settings | {key: with_value(settings.get(key), path[1:], value)}
-
-
-def plain(value: object) -> Any:
-    """Return arguments as JSON data. A graph becomes node-link data, which `topology` also
-    takes."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if value is None or isinstance(value, str | int | float):
-        return value
-    import networkx as nx  # slow to import, and seldom needed
-
-    if isinstance(value, nx.Graph):
-        return plain(nx.node_link_data(value, edges="edges"))
-    return repr(value)

@@ -24,8 +24,8 @@ from cec_gym.support.limits import MAX_VERSIONS
 from cec_gym.support.writing import json_text, write_atomically
 
 from ..core.agent import BuiltIn, adopted
+from ..core.argument_values import plain
 from ..core.environments import StandIn, live_kind
-from ..core.task import plain
 from ..registry import AGENTS
 from ..resolving import AgentSpec, resolve
 from .agent_state import capture, restore
@@ -39,7 +39,7 @@ from .measurements import (
 )
 from .migrations import document_from_version_2
 from .scales import TUNED_UTILITY, FittedScale, FixedScale, Scale, stored_scale
-from .site import Site, read_site
+from .site import SiteProfile, read_site
 
 FORMAT_VERSION = 4
 _ARGUMENTS = ("versions", "changing", "min_share", "telemetry")
@@ -121,7 +121,7 @@ class Controller:
             "scenario": scenario,
         }
         for name, value in told.items():
-            if value is not None and not isinstance(value, Site) and _takes(spec, name):
+            if value is not None and not isinstance(value, SiteProfile) and _takes(spec, name):
                 settings[name], told[name] = value, None
         site = read_site(told["scenario"], told["profile"], told["deadline_ms"])
         self._versions = _count_versions(versions, site, told["start"])
@@ -298,7 +298,7 @@ class Controller:
             document = {"site": None, **document} if document["format_version"] < 4 else document
             checks.mapping("the file", document, _KEYS, required=_KEYS)
             arguments = {name: document[name] for name in _ARGUMENTS}
-            arguments["profile"] = document["site"] and Site(**document["site"])
+            arguments["profile"] = document["site"] and SiteProfile(**document["site"])
             controller = cls(agent, **arguments | document["settings"])
             controller._scale = stored_scale(document["scale"], controller._versions)
             controller._now = _stored_progress(document["progress"], controller._versions)
@@ -317,7 +317,7 @@ def _takes(spec: AgentSpec, name: str) -> bool:
     return name in parameters or is_open
 
 
-def _count_versions(given: int, site: Site | None, start: object) -> int:
+def _count_versions(given: int, site: SiteProfile | None, start: object) -> int:
     if site and given not in (_USUAL_VERSIONS, len(site.models)):
         raise InputError(f"versions is {given}, but the profile has {len(site.models)} models")
     if site:

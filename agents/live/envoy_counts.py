@@ -64,9 +64,11 @@ class Counts(NamedTuple):
 
     @property
     def late_by_upload(self) -> tuple[float, float]:
-        """Return the fewest and the most of a period's prompt answers that their upload made late.
+        """Return a lower and an upper bound on the number of requests that a worker answered in
+        time, but that missed the deadline once the client's upload is counted.
 
-        The two differ where the listeners also time requests that the clusters do not.
+        Envoy times a whole request at its listener, and the worker's part at its cluster. The
+        bounds differ where the listeners also time requests that reach no cluster.
         """
         prompt, late = (self.timed - self.late).sum(), self.late_in_all[0]
         fewest = prompt - (self.timed_in_all[0] - late) if self.timed_in_all[0] else 0.0

@@ -11,8 +11,11 @@ from ..tasks.allocation.bayes.features import History
 
 
 def document_from_version_2(document: dict[str, Any]) -> dict[str, Any]:
-    """Migrate a state. Versions 1 and 2 scale by the first measurement, and hold only the latest
-    ask's."""
+    """Return a controller's saved state of format version 1 or 2 in the form of version 3.
+
+    Those versions divide every utility by the first one measured, and keep only the measurement
+    that answers the latest call of `ask`.
+    """
     old = document["progress"]
     shares, seen = old["shares"], old["measured"]
     progress = {"shares": shares, "earlier_shares": shares, "asked": old["asked"]}

@@ -16,7 +16,7 @@ from cec_gym.support import checks
 from ..core.environments import live_kind
 
 
-class Site(NamedTuple):
+class SiteProfile(NamedTuple):
     """It is plain data, so that a saved state needs no other file."""
 
     profile: list[dict[str, Any]]  # the mean times, with the models in the versions' order
@@ -47,15 +47,17 @@ class Site(NamedTuple):
         return kind
 
 
-def read_site(scenario: object, profile: object, deadline_ms: object) -> Site | None:
-    if isinstance(profile, Site):  # from a saved state
+def read_site(scenario: object, profile: object, deadline_ms: object) -> SiteProfile | None:
+    if isinstance(profile, SiteProfile):  # from a saved state
         return profile
     if scenario is not None:
         given = {"scenario": scenario, "profile": profile, "deadline_ms": deadline_ms}
         config = ServingArguments(given).config()
         if not (config.profile and (queues := config.queues)):
             raise InputError("a controller needs a scenario whose models are in its profile")
-        return Site(_rows(config.profile), queues.deadline_ms, queues.step_seconds, queues.shares)
+        return SiteProfile(
+            _rows(config.profile), queues.deadline_ms, queues.step_seconds, queues.shares
+        )
     if profile is None:
         if deadline_ms is not None:
             raise InputError("deadline_ms is of use only with a profile")
@@ -63,7 +65,9 @@ def read_site(scenario: object, profile: object, deadline_ms: object) -> Site | 
     if deadline_ms is None:
         deadline_ms = ServingArguments.own["deadline_ms"]
         warn(f"the deadline is assumed to be {deadline_ms:g} ms; give deadline_ms")
-    return Site(_rows(parse_profile(profile)), checks.positive("deadline_ms", deadline_ms), 1.0)
+    return SiteProfile(
+        _rows(parse_profile(profile)), checks.positive("deadline_ms", deadline_ms), 1.0
+    )
 
 
 def _rows(profile: Profile) -> list[dict[str, Any]]:

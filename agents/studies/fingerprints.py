@@ -23,8 +23,9 @@ from cec_gym.settings.scenarios import with_site_traces
 from cec_gym.settings.traces import trace_options
 from cec_gym.support import checks
 
+from ..core.argument_values import plain
 from ..core.environments import kind_of, wrappers_of
-from ..core.task import Task, plain
+from ..core.task import Task
 
 _FIRST_READ: dict[str, bytes] = {}  # by the module's path
 

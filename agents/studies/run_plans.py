@@ -9,8 +9,9 @@ from cec_gym import InputError
 from cec_gym.errors import require
 from cec_gym.support import checks
 
+from ..core.argument_values import plain
 from ..core.environments import kind_of
-from ..core.task import Task, plain
+from ..core.task import Task
 from ..evaluation.seeds import first_training_seed
 from ..learning.training import runs
 from ..learning.training.hyperparameters import DEFAULT_STEPS, gradient_training, with_defaults

@@ -1,18 +1,19 @@
 """Playing agents on tasks, for comparisons, sweeps and benchmarks alike."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
 from cec_gym import CECError, InputError
+from cec_gym.planning.plan import OnProgress
 from cec_gym.support import checks
 
 from ..core.task import Task
 from ..evaluation.outcomes import Outcome, check_outcomes_fit, joined
 from ..evaluation.seeds import evaluation_seeds
-from ..resolving import label_of, resolve
+from ..resolving import AgentSpec, label_of, resolve
 from .cells import SCORING, Cell, read_cell, write_cell
 from .comparison import Comparison
 from .fingerprints import fingerprint
@@ -23,7 +24,6 @@ from .workers import run_jobs
 Agents = Iterable[object] | Mapping[str, object]
 Rows = Mapping[str, Sequence[object]]  # the agents of each row. Several are pooled
 Match = tuple[Task, Rows]
-OnProgress = Callable[[str, int, int], None]  # what is counted, how many are done, and of how many
 
 EPISODES_PER_CELL = 25
 
@@ -41,6 +41,7 @@ class Runner:
     workers: int = 1
     ray_address: str | None = None
     failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and row
+    _specs: dict[object, tuple[object, AgentSpec]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.ray_address:
@@ -51,7 +52,7 @@ class Runner:
     ) -> list[Comparison]:
         """Return a comparison for each task. Where an agent was fitted, all meet the test part of
         the traces."""
-        matches = [(_for_testing(task, rows), rows) for task, rows in matches]
+        matches = [(self._for_testing(task, rows), rows) for task, rows in matches]
         return [
             Comparison(task, seeds, [*own.values()], reference if reference in own else "")
             for (task, _), own in zip(matches, self.play(matches, seeds), strict=True)
@@ -87,7 +88,7 @@ class Runner:
 
     def _run_here(self, cells: Sequence[Cell]) -> Iterable[tuple[Cell, Outcome]]:
         # All are built first, so that a mistake costs no wait.
-        prepared = [cell.prepare() for cell in cells]
+        prepared = [replace(cell, agent=self._spec(cell.agent)).prepare() for cell in cells]
         for done, cell in enumerate(cells):
             self.on_progress("agents", done, len(cells))
             yield cell, cell.play(*prepared[done])
@@ -117,7 +118,7 @@ class Runner:
             name = os.path.basename(agent) if os.path.isdir(agent) else agent
             try:
                 if key not in stems:
-                    stems[key] = fingerprint(cell.task, resolve(agent).files, name, SCORING)
+                    stems[key] = fingerprint(cell.task, self._spec(agent).files, name, SCORING)
             except Exception as error:  # importing a user's agent can raise anything
                 self.failures[cell.task.name, cell.label] = f"{type(error).__name__}: {error}"
                 continue
@@ -126,16 +127,24 @@ class Runner:
                 self.folder / "cells" / f"{stems[key]}-{cell.seeds[0]}-{len(cell.seeds)}.npz",
             )
 
+    def _spec(self, agent: object) -> AgentSpec:
+        """Resolve an agent once, as that may load a model or import a user's module."""
+        key = agent if isinstance(agent, str) else id(agent)
+        if key not in self._specs:
+            self._specs[key] = agent, resolve(agent)  # keeping the agent keeps its id
+        return self._specs[key][1]
 
-def _for_testing(task: Task, rows: Rows) -> Task:
-    def was_fitted(agent: object) -> bool:
-        try:
-            return (spec := resolve(agent)).fitted or spec.prepare(task)[0].fitted is True
-        except (Exception, SystemExit):  # its cells report that
-            return False
+    def _for_testing(self, task: Task, rows: Rows) -> Task:
+        def was_fitted(agent: object) -> bool:
+            try:
+                return (spec := self._spec(agent)).fitted or spec.prepare(task)[0].fitted is True
+            except (Exception, SystemExit):  # its cells report that
+                return False
 
-    tested = task.on_part("test")
-    return tested if tested is not task and any(map(was_fitted, chain(*rows.values()))) else task
+        tested = task.on_part("test")
+        return (
+            tested if tested is not task and any(map(was_fitted, chain(*rows.values()))) else task
+        )
 
 
 def compare(

@@ -11,7 +11,8 @@ from cec_gym import CECError, InputError
 from cec_gym.support import checks
 from cec_gym.support.writing import printable
 
-from ..core.task import Task, plain
+from ..core.argument_values import plain
+from ..core.task import Task
 from ..evaluation.seeds import evaluation_seeds
 from ..evaluation.statistics import Row
 from ..reports import tables

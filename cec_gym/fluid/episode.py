@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..settings.config import Config
-from ..simulation.episode import Episode, Stream
+from ..simulation.episode import Episode
+from ..simulation.streams import Stream
 from .record import FluidRecord
 
 

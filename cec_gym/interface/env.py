@@ -28,7 +28,7 @@ class SimulatedEnv(KeepsPlainSpec, InstanceView, gym.Env[Floats32, Any]):
         self, render_mode: str | None = None, defaults: Arguments | None = None, **arguments: object
     ) -> None:
         kind = self.kind_class.of(arguments, defaults)
-        super().__init__(kind, kind.simulation_class()(kind.config), 0, render_mode)
+        super().__init__(kind, kind.simulation(), 0, render_mode)
         self.action_space, self.observation_space = kind.action_space(), kind.layout.space()
         self.metadata = copy.deepcopy(METADATA)  # Gymnasium's vector environments write in it
         self._shape = self.action_space.shape or ()

@@ -27,13 +27,14 @@ _OBJECT_BYTES = 24_000  # what Python itself takes for an instance
 
 
 def default_threads(kind: TaskKind, count: int) -> int:
-    work = count * len(kind.config.topology.devices) * kind.simulation_class().step_time
+    work = count * len(kind.config.topology.devices) * kind.simulation().step_time
     return min(usable_cores(), max(work // _DEVICES_PER_THREAD, 1), count)
 
 
 def bytes_per_instance(kind: TaskKind) -> int:
-    """Measured on a sample. One that cannot be drawn is left for its reset to report."""
-    simulation = kind.simulation_class()(kind.config)
+    """Return the memory that one instance takes, as measured on a sample. If that cannot be drawn,
+    the error is left for a reset to raise."""
+    simulation = kind.simulation()
     try:
         sample = simulation.episode_class(kind.config, 0, 0)
     except InputError:

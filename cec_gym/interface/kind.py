@@ -1,17 +1,15 @@
 """What every kind of task provides."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Protocol
 
 import gymnasium as gym
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Space
 
 from ..errors import InputError
 from ..settings.arguments import TaskArguments
 from ..settings.config import Arguments, Config
 from ..simulation.batch import AnySimulation
-from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats, Values
 from .actions import BoxCheck
 
@@ -36,14 +34,6 @@ class AgentViews(Protocol):
     def joined(self, actions: Mapping[str, object]) -> object: ...
 
 
-class Plan(NamedTuple):
-    """What `cec solve` advises for one instance."""
-
-    figures: dict[str, object]
-    flows: Floats  # [version, link]
-    episode: AnyEpisode  # that has followed it
-
-
 class TaskKind:
     """A kind of task, under the settings of one environment. It holds nothing that changes."""
 
@@ -51,8 +41,6 @@ class TaskKind:
     arguments: ClassVar[type[TaskArguments]] = TaskArguments
     # Whether the agent sets the forwarding fractions, in place of a router.
     agent_is_router: ClassVar[bool] = False
-    # The arguments that `plan` needs its environment to have. None if the task has no plan.
-    planned_with: ClassVar[Arguments | None] = None
     parallel_env: ClassVar[str | None] = None  # its PettingZoo face, as "module:Class"
     # The settings that the sizes of the actions, and of the observations, follow from.
     sizes_follow: ClassVar[tuple[str, str]] = "`versions`", "`feedback` and `assisted`"
@@ -61,9 +49,8 @@ class TaskKind:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        has_traces = config.trace or any(site.trace for site in config.sites)
         moves = config.topology.wireless and config.topology.wireless.moves
-        self.changing = bool(config.events or has_traces or moves)
+        self.changing = bool(config.events or config.traces or moves)
         self.router = "the agent" if self.agent_is_router else config.routing  # as a table says it
         self.simulated = True  # or else it describes a live system, of which little is known
 
@@ -81,7 +68,7 @@ class TaskKind:
         )
 
     @property
-    def world(self) -> "TaskKind":
+    def plain_task(self) -> "TaskKind":
         """The task that an agent must have been tuned or trained for, to be at home in this one."""
         return self
 
@@ -92,7 +79,8 @@ class TaskKind:
         """Return what refuses a wrong action or a batch of them, for one environment's use."""
         return BoxCheck("shares of the total rate, not rates")
 
-    def simulation_class(self) -> type[AnySimulation]:
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        """Return so many instances of the task, which are stepped on so many threads."""
         raise NotImplementedError
 
     def agent_views(self, env: gym.Env[Any, Any]) -> AgentViews:
@@ -100,16 +88,4 @@ class TaskKind:
         raise InputError(
             f"the {self.name} task has no agent for each device. CECRouting-v0 and "
             "CECOffloading-v0 have, and so has the router of a pair"
-        )
-
-    def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
-        """Return the best plan for the instance of that seed, to which `env` has been reset."""
-        raise NotImplementedError
-
-    def serving_scenario(self, spec: EnvSpec | None, seed: int) -> Arguments:
-        """Return the instance as arguments of CECServing-v0, in which only the split is left to
-        choose. What else this task plans is then chosen to suit fixed weights."""
-        raise InputError(
-            f"a plan for service needs queues, and the {self.name} task has none. Use "
-            "CECServing-v0, or CECPlacement-v1 to choose the devices' models too"
         )

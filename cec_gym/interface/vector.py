@@ -63,7 +63,7 @@ class SimulatedVectorEnv(KeepsPlainSpec, VectorEnv[Floats32, Any, Any]):
         if self.num_envs > 1:
             size = self.num_envs * bytes_per_instance(kind)
             check_fits(f"{self.num_envs:,} environments", size, "lower num_envs")
-        self._simulation = kind.simulation_class()(self.config, self.num_envs, threads)
+        self._simulation = kind.simulation(self.num_envs, threads)
         self.render_mode = render_mode
         self.instances = [_Member(self, index) for index in range(self.num_envs)]
         self._check = kind.action_check()

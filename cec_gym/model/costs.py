@@ -27,8 +27,8 @@ class LinkCosts(NamedTuple):
 
 
 def link_costs(cost: str | CostFunction, weight: float) -> LinkCosts:
-    """Return the costs. A function needs `with_table` once capacities are known, and as they
-    change."""
+    """Return the link costs for a built-in cost's name, or for a user's function. The latter are
+    unusable until `with_table` has tabulated the function on the links' capacities."""
     kind, idle = (TABULATED, 0.0) if callable(cost) else COSTS[cost]
     return LinkCosts(kind, idle, weight, np.zeros((0, 3, KNOTS)))
 

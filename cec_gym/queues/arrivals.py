@@ -1,4 +1,4 @@
-"""When and where requests start, and which version each asks for."""
+"""When and where requests start."""
 
 import math
 
@@ -10,16 +10,17 @@ from ..support.arrays import Floats, Records, new_records
 from ..support.jit import inlined_kernel, inner_kernel
 from .agenda import pop, push
 from .algorithms import next_bits, uniform
-from .state import Clock, QueueRecord, Queues, Request
+from .state import QueueRecord, Queues, Request, SiteArrivals
 
 
-def new_clocks(network: Network, settings: QueueSettings, key: int) -> Records[Clock]:
-    """Without sites, all requests are one stream, which has one clock."""
+def new_clocks(network: Network, settings: QueueSettings, key: int) -> Records[SiteArrivals]:
+    """Return each site's schedule, with a phase drawn from `key`, or none if no site is periodic.
+    Without sites, all requests have one schedule."""
     if not settings.has_periodic_sites:
-        return new_records(Clock, 0)
+        return new_records(SiteArrivals, 0)
     sites = network.head[network.tail == network.source][: len(network.site_share)].tolist()
     kinds = [settings.own_arrivals.get(site, settings.arrivals) for site in sites or [-1]]
-    clocks = new_records(Clock, len(kinds))
+    clocks = new_records(SiteArrivals, len(kinds))
     clocks["is_periodic"] = np.array(kinds) == "periodic"
     clocks["phase"] = np.random.default_rng(key).random(len(kinds))
     return clocks
@@ -49,24 +50,15 @@ def start_arrivals(
 
 @inlined_kernel
 def arrive(
-    request: Request,
-    queues: Queues,
-    record: QueueRecord,
-    shares: Floats,
-    site_share: Floats,
-    rate: float,
+    request: Request, queues: Queues, record: QueueRecord, site_share: Floats, rate: float
 ) -> None:
     """Make `request` the one that arrives next, and find the arrival after it."""
     now = record.next_arrival
     record.arrived += 1
     record.rng_state, seed = next_bits(record.rng_state)
-    request.rng_state, chance = uniform(seed)
+    request.rng_state, request.chance = uniform(seed)
     request.arrived_at = request.due = now
     request.entry = request.hops = request.late = request.discarded = request.batch_place = 0
-    if len(queues.version_credit):
-        request.version = _in_turn(shares, queues.version_credit)
-    else:
-        request.version = _drawn(shares, chance)
     if len(queues.clocks):
         request.entry = _tick(queues, record)
         return
@@ -102,17 +94,8 @@ def _draw_arrival(record: QueueRecord, now: float, rate: float) -> None:
 
 
 @inlined_kernel
-def _drawn(shares: Floats, chance: float) -> int:
-    drawn, passed = 0, 0.0
-    for candidate in range(len(shares)):
-        drawn = candidate if shares[candidate] > 0.0 and passed < chance else drawn
-        passed += shares[candidate]
-    return drawn
-
-
-@inlined_kernel
 def _drawn_site(shares: Floats, shares_before: Floats, chance: float) -> int:
-    """Draw as `_drawn` does, but by bisection, as there may be thousands."""
+    """Return the site in whose share a uniform draw falls, by bisection."""
     site, left = 0, len(shares)
     while left > 1:
         half = left // 2
@@ -120,15 +103,3 @@ def _drawn_site(shares: Floats, shares_before: Floats, chance: float) -> int:
     while site and shares[site] == 0.0:
         site -= 1
     return site
-
-
-@inlined_kernel
-def _in_turn(shares: Floats, credit: Floats) -> int:
-    """Choose by smooth weighted round robin: the version that is furthest behind its share."""
-    chosen, most = 0, -np.inf
-    for version in range(len(shares)):
-        credit[version] += shares[version]
-        if shares[version] > 0.0 and credit[version] > most:
-            chosen, most = version, credit[version]
-    credit[chosen] -= most > -np.inf
-    return chosen

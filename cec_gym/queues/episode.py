@@ -1,7 +1,8 @@
 """An episode with queues: drawing them, and what events do to the requests in them."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,18 +10,22 @@ from ..errors import InputError
 from ..model.channels import channel_by_link
 from ..model.max_flow import carried_in_turn
 from ..model.network import Network
+from ..routing.flows import Forwarding
 from ..settings.config import Config
 from ..settings.queues import check_request_count
 from ..settings.sites import Site
-from ..simulation.episode import Episode, Stream
+from ..simulation.episode import Episode
+from ..simulation.streams import Stream
 from ..simulation.world import BLOCK
-from ..support.arrays import Flags, Floats, Integers, Values, as_records
+from ..support.arrays import Floats, Integers, Values, as_records
 from ..support.limits import MAX_BUFFER_PLACES
 from ..topologies.instances import carry_over, draw_delays
 from .agenda import doubled
 from .arrivals import new_clocks
+from .assignment.interface import Assignment
 from .bound import set_levels
 from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
+from .hosts import Hosts, new_hosts
 from .request_records import device_names, request_table
 from .requests import drop_on_lost_links
 from .servers import new_servers
@@ -30,8 +35,16 @@ from .state import QueueRecord, Queues, Service, new_queues
 class QueueEpisode(Episode[QueueRecord]):
     # Queues feel no difference at this duality gap, and the router takes half the time.
     routing_tolerance = 1e-4
-    always_has_fractions = follows_changes = True
+    follows_changes = True
     ideal, regret_name, darkest_load = "bound", "gap to the fluid bound", 1.2
+    # Each task gives the rest. `advance` calls `advance_range`, and is compiled for it alone.
+    advance: ClassVar[Callable[..., int]]
+    assignment: Assignment
+    monitor: object  # the named tuple for which it implements `observe`
+    step_time: ClassVar[int]  # roughly, as a multiple of a fluid step's
+    info_keys: ClassVar[tuple[str, ...]] = ()  # further fields of the record that are in `info`
+    by_action: ClassVar[Mapping[str, type]] = {}  # the key and the type of `Instance.by_action`
+    always_logs = False  # its monitor reads the log of requests
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
         assert config.queues
@@ -50,8 +63,23 @@ class QueueEpisode(Episode[QueueRecord]):
         self.queues = self._new_queues(service)
         self._update_bound()
 
+    @staticmethod
+    def sizes(config: Config) -> tuple[int, int] | None:
+        """Return the sizes of an action and of an observation, or None if the action is a split."""
+        return None
+
+    @property
+    def mean_rate(self) -> float:
+        """The instance's requests a second, before events."""
+        return self._scale * self.config.total_rate
+
+    @property
+    def usual_requests(self) -> float:
+        """The requests of a step at the mean rate."""
+        return max(self.mean_rate * self._settings.step_seconds, 1e-9)
+
     def loads(self) -> Floats:
-        """Offered rate over capacity, as counted in the latest step."""
+        """Return each link's offered rate over its capacity, as counted in the latest step."""
         return self.loads_under(self.queues.links["measured_rate"])
 
     def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
@@ -63,7 +91,8 @@ class QueueEpisode(Episode[QueueRecord]):
         return self.world.network.capacity * sharers, served
 
     def device_settings(self) -> list[dict[str, object]]:
-        """Naming the hardware of a shared processor keeps it one when the graph is read again."""
+        """Return the hardware of each device whose versions share a processor, so that they still
+        do when the graph is read again."""
         network, profile = self.world.network, self.config.profile
         shared = set(network.tail[self.queues.links["sharers"] > 1].tolist())
         return [
@@ -96,8 +125,8 @@ class QueueEpisode(Episode[QueueRecord]):
 
     @functools.cached_property
     def capacities(self) -> Floats:
-        """Each version's part of the bound's capacity, unless its own routes carry less. The bound
-        lets a host relay its own version, and the routers do not."""
+        """The requests a second that each version can serve, if the more accurate ones go first.
+        Only its own routes count, as the routers let no host relay its own version."""
         network, channels = self.world.network, self._settings.channels
         capacities = carried_in_turn(network, np.argsort(-self.accuracy, kind="stable"), channels)
         for version, usable in enumerate(network.usable):
@@ -146,7 +175,7 @@ class QueueEpisode(Episode[QueueRecord]):
         return scale
 
     def after_change(self, before: Network, record: QueueRecord) -> None:
-        """Requests on a link that has failed or is gone are dropped."""
+        """Drop the requests on links that have failed or are gone, and tell the assignment."""
         super().after_change(before, record)
         network, old = self.world.network, self.queues
         place = np.arange(len(network.tail))  # of each old link in the network as it now is
@@ -160,9 +189,8 @@ class QueueEpisode(Episode[QueueRecord]):
             self.queues = old._replace(
                 links=new.links,
                 departures=new.departures,
-                choices=new.choices,
                 sent=new.sent,
-                hop_credit=new.hop_credit,
+                hosts=old.hosts._replace(compute_link=new.hosts.compute_link),
                 bound=new.bound._replace(levels=old.bound.levels),
             )
         queues, down = self.queues, network.capacity == 0.0
@@ -180,9 +208,10 @@ class QueueEpisode(Episode[QueueRecord]):
         allowance = record.in_flight * max((self.accuracy - earlier).max(), 0.0)
         record.earnable += allowance
         record.unsettled_earnable += allowance
+        self.assignment = self.assignment.after_change(self.world, queues, network is not before)
 
     def _update_channels(self) -> None:
-        """Links may have other ends now, and one that is down gives its airtime back."""
+        """Find each link's channel anew, and free the airtime of the links that are down."""
         links, channels = self.queues.links, self.queues.channels
         if len(channels):
             links["channel"] = channel_by_link(self.world.network, self._settings.channels)
@@ -191,33 +220,36 @@ class QueueEpisode(Episode[QueueRecord]):
 
     def _new_queues(self, service: Service) -> Queues:
         network, settings = self.world.network, self._settings
-        apart = len(network.site_share) * self.world.routing.looks_at_queues
-        for places, what in (
-            (settings.buffer, "the buffer"),
-            (apart * self.config.versions, "the number of sites"),
-        ):
-            if len(network.tail) * places > MAX_BUFFER_PLACES:
-                raise InputError(
-                    f"{len(network.tail):,} links with {places:,} places each pass the limit of "
-                    f"{MAX_BUFFER_PLACES:,} places; lower {what}"
-                )
+        if len(network.tail) * settings.buffer > MAX_BUFFER_PLACES:
+            raise InputError(
+                f"{len(network.tail):,} links with {settings.buffer:,} places each pass the limit "
+                f"of {MAX_BUFFER_PLACES:,} places; lower the buffer"
+            )
         delays = draw_delays(network, self.config.topology, settings.link_delay_ms, self._delays)
-        shared, profile = self._has_one_processor(), self.config.profile
-        servers = new_servers(network, settings, delays / 1e3, shared, self.hardware, profile)
-        clocks = new_clocks(network, settings, service.key)
-        return new_queues(network, service, settings, servers, clocks, apart, self._records())
+        hosts, profile = self._new_hosts(), self.config.profile
+        # Other devices give each of their versions a capacity of its own.
+        has_one_processor = (self.hardware >= 0) | (len(hosts.version) > 0)
+        servers = new_servers(
+            network, settings, delays / 1e3, has_one_processor, self.hardware, profile
+        )
+        clocks, logs = (
+            new_clocks(network, settings, service.key),
+            self.always_logs or settings.record_requests,
+        )
+        return new_queues(network, service, settings, servers, clocks, hosts, logs)
 
-    def _has_one_processor(self) -> Flags:
-        """Return whether each device's versions share a processor. The others give each of their
-        versions a capacity of its own."""
-        return self.hardware >= 0
+    def _new_hosts(self) -> Hosts:
+        """Return the devices that can change their version. Here none can."""
+        none = np.zeros(0, np.int64)
+        return new_hosts(self.world.network, none, np.zeros((0, self.config.versions)))
 
-    def _records(self) -> bool:
-        return self._settings.record_requests
+    def _start_of_fractions(self) -> Callable[[Network, Forwarding], None] | None:
+        return super()._start_of_fractions() if self.always_has_fractions else None
 
     def _update_bound(self) -> None:
         utilities, queues = self.world.utilities, self.queues
         vars(self).pop("capacities", None)
         self.accuracy: Floats = utilities.a * utilities.scale
+        queues.accuracy[:] = self.accuracy
         sharers, channels = queues.links["sharers"], self._settings.channels
         set_levels(queues.bound, self.world.network, self.accuracy, sharers, channels)

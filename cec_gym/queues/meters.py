@@ -3,7 +3,6 @@
 import math
 
 from ..model.network import Network
-from ..model.utilities import Utilities
 from ..simulation.record import VersionRecord
 from ..support.jit import inner_kernel
 from .algorithms import select
@@ -55,13 +54,9 @@ def busy_seconds(queues: Queues, link: int, end: float) -> float:
 
 @inner_kernel
 def score(
-    network: Network,
-    utilities: Utilities,
-    queues: Queues,
-    rate: float,
-    record: QueueRecord,
-    by_version: VersionRecord,
+    network: Network, queues: Queues, rate: float, record: QueueRecord, by_version: VersionRecord
 ) -> None:
+    """Write the step's figures: what was earned and missed, the bound, and the latencies."""
     service, arrivals = queues.service, record.arrived - record.arrived_before
     earnable = most_earnable(
         queues.bound, network, rate, service.step_seconds, service.deadline, arrivals
@@ -69,12 +64,13 @@ def score(
     fill_by_gain(queues.bound, rate, by_version.optimal_allocation)
     earned, bound, on_time, missed = 0.0, 0.0, 0, 0
     for version in range(len(queues.tallies)):
-        tally, accuracy = queues.tallies[version], utilities.a[version] * utilities.scale[version]
+        tally, accuracy = queues.tallies[version], queues.accuracy[version]
         earned += accuracy * tally.on_time
         bound += accuracy * by_version.optimal_allocation[version]
         on_time, missed = on_time + tally.on_time, missed + tally.missed
     settled = on_time + missed
     record.reward = record.utility = earned / max(settled, 1)
+    record.earned_in_step = earned
     record.earned, record.earnable = record.earned + earned, record.earnable + earnable
     each = (record.unsettled_earnable + earnable) / max(settled + record.in_flight, 1)
     record.unsettled_earnable = each * record.in_flight
@@ -94,20 +90,12 @@ def score(
 
 
 @inner_kernel
-def score_earnings(
-    network: Network,
-    utilities: Utilities,
-    queues: Queues,
-    rate: float,
-    record: QueueRecord,
-    by_version: VersionRecord,
-    usual_requests: float,
+def reward_earnings(
+    queues: Queues, record: QueueRecord, by_version: VersionRecord, usual_requests: float
 ) -> None:
-    """Score a task whose action is no split. Its reward is what the step earned, over the requests
-    of a usual step, and its allocation is what each version completed."""
-    earned_before = record.earned
-    score(network, utilities, queues, rate, record, by_version)
-    record.reward = (record.earned - earned_before) / usual_requests
+    """For a task whose action is no split: make the reward what the step earned, over the requests
+    of a usual step, and the allocation the rate that each version completed."""
+    record.reward = record.earned_in_step / usual_requests
     for version in range(len(queues.tallies)):
         completed = queues.tallies[version].completed
         by_version.allocation[version] = completed / queues.service.step_seconds
@@ -115,7 +103,8 @@ def score_earnings(
 
 @inner_kernel
 def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
-    """The reset's measurement is a trial, after which the episode starts with empty queues."""
+    """Clear the meters for the next step. The step of a reset is only a trial, so after that one
+    the queues are emptied too."""
     for version in range(len(queues.tallies)):
         tally = queues.tallies[version]
         tally.on_time = tally.missed = tally.completed = tally.backlog = 0
@@ -130,10 +119,7 @@ def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
         for place in range(len(queues.bound.levels)):
             queues.bound.levels[place].backlog = 0.0
         queues.departures[:] = 0.0
-        queues.choices.finish_estimate[:] = 0.0
         for link in range(len(queues.links)):
             queues.links[link].free_at = 0.0
         for number in range(len(queues.channels)):
             queues.channels[number].free_at = 0.0
-        queues.version_credit[:] = 0.0
-        queues.hop_credit[:] = 0.0

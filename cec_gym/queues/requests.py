@@ -6,13 +6,13 @@ There is one event for each hop, and one more when a request's batch begins.
 import numpy as np
 
 from ..model.network import Network
-from ..support.arrays import Flags, Floats, Records
+from ..support.arrays import Flags, Records
 from ..support.jit import inlined_kernel, inner_kernel, kernel
 from .agenda import pop, push
 from .algorithms import next_bits
 from .arrivals import arrive, start_arrivals
+from .hosts import NONE
 from .joining import begin_batch, join, work_after
-from .next_hops import NO_ROUTE
 from .state import DROPPED, LATE, ON_TIME, QueueRecord, Queues, Request, Settled
 
 STEP_OVER, NEEDS_ROOM = -1, -2  # in place of a node
@@ -39,7 +39,7 @@ def in_hand(queues: Queues) -> Request:
 
 @inlined_kernel
 def next_request(
-    end: float, network: Network, queues: Queues, record: QueueRecord, shares: Floats, rate: float
+    end: float, network: Network, queues: Queues, record: QueueRecord, rate: float
 ) -> int:
     """Take in hand the next request that needs a link, and return the node where it is.
 
@@ -56,7 +56,7 @@ def next_request(
         if 0 < len(queues.log) <= record.logged + record.in_network:
             return NEEDS_ROOM
         if now < due:
-            arrive(in_hand(queues), queues, record, shares, network.site_share, rate)
+            arrive(in_hand(queues), queues, record, network.site_share, rate)
             return network.source
         pop(agenda, record.in_network)
         record.in_network -= 1
@@ -73,12 +73,12 @@ def next_request(
 
 @inlined_kernel
 def send(link: int, end: float, network: Network, queues: Queues, record: QueueRecord) -> None:
-    """The request in hand joins that link's queue, or is dropped."""
+    """Put the request in hand in a link's queue. Drop it if that is full, or the link is `NONE`."""
     request = in_hand(queues)
-    if len(queues.sent) and link != NO_ROUTE:
+    if len(queues.sent) and link != NONE:
         queues.sent[request.version, link] += 1
     if (
-        link == NO_ROUTE
+        link == NONE
         or request.hops >= queues.service.most_hops
         or not join(request, link, network, queues)
     ):

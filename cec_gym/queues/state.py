@@ -7,9 +7,10 @@ import numpy as np
 from ..model.network import Network
 from ..settings.queues import QueueSettings
 from ..simulation.record import StepRecord
-from ..support.arrays import Floats, Indices, Integers, Records, new_records
+from ..support.arrays import Floats, Integers, Records, new_records
 from .agenda import Entry, new_agenda
 from .bound import Bound, new_bound
+from .hosts import Hosts
 from .latencies import BINS
 
 _FIRST_SIZE = 1024  # for requests, latencies and the log, which double when they run out
@@ -27,6 +28,8 @@ class QueueRecord(StepRecord):
     reported: int
     arrived_before: int  # the running step
     unsettled_earnable: float  # the part of `earnable` that belongs to the requests in flight
+    earned_in_step: float
+    next_rate: float  # the total of the coming step
     # `CECServingEnv` says what these mean.
     arrived: int
     on_time: int
@@ -48,10 +51,10 @@ class Request:
     arrived_at: float
     rng_state: int  # of its own random stream, so that no other request shifts its draws
     entry: int  # the number of its entry link among those
-    # If its task plans routes: where it is bound for, and that host's place among its site's. A
-    # change of the network may have moved the host to another place since.
-    route: int
+    chance: float  # a uniform draw, by which its assignment may choose
+    host: int  # this and the next two are as in `Assigned`
     place: int
+    route: int
     link: int
     version: int
     hops: int  # the links that it has joined, entry and compute included
@@ -83,9 +86,7 @@ class Queue:
 
     delay: float  # of propagation, in seconds
     server: int  # the link whose queue it uses: its own, or the first of a shared processor
-    sharers: (
-        float  # the links that share that server, each of which has this part of it as capacity
-    )
+    sharers: float  # how many links share that server; each has an equal part as its capacity
     first_sample: int  # its measured times, as multiples of their mean, in `Queues.samples`
     sample_count: int
     watts: float
@@ -122,8 +123,8 @@ class BatchSize:
     watts: float
 
 
-class Clock:
-    """When a site's requests come, if any site is periodic."""
+class SiteArrivals:
+    """When a site's next request comes. Sites have these only if any of them is periodic."""
 
     is_periodic: int
     phase: float  # the part of a period from the step's start to its next frame
@@ -152,22 +153,6 @@ class Service(NamedTuple):
     key: int  # all draws of the episode follow from it
 
 
-class Choices(NamedTuple):
-    """Each node's next links. Node i has those from start[row, i] to start[row, i + 1].
-
-    The row is the version, plus `rows_per_site` for each site before the request's own.
-    """
-
-    rows_per_site: int  # 0 if all sites have the same choices
-    start: Indices
-    link: Indices  # [row, choice]
-    cumulative: Floats  # [row, choice]: the fractions up to and including it
-    idle_seconds: Floats  # [row, node]: the queue-aware router's time through empty queues
-    # [version, node]: when it expected the node's last request, or for a host the last one sent
-    # to it, to finish.
-    finish_estimate: Floats
-
-
 class Servers(NamedTuple):
     """The links as servers, and the tables that they point to."""
 
@@ -186,12 +171,8 @@ class Queues(NamedTuple):
     batch_sizes: Records[BatchSize]
     channels: Records[Channel]
     shares_before: Floats  # by site: the part of the rate that starts at the sites before it
-    clocks: Records[Clock]  # by site; empty if all arrivals are one Poisson stream
+    clocks: Records[SiteArrivals]  # by site; empty if all arrivals are one Poisson stream
     ticks: Records[Entry]  # a heap of the clocks, as the agenda is of the requests
-    # Under round robin, how far each version is behind its share, and by [version, link] each
-    # next hop. Otherwise they are empty.
-    version_credit: Floats
-    hop_credit: Floats
     requests: Records[Request]  # by slot
     agenda: Records[Entry]
     log: Records[Settled]  # empty unless requests are recorded; `sent` likewise
@@ -199,7 +180,8 @@ class Queues(NamedTuple):
     latencies: Floats  # of those completed in the running step
     latency_histogram: Integers  # of those completed in earlier steps
     tallies: Records[Tally]
-    choices: Choices
+    accuracy: Floats  # by version, as it now is
+    hosts: Hosts
     bound: Bound
 
 
@@ -208,14 +190,12 @@ def new_queues(
     service: Service,
     settings: QueueSettings,
     servers: Servers,
-    clocks: Records[Clock],
-    sites_apart: int,
+    clocks: Records[SiteArrivals],
+    hosts: Hosts,
     recording: bool,
 ) -> Queues:
-    """`sites_apart` is the number of sites that have choices of their own."""
-    versions, nodes = network.hops.shape
-    rows, links = versions * max(sites_apart, 1), servers.links
-    in_turn = versions * (settings.splitting == "round-robin")
+    """Return empty queues. With `recording`, they log each step's settled requests."""
+    versions, links = len(network.hops), servers.links
     return Queues(
         service=service,
         **servers._asdict(),
@@ -224,8 +204,6 @@ def new_queues(
         shares_before=np.zeros(len(network.site_share)),
         clocks=clocks,
         ticks=new_agenda(len(clocks) + 2),
-        version_credit=np.zeros(in_turn),
-        hop_credit=np.zeros((in_turn, len(links))),
         requests=new_records(Request, _FIRST_SIZE),
         agenda=new_agenda(_FIRST_SIZE),
         log=new_records(Settled, _FIRST_SIZE * recording),
@@ -233,13 +211,7 @@ def new_queues(
         latencies=np.zeros(_FIRST_SIZE),
         latency_histogram=np.zeros(BINS, np.int64),
         tallies=new_records(Tally, versions),
-        choices=Choices(
-            rows_per_site=versions if sites_apart else 0,
-            start=np.zeros((rows, nodes), np.uint32),
-            link=np.zeros((rows, len(links)), np.uint32),
-            cumulative=np.zeros((rows, len(links))),
-            idle_seconds=np.zeros((rows, nodes)),
-            finish_estimate=np.zeros((versions, nodes)),
-        ),
+        accuracy=np.zeros(versions),
+        hosts=hosts,
         bound=new_bound(network, settings.channels),
     )

@@ -81,9 +81,10 @@ class TaskArguments:
     draws_sites: ClassVar[bool] = False  # where the user names none
 
     def __init__(self, arguments: Arguments, registered: Arguments | None = None) -> None:
-        self.given = self.applicable(given_arguments(arguments, self.own))
+        self._all_given = given_arguments(arguments, self.own)
+        self.given = self.applicable(self._all_given)
         self.chosen = {**(registered or {}), **self.given}
-        self.defaults = {**DEFAULTS, **self.own, **self.world(), **(registered or {})}
+        self.defaults = {**DEFAULTS, **self.own, **self.own_defaults(), **(registered or {})}
         self.values = self.defaults | self.given
         self.capacity_range = parse_capacity_range(self.values)
         mean_capacity = sum(self.capacity_range) / 2
@@ -106,7 +107,7 @@ class TaskArguments:
             warn(f"{name} is ignored: {reasons[name]}")
         return {name: value for name, value in given.items() if name not in reasons}
 
-    def world(self) -> dict[str, Any]:
+    def own_defaults(self) -> dict[str, Any]:
         """Return the defaults that depart from the shared ones. They may depend on `chosen`."""
         return {}
 
@@ -179,6 +180,7 @@ class TaskArguments:
             events=events,
             replaced_events=tuple(event["kind"] for event in replaced),
             given=frozenset(self.chosen),
+            ignored={name: value for name, value in self._all_given.items() if name not in given},
             arguments=values | resolved | {"total_rate": total_rate},
         )
 

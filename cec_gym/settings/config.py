@@ -1,7 +1,7 @@
 """The validated, frozen settings of an environment."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..model.cost_tables import CostFunction
@@ -83,6 +83,9 @@ class Config:
     given: frozenset[str]  # the names of those that the user or the id set
     queues: QueueSettings | None = None  # None in a fluid simulation
     replaced_events: tuple[str, ...] = ()  # the kinds of the defaults that `events` leaves out
+    # Where devices can change their model: the versions that the user has them hold at first.
+    start: Mapping[int, int] = field(default_factory=dict)
+    ignored: Arguments = field(default_factory=dict)  # that were given, but are not this task's
 
     @property
     def version_names(self) -> list[str]:
@@ -92,4 +95,18 @@ class Config:
 
     def starting_topology(self) -> Topology:
         """Return the topology with the versions that its devices start with."""
-        return self.topology
+        held = {device: (version,) for device, version in self.start.items()}
+        return (
+            replace(self.topology, hosted={**self.topology.hosted, **held})
+            if held
+            else self.topology
+        )
+
+    def with_traces(self, change: Callable[[Trace], Trace]) -> "Config":
+        """Return the settings with `change` applied to the trace and to those of the sites."""
+        sites = tuple(replace(site, trace=site.trace and change(site.trace)) for site in self.sites)
+        return replace(self, trace=self.trace and change(self.trace), sites=sites)
+
+    @property
+    def traces(self) -> list[Trace]:
+        return list(filter(None, [self.trace, *(site.trace for site in self.sites)]))

@@ -35,6 +35,9 @@ class QueueSettings:
     channels: tuple[tuple[int, ...], ...]  # the devices on each
     batching: Mapping[tuple[int, int], Batches]  # by device and version
     shares: tuple[float, ...] | None
+    # Where devices can change their model: the seconds that loading takes, by hardware and version.
+    # The last row is for a device of no known hardware.
+    loading_s: Sequence[Sequence[float]] = ()
 
     @property
     def has_periodic_sites(self) -> bool:

@@ -41,27 +41,26 @@ class Simulation(Generic[Record, OwnEpisode]):
     _needs_python = False  # in the middle of every step
     _steps_when_copied: list[int] | None = None  # until the copy's first reset
 
-    def __init__(self, config: Config, count: int = 1, threads: int = 1) -> None:
+    def __init__(
+        self, config: Config, count: int = 1, threads: int = 1, sizes: tuple[int, int] | None = None
+    ) -> None:
+        """`sizes` are those of an action and an observation, unless the action is a split."""
         self.config, self._count, self._threads = config, count, threads
         layout, delay = AllocationLayout(config.versions, config.feedback), config.feedback_delay
-        action_size, observation_size = self.sizes(config)
+        action_size, observation_size = sizes or (config.versions, layout.size)
         self.actions = np.zeros((count, action_size))
         self.observations = np.zeros((count, observation_size), np.float32)
         # What the kernels read and write. A subclass may show agents something else.
         self._played, self._measured = self.actions, self.observations
         self.records = new_records(self.record_class, count)
         self.by_version = new_version_record(count, config.versions)
+        self.own_configs: dict[int, Config] = {}  # of instances that differ, with the same spaces
         self._episodes: dict[int, OwnEpisode] = {}
         self._seeds: dict[int, tuple[int, int]] = {}
         self._next_event_step = np.zeros(count, np.int64)
         self._delay = DelayLine(delay, count, layout) if delay else None
         self._keys = (*self.info_keys, "optimal_utility") if config.optimum else self.info_keys
         self._attach()
-
-    @staticmethod
-    def sizes(config: Config) -> tuple[int, int]:
-        """Return the sizes of an action and of an observation."""
-        return config.versions, AllocationLayout(config.versions, config.feedback).size
 
     def _attach(self) -> None:
         """Set up what points into our arrays, and so does not survive a copy."""
@@ -136,7 +135,7 @@ class Simulation(Generic[Record, OwnEpisode]):
 
     def _draw(self, index: int, key: tuple[int, int]) -> None:
         self._seeds[index] = key
-        episode = self.episode_class(self.config, *key)
+        episode = self.episode_class(self.own_configs.get(index, self.config), *key)
         self._episodes[index] = episode
         self._pack(index)
         self._played[index] = self.by_version.optimal_allocation[index] = 0.0
@@ -174,7 +173,7 @@ class Simulation(Generic[Record, OwnEpisode]):
         raise NotImplementedError
 
     def step_one(self) -> None:
-        """Step a batch of one, in the short way."""
+        """Step a batch of one instance, without the threads and masks of `step_all`."""
         if self.steps.item(0) >= self._next_event_step.item(0):
             self.apply_events(0)
         elif self._change:
@@ -192,8 +191,8 @@ class Simulation(Generic[Record, OwnEpisode]):
     def _run_all(
         self, skip: Flags, at_reset: int, due: Flags, prepare: Callable[[int], None]
     ) -> None:
-        """`prepare` runs in this thread for each instance that is `due`. Meanwhile the other
-        threads step those that are ready."""
+        """Step every instance that is not skipped. This thread first calls `prepare` for each
+        that is `due`, while the other threads step those that are ready."""
         threads = self._threads if 2 * np.count_nonzero(skip) < self._count else 1
         waiting = np.flatnonzero(due).tolist()[::-1]
 
@@ -227,7 +226,7 @@ class Simulation(Generic[Record, OwnEpisode]):
             self._pack(index)
 
     def _step_with_python(self, index: int, at_reset: int = 0) -> None:
-        """Take a step with Python's help."""
+        """Finish the step of an instance whose kernel stopped, or needs a user's function."""
         self._run_until_done(index, _WHOLE_STEP | at_reset)
 
     def _bind(self, packed: PackedInstances) -> BoundKernel:
@@ -236,7 +235,7 @@ class Simulation(Generic[Record, OwnEpisode]):
         raise NotImplementedError
 
     def _instance(self, index: int) -> tuple[object, ...]:
-        """Return all the arrays that the kernel needs of it."""
+        """Return all the arrays that the kernel needs of that instance."""
         raise NotImplementedError
 
     def _rows(self, index: int) -> tuple[Floats, Floats32, VersionRecord]:

@@ -1,7 +1,6 @@
 """One hidden instance from reset on: drawing it, and changing it between compiled steps."""
 
-import enum
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -11,51 +10,40 @@ from ..changes.load import Load, varies
 from ..changes.movement import new_movement
 from ..changes.state import NEVER, Changes
 from ..changes.timeline import Timeline, has_changes
-from ..errors import SolverError
-from ..model.costs import TABULATED, link_costs, with_table
+from ..model.costs import link_costs, with_table
 from ..model.network import Network
 from ..model.utilities import Utilities
-from ..routing.flows import ADAPTIVE, Forwarding, RouterOptions, follow_fractions, new_forwarding
+from ..routing.flows import Forwarding, follow_fractions
 from ..routing.optimal import (
-    JOINT_TOLERANCE,
-    LARGEST_DENSE_SIZE,
-    NEEDS_DENSE,
-    PATHS_FULL,
     ROUTING_TOLERANCE,
 )
-from ..routing.paths import DENSE_SIZE, empty_paths, enlarged, new_workspace
-from ..routing.routers import ROUTERS, STARTS, compiled_routing
+from ..routing.routers import ROUTERS, STARTS
 from ..settings.config import Config
 from ..settings.events import LOAD_KINDS, parse_added_event
 from ..settings.models import speedups
 from ..settings.sites import Site
 from ..settings.utilities import draw_utilities
-from ..support.arrays import Floats, Integers
+from ..support.arrays import Floats
 from ..topologies.instances import carry_over, draw_network
 from ..topologies.topology import Topology
 from .changing import ChangingWorld
 from .overload import WARNED_FROM, warn_of_overload
 from .record import StepRecord
+from .router_memory import new_world, with_more_room
+from .streams import Stream
+from .view import EpisodeView
 from .world import BLOCK, Schedule, World
 
 Record = TypeVar("Record", bound=StepRecord)
 
 
-class Stream(enum.IntEnum):
-    """Each purpose draws from a stream of its own, so that none shifts another."""
-
-    INSTANCE, NOISE, EVENTS, LOAD, VERSION_NOISE, REQUESTS, DELAYS, MEAN_RATE, FLEET = range(9)
-    PLACES, MOVEMENT, ADDED_EVENTS = range(9, 12)
-
-
-class Episode(Generic[Record]):
-    """Everything random in it follows from `seed` and `number`, the resets since that seed."""
+class Episode(EpisodeView, Generic[Record]):
+    """One instance from its reset on. Everything random in it follows from `seed`, and from the
+    `number` of resets since that seed."""
 
     routing_tolerance = ROUTING_TOLERANCE
     _added = 0  # events that a user has added
     always_has_fractions = False  # even beside the exact router
-    # For pictures and text: what the regret is measured from, its name, and the load shown darkest.
-    ideal, regret_name, darkest_load = "optimum", "regret", 2.0
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
         self.config, self._key = config, (seed, number)
@@ -83,7 +71,7 @@ class Episode(Generic[Record]):
             self._timeline.place_devices(movement, places)
             network = _live_copy(self._timeline.network)
         per_version, (sites, scale) = config.feedback == "per_version", self._rates_on(network)
-        self._load, self._scale = None, scale
+        self._load, self._scale, self.sites = None, scale, sites
         if sites or varies(config):
             self._load = Load(config, sites, self.stream(Stream.LOAD), scale)
         schedule = Schedule(
@@ -148,53 +136,9 @@ class Episode(Generic[Record]):
             return None
         return np.array(changes.air.path[changes.progress[0].placed - changes.air.first_step])
 
-    def loads(self) -> Floats:
-        """Return F/C of every link at the latest step."""
-        world, capacity = self.world, self.world.network.capacity
-        if self._start_of_fractions():
-            flow = world.forwarding.link_flow
-        else:  # from the paths, as solving for the next optimum overwrites the workspace
-            paths, count = world.routed, int(world.routed.size[0])
-            carried = paths.flow[:count] * (paths.demand[paths.commodity[:count]] > 0.0)
-            on_links = np.repeat(carried, np.diff(paths.start[: count + 1]))
-            flow = np.bincount(paths.links[: len(on_links)], on_links, len(capacity)).astype(float)
-        return self.loads_under(flow)
-
-    def loads_under(self, flow: Floats) -> Floats:
-        """Return F/C of every link under these flows, and 0 where a link is down."""
-        capacity = self.world.network.capacity
-        return flow / np.where(capacity > 0.0, capacity, np.inf)
-
-    def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
-        """Return the links' capacities and loads, where versions may share a processor."""
-        return self.world.network.capacity, loads
-
-    def hosts(self, version: int) -> Integers:
-        network = self.world.network
-        return np.asarray(network.tail[network.serves == version], np.int64)
-
-    def loading(self, step: int) -> Integers | None:
-        """Return the devices that are loading a model after that many steps, where they can."""
-        return None
-
-    def device_settings(self) -> list[dict[str, object]]:
-        """Return each device's attributes that the network does not tell. None removes one."""
-        return []
-
-    def queue_lengths(self, step: int) -> Integers | None:
-        """Return the requests at each link after that many steps, where there are queues."""
-        return None
-
-    def latency_counts(self) -> Integers | None:
-        return None
-
-    def delays_ms(self) -> Floats | None:
-        return None
-
-    def figures(self, info: Mapping[str, float]) -> list[str]:
-        """Return what a headline says of a step."""
-        names = {"utility": "utility", "cost": "cost", "regret": self.regret_name}
-        return [f"{name} {info[key]:z.2f}" for key, name in names.items() if key in info]
+    @property
+    def _has_fractions(self) -> bool:
+        return self._start_of_fractions() is not None
 
     def draw_ahead(self, record: Record) -> None:
         """Draw the rates and the changes that are due. This may replace `world` and `changes`."""
@@ -237,60 +181,22 @@ class Episode(Generic[Record]):
 
     def grow_buffers(self, record: Record) -> None:
         """Give the exact router more room, or a direct solver for more paths, or give up."""
-        world, status = self.world, record.status
-        room, dense_size = len(world.best.flow), len(world.work.hessian)
-        if status == PATHS_FULL:
-            room *= 2
-        elif status == NEEDS_DENSE:
-            dense_size = min(room, LARGEST_DENSE_SIZE)
-        else:
-            own_cost = (
-                "A cost that is straight and then bends sharply can cause this: round the bend. "
-                if world.network.costs.kind == TABULATED
-                else ""
-            )
-            raise SolverError(
-                "the exact router did not converge: it could not certify its duality gap on this "
-                f"network. {own_cost}An iterative router with optimum=False runs without it"
-            )
-        self.world = world._replace(
-            best=enlarged(world.network, world.best, room),
-            routed=enlarged(world.network, world.routed, room),
-            work=new_workspace(world.network, room, dense_size),
-        )
+        self.world = with_more_room(self.world, record.status)
 
     def _topology_and_sites(self) -> tuple[Topology, list[int]]:
         """Return what the network is drawn from, and the devices that are its sites."""
-        return self.config.topology, [site.device for site in self.config.sites]
+        return self.config.starting_topology(), [site.device for site in self.config.sites]
 
     def _rates_on(self, network: Network) -> tuple[Sequence[Site], float]:
         """Return the sites, and what the configured total is multiplied by on this network."""
         return self.config.sites, 1.0
 
     def _new_world(self, network: Network, utilities: Utilities, schedule: Schedule) -> World:
-        config = self.config
-        options = RouterOptions(config.routing_step or ADAPTIVE, config.sgp_scaling == "bound")
-        routing = compiled_routing(config.routing, config.routing_rounds, options)
-        entries = int(network.first_out[network.source + 1] - network.first_out[network.source])
-        sites, is_wireless = len(network.site_share), config.topology.wireless is not None
-        room = 32 + 3 * config.versions * entries if config.optimum or routing.exact else 1
-        return World(
-            routing=routing,
-            has_optimum=config.optimum,
-            has_gradient=config.gradient,
-            network=network,
-            utilities=utilities,
-            best=empty_paths(network, not sites, JOINT_TOLERANCE, sites, room),
-            routed=empty_paths(network, False, self.routing_tolerance, sites * routing.exact, room),
-            work=new_workspace(network, room, DENSE_SIZE),
-            forwarding=new_forwarding(
-                network, is_wireless, self.always_has_fractions or not routing.exact
-            ),
-            schedule=schedule,
-        )
+        of_task = self.routing_tolerance, self.always_has_fractions
+        return new_world(self.config, network, utilities, schedule, *of_task)
 
     def _move_to(self, network: Network) -> None:
-        """After a rewire, an iterative router keeps its fractions on the links that remain."""
+        """Go on with other links. An iterative router keeps its fractions on those that remain."""
         old = self.world
         self.world = self._new_world(network, old.utilities, old.schedule)
         if not old.routing.exact:

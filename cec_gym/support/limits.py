@@ -15,3 +15,4 @@ SMALLEST = 1e-9
 LARGEST = 1e12
 # Observations and rewards are cut off here, so that they are finite in float32.
 OBSERVATION_BOUND = 1e30
+MOST_HOPS_TO_A_CANDIDATE = 32  # from a site that offloads

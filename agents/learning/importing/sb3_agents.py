@@ -203,7 +203,7 @@ class _Preprocessing:
 
 def _is_plain(kind: TaskKind, observation: Floats32) -> bool:
     """Return whether nothing has transformed the observation, as far as its signs and sums tell."""
-    if not isinstance(kind.world, AllocationKind):
+    if not isinstance(kind.plain_task, AllocationKind):
         return bool(observation.min() >= 0.0)
     shares = observation[: kind.config.versions]  # or an assisted task's centre
     return bool(shares.min() >= 0.0 and round(float(shares.sum()), 3) in (0, 1))

@@ -178,7 +178,8 @@ def _check_remote_wrappers(base: Any, asked: bool) -> None:
 def _relevant(
     chain: list[Wrapper | VectorWrapper], last: bool = True
 ) -> list[Wrapper | VectorWrapper]:
-    """Return the wrappers that matter. If the chain is the `last`, those of the reward do not."""
+    """Return the wrappers that may change what a policy sees or does. If no other wrapper stands
+    outside this chain (`last`), its outermost ones that change only the reward are left out."""
     kept = [wrapper for wrapper in chain if type(wrapper).__name__ not in _PASSIVE]
     while last and kept and changes_only_rewards(type(kept[-1])):
         kept.pop()

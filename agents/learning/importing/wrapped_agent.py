@@ -48,7 +48,7 @@ class _Relay(StandIn):
     def __init__(self, env: Env) -> None:
         super().__init__(kind := kind_of(env), env)
         self.action_space, self.observation_space = spaces_of(env)
-        own = kind if kind.config.assisted else kind.world
+        own = kind if kind.config.assisted else kind.plain_task
         self._layout = own.layout if isinstance(own, AllocationKind) else None
 
     def reset(self, **_: object) -> tuple[Floats32, Info]:

@@ -29,13 +29,13 @@ def speed(quick: bool) -> Result:
     regrets: dict[str, list[Floats]] = {label: [] for label in (*LOOPS, *ROUTERS)}
     for speed_mps in SPEEDS:
         options = {"speed_mps": speed_mps, "step_seconds": ROUND_SECONDS}
-        world: Row = {"topology_options": options, "max_episode_steps": rounds}
-        loops = compare(LOOPS, "CECMobile-v0", count, routing="omd-rt", **world)
+        arguments: Row = {"topology_options": options, "max_episode_steps": rounds}
+        loops = compare(LOOPS, "CECMobile-v0", count, routing="omd-rt", **arguments)
         for label in LOOPS:
             regrets[label].append(loops.regrets[label].mean(1))
-        least = _mean_costs("optimal", count, world)
+        least = _mean_costs("optimal", count, arguments)
         for label, routing in ROUTERS.items():
-            regrets[label].append(_mean_costs(routing, count, world) - least)
+            regrets[label].append(_mean_costs(routing, count, arguments) - least)
     figure = Figure((12, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.set(xlabel="speed in m/s", ylabel="regret of the split and the routing", yscale="log")
@@ -50,8 +50,8 @@ def speed(quick: bool) -> Result:
     return Result(title, finish(figure, title), curves, summary)
 
 
-def _mean_costs(routing: str, count: int, world: Row) -> Floats:
-    envs = gym.make_vec("CECMobile-v0", count, routing=routing, optimum=False, **world)
+def _mean_costs(routing: str, count: int, arguments: Row) -> Floats:
+    envs = gym.make_vec("CECMobile-v0", count, routing=routing, optimum=False, **arguments)
     even = np.zeros(envs.reset(seed=0)[1]["allocation"].shape)
-    costs = [envs.step(even)[4]["cost"] for _ in range(world["max_episode_steps"])]
+    costs = [envs.step(even)[4]["cost"] for _ in range(arguments["max_episode_steps"])]
     return np.asarray(np.mean(costs, 0))

@@ -31,7 +31,7 @@ def candidate_inputs(xp: ModuleType, observations: Array, sites: int) -> tuple[A
     mean_backlog = backlog.clip(0.0, 2.0).sum(2)[..., None] / exists.sum(2)[..., None].clip(1)
     waits = [4.0 * idle, 8.0 * service, 3.0 * backlog, 3.0 * sent, 3.0 * work]
     waits += [3.0 * (idle + backlog + sent + work), 3.0 * (1.0 - is_own) * rows[..., 1:2]]
-    waits.append(3.0 * mean_backlog + 0.0 * backlog)
+    waits.append(xp.broadcast_to(3.0 * mean_backlog, backlog.shape))
     inputs = [8.0 * (accuracy - 0.88), is_own, *(wait.clip(0.0, 6.0) - 1.0 for wait in waits)]
     return xp.stack(inputs, -1), exists
 

@@ -91,7 +91,7 @@ class Clairvoyant(LookAhead):
         episode, step = self._simulation.episode(), self._simulation.steps[0] % BLOCK
         network, schedule = episode.world.network, episode.world.schedule
         coming = slice(step, step + max(round(self.settings["horizon"]), 1))
-        rates = schedule.rate[coming] / episode.fleet.unit
+        rates = schedule.rate[coming] / episode.monitor.unit
         peaks = np.zeros(network.source)
         peaks[network.head[network.tail == network.source]] = (
             rates[:, None] * schedule.site_share[coming]

@@ -70,8 +70,9 @@ class Headroom(Allocator):
         return np.asarray((usable + 1e-30) * _LEAN ** np.argsort(self._order))
 
     def _estimate(self, observation: Floats32, part: float) -> tuple[float, Floats, Floats]:
-        """Return the coming rate, that part of each version's capacity, and the same less its
-        backlog."""
+        """Return three rates, in requests a second: the coming step's total; what each version can
+        take if it is filled to `part` of its capacity; and what is left of that beside its backlog.
+        """
         seen, settings = self.unpack(observation), self.settings
         rate = float(seen.next_rate)
         self._measure_capacity(seen)

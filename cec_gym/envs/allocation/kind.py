@@ -1,26 +1,21 @@
 """The agent splits the rate among versions, and the network routes it as a steady flow."""
 
-from typing import Any, ClassVar
-
-import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
 from ...errors import InputError
 from ...fluid.batch import FluidSimulation
 from ...interface.actions import BoxCheck
-from ...interface.kind import Plan, TaskKind
-from ...settings.config import Arguments, Config
+from ...interface.kind import TaskKind
+from ...settings.config import Config
 from ...simulation.batch import AnySimulation
 from ...simulation.observation import AllocationLayout
 from .assisted_observation import AssistedLayout
 from .assisted_simulation import AssistedSimulation
-from .optimum import optimal_plan
 
 
 class AllocationKind(TaskKind):
     name = "allocation"
-    planned_with: ClassVar[Arguments] = {"optimum": True, "routing": "optimal"}
     layout: AllocationLayout
     min_share = 0.0  # a live system may keep every version's share above this
 
@@ -36,16 +31,13 @@ class AllocationKind(TaskKind):
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (self.config.versions,), np.float32)
 
-    def simulation_class(self) -> type[AnySimulation]:
-        return FluidSimulation
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        return FluidSimulation(self.config, count, threads)
 
     def with_assistance(self) -> TaskKind:
         if not self.config.optimum:
             raise InputError("assisted needs optimum=True, as its reward comes from the regret")
         return AssistedKind(self)
-
-    def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
-        return optimal_plan(env)
 
 
 class AssistedKind(TaskKind):
@@ -60,7 +52,7 @@ class AssistedKind(TaskKind):
         self.changing, self.simulated = allocation.changing, allocation.simulated
 
     @property
-    def world(self) -> TaskKind:
+    def plain_task(self) -> TaskKind:
         return self.allocation
 
     def action_space(self) -> Box:
@@ -69,5 +61,5 @@ class AssistedKind(TaskKind):
     def action_check(self) -> BoxCheck:
         return BoxCheck("parts of the largest move, and then the size of the probe")
 
-    def simulation_class(self) -> type[AnySimulation]:
-        return AssistedSimulation
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        return AssistedSimulation(self.config, count, threads)

@@ -58,7 +58,7 @@ class JointKind(TaskKind):
         self.attributes = self.routing.attributes
 
     @property
-    def world(self) -> TaskKind:
+    def plain_task(self) -> TaskKind:
         return self.allocation
 
     def action_space(self) -> Box:
@@ -68,8 +68,8 @@ class JointKind(TaskKind):
     def action_check(self) -> Callable[[Floats], None]:
         return partial(_check_action, super().action_check(), self.config.versions)
 
-    def simulation_class(self) -> type[AnySimulation]:
-        return JointSimulation
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        return JointSimulation(self.config, count, threads)
 
 
 def _check_action(check_shares: Callable[[Floats], None], versions: int, action: Floats) -> None:

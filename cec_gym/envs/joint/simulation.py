@@ -15,7 +15,7 @@ class JointSimulation(ForwardingSimulation):
     info_keys = (*FluidSimulation.info_keys, "trapped")
 
     def sizes_of_split(self) -> tuple[int, int]:
-        return self.sizes(self.config)
+        return self._played.shape[1], self._measured.shape[1]
 
     def step_one(self) -> None:
         self._played[:] = self.actions[:, : self.config.versions]

@@ -3,7 +3,6 @@
 import functools
 from typing import Any
 
-from ...interface.kind import TaskKind
 from ...simulation.batch import AnySimulation
 from ...support.arrays import Flags
 from ..allocation import CECEnv, CECVectorEnv
@@ -42,6 +41,7 @@ class CECOffloadingEnv(CECEnv):
     """
 
     kind_class = OffloadingKind
+    task_kind: OffloadingKind
 
     def action_masks(self) -> Flags:
         """Return whether each site has each candidate, flat, as MaskablePPO takes it."""
@@ -50,6 +50,7 @@ class CECOffloadingEnv(CECEnv):
 
 class CECOffloadingVectorEnv(CECVectorEnv):
     kind_class = OffloadingKind
+    task_kind: OffloadingKind
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -58,6 +59,5 @@ class CECOffloadingVectorEnv(CECVectorEnv):
             vars(instance)["action_masks"] = own
 
 
-def _masks(kind: TaskKind, simulation: AnySimulation, index: int) -> Flags:
-    assert isinstance(kind, OffloadingKind)
+def _masks(kind: OffloadingKind, simulation: AnySimulation, index: int) -> Flags:
     return kind.layout.masks(simulation.observations[index]).ravel()

@@ -1,6 +1,6 @@
 """The arguments of the task in which each site chooses where its requests go."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from ...errors import InputError
@@ -8,21 +8,17 @@ from ...settings.config import Arguments, Config
 from ...settings.effects import Effects, always
 from ...settings.traces import Trace
 from ...support import checks
-from ...support.limits import MAX_BUFFER_PLACES
+from ...support.limits import MAX_BUFFER_PLACES, MOST_HOPS_TO_A_CANDIDATE
 from ...support.memory import check_fits
 from ..serving.arguments import OF_ROUTERS, ServingArguments
-from ..serving.coverage import with_traces
 
-MOST_HOPS = 32  # from a site to a candidate
 _NODES, _MEAN_DEGREE, _SLOTS_IN_A_DEADLINE = 12, 4.0, 3
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class OffloadingConfig(Config):
-    site_devices: tuple[int, ...]
-    candidates: int
-    report_age: int  # in slots
-    dispatcher: bool
+def site_devices(config: Config) -> list[int]:
+    """Return the devices with a rate, or else those with an entry link, or else all."""
+    given = [site.device for site in config.sites] or sorted(config.topology.ingress)
+    return given or list(range(len(config.topology.devices)))
 
 
 class OffloadingArguments(ServingArguments):
@@ -41,11 +37,11 @@ class OffloadingArguments(ServingArguments):
         {"kind": "burst", "rate": 0.002, "factor": 2.0, "duration": 40, "per_site": True},
     )
 
-    def world(self) -> dict[str, Any]:
+    def own_defaults(self) -> dict[str, Any]:
         deadline = self.chosen.get("deadline_ms", self.own["deadline_ms"])
         slot = checks.positive("deadline_ms", deadline) / 1e3 / _SLOTS_IN_A_DEADLINE
-        world = super().world() | self._without_a_router(_NODES, _MEAN_DEGREE)
-        return world | {"step_seconds": round(slot, 12)}
+        defaults = super().own_defaults() | self._without_a_router(_NODES, _MEAN_DEGREE)
+        return defaults | {"step_seconds": round(slot, 12)}
 
     def effects(self, config: Config) -> Effects:
         return super().effects(config) | always("candidates", "report_age", "dispatcher")
@@ -63,20 +59,15 @@ class OffloadingArguments(ServingArguments):
             seconds = trace.step_seconds and trace.step_seconds / slots
             return replace(trace, rates=rates, offset=offset, step_seconds=seconds)
 
-        return with_traces(config, held)
+        return config.with_traces(held)
 
-    def config(self) -> OffloadingConfig:
+    def config(self) -> Config:
         config = super().config()
-        given = [site.device for site in config.sites] or sorted(config.topology.ingress)
-        sites = tuple(given or range(len(config.topology.devices)))
         candidates = checks.integer("candidates", self.values["candidates"], 1, 64)
         age = checks.integer("report_age", self.values["report_age"], 0, 1000)
-        if len(sites) * max(candidates * MOST_HOPS, age) > MAX_BUFFER_PLACES:
-            raise InputError(f"{len(sites):,} sites are too many for these candidates and reports")
-        return OffloadingConfig(
-            **vars(config),
-            site_devices=sites,
-            candidates=candidates,
-            report_age=age,
-            dispatcher=checks.flag("dispatcher", self.values["dispatcher"]),
-        )
+        sites = len(site_devices(config))
+        if sites * max(candidates * MOST_HOPS_TO_A_CANDIDATE, age) > MAX_BUFFER_PLACES:
+            raise InputError(f"{sites:,} sites are too many for these candidates and reports")
+        dispatcher = checks.flag("dispatcher", self.values["dispatcher"])
+        checked = {"candidates": candidates, "report_age": age, "dispatcher": dispatcher}
+        return replace(config, arguments={**config.arguments, **checked})

@@ -10,7 +10,7 @@ from ...interface.kind import TaskKind
 from ...settings.config import Config
 from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
-from .arguments import OffloadingArguments, OffloadingConfig
+from .arguments import OffloadingArguments, site_devices
 from .observation import SiteLayout, SiteViews
 
 
@@ -20,13 +20,12 @@ class OffloadingKind(TaskKind):
     name, arguments = "offloading", OffloadingArguments
     parallel_env = f"{__package__}.multiagent:SitesParallelEnv"
     sizes_follow = ("the number of sites and `candidates`",) * 2
-    config: OffloadingConfig
     layout: SiteLayout
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self.router = "dispatcher" if self.config.dispatcher else "the sites"
-        self.layout = SiteLayout(len(self.config.site_devices), self.config.candidates)
+        self.router = "dispatcher" if config.arguments["dispatcher"] else "the sites"
+        self.layout = SiteLayout(len(site_devices(config)), config.arguments["candidates"])
 
     def action_space(self) -> MultiDiscrete:
         return MultiDiscrete([self.layout.candidates] * self.layout.sites)
@@ -34,11 +33,12 @@ class OffloadingKind(TaskKind):
     def action_check(self) -> Callable[[Floats], None]:
         return partial(check_choices, count=self.layout.candidates, what="each site's candidate")
 
-    def simulation_class(self) -> type[AnySimulation]:
-        from .batch import OffloadingSimulation
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        from ...queues.batch import QueueSimulation
+        from .episode import OffloadingEpisode
 
-        return OffloadingSimulation
+        return QueueSimulation(self.config, count, threads, OffloadingEpisode)
 
     def agent_views(self, env: object) -> SiteViews:
         names = self.config.topology.devices
-        return SiteViews(self.layout, [f"site_{names[site]}" for site in self.config.site_devices])
+        return SiteViews(self.layout, [f"site_{names[site]}" for site in site_devices(self.config)])

@@ -13,7 +13,6 @@ from ...simulation.batch import Info
 from ...support import checks
 from ...support.arrays import Floats32
 from . import CECOffloadingEnv
-from .kind import OffloadingKind
 
 
 class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -38,7 +37,6 @@ class SitesParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._is_shared = checks.choice("reward", reward, ("shared", "own")) == "shared"
         self._env = CECOffloadingEnv(render_mode, **arguments)
         kind = self._env.task_kind
-        assert isinstance(kind, OffloadingKind)
         self._layout, self.unpack = kind.layout, kind.layout.unpack_rows
         self.render_mode, self.metadata = render_mode, copy.deepcopy(self.metadata)
         self._views = views = kind.agent_views(self._env)

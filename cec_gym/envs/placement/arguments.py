@@ -1,7 +1,6 @@
 """The arguments of the task in which the agent chooses each device's version."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,24 +10,11 @@ from ...settings.config import Arguments, Config
 from ...settings.effects import Effects, always
 from ...support import checks
 from ...support.arrays import Floats
-from ...topologies.topology import Topology
 from ..serving.arguments import OF_ROUTERS, ServingArguments
 
 ASSUMED_LOADING_S = (1.5, 2.0, 3.0, 3.5, 5.0)  # from the first version to the last
 _NODES, _MEAN_DEGREE = 12, 3.3
 _NEAREST_OF_DRAWN_HOSTS = 32
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PlacementConfig(Config):
-    start: Mapping[int, int]  # the versions that devices hold at first, where the user gave them
-    loading_s: Floats  # [hardware, version]; the last row is for a device of no known hardware
-    nearest_hosts: int  # that each site may use
-    for_fixed_weights: Arguments  # that the dispatcher has no use for, but a plan for service has
-
-    def starting_topology(self) -> Topology:
-        held = {device: (version,) for device, version in self.start.items()}
-        return replace(self.topology, hosted={**self.topology.hosted, **held})
 
 
 class PlacementArguments(ServingArguments):
@@ -44,12 +30,8 @@ class PlacementArguments(ServingArguments):
         {"kind": "burst", "rate": 0.01, "factor": 2.0, "duration": 15, "per_site": True},
     )
 
-    def applicable(self, given: dict[str, Any]) -> dict[str, Any]:
-        self._for_fixed_weights = {name: given[name] for name in OF_ROUTERS if name in given}
-        return super().applicable(given)
-
-    def world(self) -> dict[str, Any]:
-        return super().world() | self._without_a_router(_NODES, _MEAN_DEGREE)
+    def own_defaults(self) -> dict[str, Any]:
+        return super().own_defaults() | self._without_a_router(_NODES, _MEAN_DEGREE)
 
     def effects(self, config: Config) -> Effects:
         is_limit = config.arguments["nearest_hosts"] != "all"
@@ -63,7 +45,7 @@ class PlacementArguments(ServingArguments):
     def check_hosts(self, versions: int) -> None:
         """Accept any hosts, as the agent chooses their versions."""
 
-    def config(self) -> PlacementConfig:
+    def config(self) -> Config:
         hosted, compute = self.topology.hosted, self.topology.compute
         relays = {device: () for device, versions in hosted.items() if not versions}
         if len(relays) == len(self.topology.devices):
@@ -85,16 +67,12 @@ class PlacementArguments(ServingArguments):
             )
         hosts = len(self.topology.devices) - len(relays)
         nearest = self._nearest_hosts(hosts)
-        # A limit that leaves no host out makes no other world, so comparisons do not remark on it.
+        # A limit that leaves no host out changes nothing, so comparisons do not remark on it.
         limit = nearest if nearest < hosts else "all"
-        config = replace(config, arguments={**config.arguments, "nearest_hosts": limit})
-        return PlacementConfig(
-            **vars(config),
-            nearest_hosts=nearest,
-            start=start,
-            loading_s=self._loading_s(config),
-            for_fixed_weights=self._for_fixed_weights,
-        )
+        assert config.queues
+        queues = replace(config.queues, loading_s=self._loading_s(config).tolist())
+        arguments = {**config.arguments, "nearest_hosts": limit}
+        return replace(config, arguments=arguments, start=start, queues=queues)
 
     def _nearest_hosts(self, hosts: int) -> int:
         """Return how many of the hosts a site may use. "auto" sets no limit on a user's own

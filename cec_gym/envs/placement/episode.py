@@ -7,65 +7,78 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.network import Network
+from ...queues.assignment.dispatcher import Dispatcher
+from ...queues.assignment.fleet import new_fleet
+from ...queues.dynamics import advance_range
 from ...queues.episode import QueueEpisode
-from ...queues.nearest import new_search
+from ...queues.hosts import NONE, Hosts, new_hosts
 from ...queues.state import QueueRecord
 from ...settings.config import Config
 from ...settings.sites import Site
-from ...simulation.episode import Stream
-from ...support.arrays import Flags, Floats, Integers
+from ...simulation.streams import Stream
+from ...support.arrays import Floats, Integers, Records
+from ...support.jit import Packed, kernel
 from ...topologies.topology import Topology
-from .arguments import PlacementConfig
-from .fleet import NONE, Fleet, new_fleet
-from .routes import find_site_routes
+from .monitoring import new_monitor
+from .observation import FleetLayout
 
 _DEVICES_FOR_A_SITE = 3
 _FIRST_VERSION = 1
-_TIE_SECONDS = 1e-9  # on equal links, all sites would otherwise choose the same nearest hosts
 # Up to the usual load, no site's mean is over this part of what its device and links can take.
 _MOST_OF_A_SITE, _USUAL_LOAD = 0.3, 0.4
 
 
+@kernel
+def _advance(
+    packed: Packed, layout: type, records: Records[QueueRecord], first: int, stop: int, phases: int
+) -> int:
+    return advance_range(packed, layout, records, first, stop, phases)
+
+
 class PlacementEpisode(QueueEpisode):
-    config: PlacementConfig
-    always_has_fractions = False
+    advance, step_time, always_logs = _advance, 60, True
+    info_keys, by_action = ("changes",), {"placement": np.int64}
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
-        assert isinstance(config, PlacementConfig)
         super().__init__(config, seed, number)
-        self.fleet = fleet = self._new_fleet()
-        devices, versions = range(len(fleet.devices)), np.arange(config.versions)
-        wanted = [config.start.get(device, _FIRST_VERSION) for device in devices]
-        runs = fleet.compute_link != NONE
-        nearest = np.where(runs, np.abs(versions - np.c_[wanted]), np.inf).argmin(1)
-        fleet.devices["version"] = np.where(runs.any(1), nearest, NONE)
-        self._find_routes()
+        network, limit = self.world.network, config.arguments["nearest_hosts"]
+        fleet = new_fleet(self.queues, network.source if limit == "all" else limit)
+        self.assignment = Dispatcher(fleet).after_change(self.world, self.queues, False)
+        self.monitor = new_monitor(network, self.queues, self.usual_requests)
+
+    @staticmethod
+    def sizes(config: Config) -> tuple[int, int]:
+        devices = len(config.topology.devices)
+        return devices, FleetLayout(devices, config.versions).size
 
     def hosts(self, version: int) -> Integers:
-        return np.flatnonzero(self.fleet.devices["version"] == version)
+        return np.flatnonzero(self.queues.hosts.version == version)
 
     def loading(self, step: int) -> Integers:
-        return np.flatnonzero(self.fleet.devices["ready_at"] > step * self._settings.step_seconds)
+        return np.flatnonzero(self.queues.hosts.ready_at > step * self._settings.step_seconds)
 
     def as_served(self, loads: Floats) -> tuple[Floats, Floats]:
-        """A device has no capacity for the versions that it does not hold."""
+        """Return capacities and loads by link, with no capacity for a version that is not held."""
         (capacity, shared), network = super().as_served(loads), self.world.network
-        held = np.append(self.fleet.devices["version"], NONE)[network.tail]
+        held = np.append(self.queues.hosts.version, NONE)[network.tail]
         return capacity * ((network.serves < 0) | (network.serves == held)), shared
 
     def device_settings(self) -> list[dict[str, object]]:
         names, network = self.config.profile and self.config.profile.hardware, self.world.network
         capacity, settings = self.as_served(network.capacity)[0], list[dict[str, object]]()
-        for device, version in enumerate(self.fleet.devices["version"].tolist()):
+        for device, version in enumerate(self.queues.hosts.version.tolist()):
             settings.append({} if version == NONE else {"version": version})
             if version != NONE and names and device not in self.config.topology.compute:
                 settings[-1] |= {"hardware": names[self.hardware[device]], "capacity": None}
             elif version != NONE:
-                settings[-1]["capacity"] = float(capacity[self.fleet.compute_link[device, version]])
+                settings[-1]["capacity"] = float(
+                    capacity[self.queues.hosts.compute_link[device, version]]
+                )
         return settings
 
     def _topology_and_sites(self) -> tuple[Topology, list[int]]:
-        """Every device gets a compute link for each version that it can run."""
+        """Return a topology with a compute link for each version that a device can run, and the
+        devices that are sites."""
         config, rng = self.config, self.stream(Stream.FLEET, of_instance=True)
         topology, profile, count = config.topology, config.profile, len(config.topology.devices)
         hosted, hardware = dict(topology.hosted), dict(topology.hardware)
@@ -112,39 +125,10 @@ class PlacementEpisode(QueueEpisode):
                 rates = np.minimum(
                     rates, _MOST_OF_A_SITE * max(load / _USUAL_LOAD, 1) * most[devices]
                 )
-        self.mean_rate = float(rates.sum())
         drawn = [Site(*pair) for pair in zip(devices.tolist(), rates, strict=True)]
-        self.sites = config.sites or drawn
-        return self.sites, self._scale_to(self.mean_rate)
+        return config.sites or drawn, self._scale_to(float(rates.sum()))
 
-    def _start_of_fractions(self) -> None:
-        return None
-
-    def _has_one_processor(self) -> Flags:
-        return np.ones(self.world.network.source, np.bool_)
-
-    def _records(self) -> bool:
-        return True  # the sites' meters read the log
-
-    def after_change(self, before: Network, record: QueueRecord) -> None:
-        super().after_change(before, record)
-        if self.world.network is not before:
-            kept = ("unit", "devices", "ranked", "meters")
-            self.fleet = self._new_fleet()._replace(**{k: getattr(self.fleet, k) for k in kept})
-            held = self.fleet.devices["version"]
-            self.fleet.devices["link"] = self.fleet.compute_link[np.arange(len(held)), held]
-        self._find_routes()
-
-    def _find_routes(self) -> None:
-        channel = self.queues.links["channel"]
-        self.fleet.legs["keeper"] = NONE
-        for number in range(len(self.queues.channels)):
-            self.fleet.legs["keeper"][channel == number] = np.argmax(channel == number)
-        network = self.world.network
-        find_site_routes(network, self.queues, self.fleet, new_search(network, _TIE_SECONDS))
-
-    def _new_fleet(self) -> Fleet:
-        loading_s = self.config.loading_s[self.hardware]
-        usual = max(self.mean_rate * self._settings.step_seconds, 1e-9)
-        network, sharers = self.world.network, self.queues.links["sharers"]
-        return new_fleet(network, sharers, loading_s, usual, self.config.nearest_hosts)
+    def _new_hosts(self) -> Hosts:
+        network, loading_s = self.world.network, self._settings.loading_s
+        wanted = [self.config.start.get(device, _FIRST_VERSION) for device in range(network.source)]
+        return new_hosts(network, np.array(wanted), np.array(loading_s)[self.hardware])

@@ -2,18 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
 
-import gymnasium as gym
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import MultiDiscrete
 
 from ...interface.actions import check_choices
-from ...interface.kind import Plan, TaskKind
-from ...settings.config import Arguments, Config
+from ...interface.kind import TaskKind
+from ...settings.config import Config
 from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
-from .arguments import PlacementArguments, PlacementConfig
+from .arguments import PlacementArguments
 from .observation import FleetLayout
 
 
@@ -21,7 +18,6 @@ class PlacementKind(TaskKind):
     """Its methods import the fleet's kernels, so that other environments start sooner."""
 
     name, arguments = "placement", PlacementArguments
-    planned_with: ClassVar[Arguments] = {"optimum": True}
     sizes_follow = ("the number of devices and `versions`",) * 2
     layout: FleetLayout
 
@@ -36,18 +32,8 @@ class PlacementKind(TaskKind):
     def action_check(self) -> Callable[[Floats], None]:
         return partial(check_choices, count=self.config.versions, what="each device's version")
 
-    def simulation_class(self) -> type[AnySimulation]:
-        from .batch import PlacementSimulation
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        from ...queues.batch import QueueSimulation
+        from .episode import PlacementEpisode
 
-        return PlacementSimulation
-
-    def plan(self, env: gym.Env[Any, Any], seed: int) -> Plan:
-        from .planning import plan_placement
-
-        return plan_placement(self.config, seed, env.spec)
-
-    def serving_scenario(self, spec: EnvSpec | None, seed: int) -> Arguments:
-        from .fixed_weights import serving_scenario
-
-        assert isinstance(self.config, PlacementConfig)
-        return serving_scenario(self.config, seed, spec)
+        return QueueSimulation(self.config, count, threads, PlacementEpisode)

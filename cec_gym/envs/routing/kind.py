@@ -63,8 +63,8 @@ class RoutingKind(TaskKind):
     def action_check(self) -> Callable[[Floats], None]:
         return refuse_nan
 
-    def simulation_class(self) -> type[AnySimulation]:
-        return RoutingSimulation
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        return RoutingSimulation(self.config, count, threads)
 
     def agent_views(self, env: Any) -> DeviceViews:
         return DeviceViews(env.unwrapped)

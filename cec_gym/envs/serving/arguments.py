@@ -50,7 +50,7 @@ class ServingArguments(TaskArguments):
             raise InputError("single requests have no gradient; the fluid environments do")
         return super().applicable(given)
 
-    def world(self) -> dict[str, Any]:
+    def own_defaults(self) -> dict[str, Any]:
         chosen, profile = self.chosen, "jetson-gpu"
         if any(set(pair) <= set(chosen) for pair in ALTERNATIVES):
             raise InputError(
@@ -80,7 +80,7 @@ class ServingArguments(TaskArguments):
         config = self.at_pace(config, queues.step_seconds)
         if queues.load is None:
             check_request_count(config.peak_rate, queues.step_seconds, config.events)
-        for trace in filter(None, [config.trace, *(site.trace for site in config.sites)]):
+        for trace in config.traces:
             if trace.step_seconds and abs(trace.step_seconds / queues.step_seconds - 1.0) > 1e-4:
                 warn(
                     f"the trace has steps of {trace.step_seconds:g} s, but each is simulated for "
@@ -120,11 +120,11 @@ class ServingArguments(TaskArguments):
     def _without_a_router(self, nodes: int, mean_degree: float) -> dict[str, Any]:
         """Return the defaults of a task that finds its own routes: so many devices, which keep that
         mean degree at any size."""
-        world: dict[str, Any] = {"nodes": nodes, "routing": "shortest-path"}
+        defaults: dict[str, Any] = {"nodes": nodes, "routing": "shortest-path"}
         count = checks.integer("nodes", self.chosen.get("nodes", nodes), 1)
         if self.chosen.get("topology", "er") == "er":
-            world["edge_probability"] = round(min(mean_degree / max(count - 1, 1), 1.0), 12)
-        return world
+            defaults["edge_probability"] = round(min(mean_degree / max(count - 1, 1), 1.0), 12)
+        return defaults
 
     def at_pace(self, config: Config, step_seconds: float) -> Config:
         """Return the settings with any traces fitted to the steps. Here they stay as they are."""
@@ -138,11 +138,3 @@ class ServingArguments(TaskArguments):
                 f"a link's delay is up to {longest:g} ms of the {queues.deadline_ms:g} ms "
                 'deadline, and this router does not weigh delays; routing="queue-aware" does'
             )
-
-
-def pinned_arguments(config: Config, seed: int) -> dict[str, Any]:
-    """Return the arguments that were given, with the `instance` that a plan is for."""
-    given = {name: value for name, value in config.arguments.items() if name in config.given}
-    given["instance"] = seed if config.instance is None else config.instance
-    given.pop("optimum", None)  # solving sets it
-    return {name: value for name, value in given.items() if value is not None}

@@ -20,6 +20,7 @@ Each has a plain fallback with the same results. internals.py chooses between th
 docs/architecture.md gives what each gains. cache.py keeps Numba's disk cache correct.
 """
 
+from .by_type import by_type, implements
 from .kernels import inlined_kernel, inner_kernel, kernel, switch
 from .lanes import LANES, add_scaled, rows_of_lanes
 from .packing import BoundKernel, Packed, PackedInstances, instance_at
@@ -30,6 +31,8 @@ __all__ = [
     "Packed",
     "PackedInstances",
     "add_scaled",
+    "by_type",
+    "implements",
     "inlined_kernel",
     "inner_kernel",
     "instance_at",

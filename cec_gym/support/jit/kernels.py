@@ -28,13 +28,19 @@ _OPTIONS = {
 _VARIANT = "c" * bool(numba.config.BOUNDSCHECK) + "".join(sorted(s[0] for s in internals.IN_USE))
 
 
+def jit_options(inner: bool) -> dict[str, object]:
+    """Return Numba's options for a kernel that Python may call, or for an `inner` one."""
+    options = {**_OPTIONS, "no_cpython_wrapper": inner}
+    if "quick-compile" in internals.IN_USE:
+        options["pipeline_class"] = InnerCompiler if inner else KernelCompiler
+    return options
+
+
 def _compile(function: Function, inner: bool, **options: object) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     function.__qualname__ += f"_{cache.stamp(function.__module__)}_{_VARIANT}"
-    if "quick-compile" in internals.IN_USE:
-        options["pipeline_class"] = InnerCompiler if inner else KernelCompiler
-    compiled = numba.njit(**_OPTIONS, **options, no_cpython_wrapper=inner)(function)
+    compiled = numba.njit(**jit_options(inner), **options)(function)
     if not inner:  # an inner kernel is stored as a part of its callers
         _cache_on_disk(compiled, function)
     return cast(Function, compiled)

@@ -22,7 +22,7 @@ class PackedType(types.Type):  # type: ignore[misc]
     def __init__(self, kind: Any) -> None:
         """`kind` is Numba's type of the named tuple."""
         self.fields: dict[str, tuple[int, Any]] = {}  # the first word and the type of each
-        self.words = 0
+        self.words, self.instance_class = 0, kind.instance_class
         for name, part in zip(kind.fields, kind, strict=True):
             if isinstance(part, types.BaseNamedTuple):
                 part = PackedType(part)

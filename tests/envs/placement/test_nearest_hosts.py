@@ -11,6 +11,8 @@ from conftest import play
 import cec_agents
 import cec_gym
 from cec_gym import CECWarning, InputError
+from cec_gym.planning.deployment import deploy
+from cec_gym.planning.solution import question_for
 
 ID = "CECPlacement-v1"
 PROFILE = [
@@ -171,9 +173,10 @@ def test_a_scenario_without_an_id_keeps_the_first_version(cec, tmp_path):
 
 def test_a_plan_for_fixed_weights_may_use_every_host():
     env = star([0, 0, 1], nearest_hosts=1, max_episode_steps=5)
-    scenario = env.unwrapped.task_kind.serving_scenario(env.spec, 0)
+    scenario = deploy(env, question_for(env, 0)).scenario
     assert "nearest_hosts" not in scenario
-    assert 1 in [own["version"] for own in scenario["devices"].values()]
+    held = [own["version"] for own in scenario["devices"].values()]
+    assert [env.unwrapped.config.version_names[1]] in held
 
 
 def test_a_users_own_network_keeps_its_far_server():

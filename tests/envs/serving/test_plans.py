@@ -13,7 +13,7 @@ import pytest
 from conftest import ROOT
 
 import cec_gym
-from cec_gym.envs.serving import trials
+from cec_gym.planning import trials
 
 CAMPUS = {"scenario": ROOT / "examples" / "campus.yaml"}
 PROFILE = [

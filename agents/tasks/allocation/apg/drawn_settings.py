@@ -70,13 +70,13 @@ def changed_setting(rng: np.random.Generator) -> Task:
     if versions <= 5 and rng.random() < 0.25:
         family = FAMILIES[one_of(yolov5=0.5, yolo11=0.5)]
         arguments["models"] = [model.name for model in family[:versions]]
-    world = one_of(steady=0.7, dynamic=0.1, jumps=0.1, trace=0.1)
-    if world == "trace":
+    change = one_of(steady=0.7, dynamic=0.1, jumps=0.1, trace=0.1)
+    if change == "trace":
         wave = rng.uniform(0.1, 0.4) * np.sin(np.linspace(0, 2 * np.pi, int(spread(20, 300))))
         rates = np.exp(wave + spread(0.01, 0.15) * rng.standard_normal(len(wave)))
         arguments["trace"] = {"rates": rates.round(3).tolist()}
-    elif world != "steady":
-        arguments |= {"events": _JUMPS} if world == "jumps" else ALLOCATION_IDS["CECDynamic-v0"]
+    elif change != "steady":
+        arguments |= {"events": _JUMPS} if change == "jumps" else ALLOCATION_IDS["CECDynamic-v0"]
     if rng.random() < 0.12:
         arguments["routing"] = one_of(sgp=0.3, **{"omd-rt": 0.7})
     return Task("CEC-v0", arguments)

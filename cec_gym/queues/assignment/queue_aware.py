@@ -7,13 +7,14 @@ These are the "efficient" routes of Dial's traffic assignment (1971).
 
 import numpy as np
 
-from ..model.network import Network
-from ..routing.paths import Workspace, shortest_paths
-from ..support.arrays import Floats, Records
-from ..support.jit import inlined_kernel, inner_kernel
-from .joining import batch_lag, booked_until
-from .next_hops import NO_ROUTE
-from .state import Choices, Queue, Queues, Request
+from ...model.network import Network
+from ...routing.paths import Workspace, shortest_paths
+from ...support.arrays import Floats, Records
+from ...support.jit import inlined_kernel, inner_kernel
+from ..hosts import NONE
+from ..joining import batch_lag, booked_until
+from ..state import Queue, Queues, Request
+from .next_hops import Choices
 
 
 @inner_kernel
@@ -62,13 +63,15 @@ def _times_from_source(network: Network, version: int, seconds: Floats, times: F
 
 
 @inlined_kernel
-def soonest_link(network: Network, queues: Queues, request: Request, node: int) -> int:
+def soonest_link(
+    network: Network, queues: Queues, choices: Choices, request: Request, node: int
+) -> int:
     """Choose the request's next link. A device knows its own queues. Of a host next to it, it knows
     the queue and the requests that are on their last link to it. Beyond a relay it takes the time
     through empty queues, or the finish that the relay last estimated if that is later, as in
     Q-routing (Boyan and Littman, 1993)."""
-    links, choices = queues.links, queues.choices
-    best, soonest, version, now = NO_ROUTE, np.inf, request.version, request.due
+    links = queues.links
+    best, soonest, version, now = NONE, np.inf, request.version, request.due
     its_lag = 0.0
     row = request.entry * choices.rows_per_site + version
     for choice in range(choices.start[row, node], choices.start[row, node + 1]):
@@ -87,7 +90,7 @@ def soonest_link(network: Network, queues: Queues, request: Request, node: int) 
         else:
             # The relay's estimate is for a request that is there already.
             finish = max(finish + choices.idle_seconds[row, end], promised + links[link].delay)
-        if finish + lag < soonest + its_lag or best == NO_ROUTE:  # a failure may leave no good one
+        if finish + lag < soonest + its_lag or best == NONE:  # a failure may leave no good one
             best, soonest, its_lag = int(link), finish, lag
     if soonest < np.inf and network.serves[best] < 0:
         choices.finish_estimate[version, node] = soonest

@@ -1,17 +1,34 @@
 """From the routers' answers to the choice of each request's next link."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..model.costs import evaluate_links
-from ..model.network import Network
-from ..routing.flows import Forwarding, carry
-from ..routing.paths import Paths
-from ..routing.routers import Routing, routing_round
-from ..support.arrays import Floats, Records
-from ..support.jit import inlined_kernel, inner_kernel
-from .state import Choices, Queue
+from ...model.costs import evaluate_links
+from ...model.network import Network
+from ...routing.flows import Forwarding, carry
+from ...routing.paths import Paths
+from ...routing.routers import Routing, routing_round
+from ...support.arrays import Floats, Indices, Records
+from ...support.jit import inlined_kernel, inner_kernel
+from ..hosts import NONE
+from ..state import Queue
 
-NO_ROUTE = -1
+
+class Choices(NamedTuple):
+    """Each node's next links. Node i has those from start[row, i] to start[row, i + 1].
+
+    The row is the version, plus `rows_per_site` for each site before the request's own.
+    """
+
+    rows_per_site: int  # 0 if all sites have the same choices
+    start: Indices
+    link: Indices  # [row, choice]
+    cumulative: Floats  # [row, choice]: the fractions up to and including it
+    idle_seconds: Floats  # [row, node]: the queue-aware router's time through empty queues
+    # [version, node]: when it expected the node's last request, or for a host the last one sent
+    # to it, to finish.
+    finish_estimate: Floats
 
 
 @inner_kernel
@@ -51,8 +68,8 @@ def route_on_measurements(
 
 @inner_kernel
 def list_choices(network: Network, weights: Floats, choices: Choices, site: int) -> None:
-    """A node without weights, where requests from an earlier plan may be, splits them evenly
-    among its neighbours that are nearer to a host."""
+    """Write a site's choices from `weights`, by version and link. A node without weights may still
+    hold earlier requests, and splits those evenly among its neighbours that are nearer a host."""
     for version in range(len(weights)):
         usable, hops, count = network.usable[version], network.hops[version], 0
         row = site * choices.rows_per_site + version
@@ -81,7 +98,7 @@ def list_choices(network: Network, weights: Floats, choices: Choices, site: int)
 def draw_link(choices: Choices, row: int, node: int, chance: float) -> int:
     first, stop = choices.start[row, node], choices.start[row, node + 1]
     if first == stop:
-        return NO_ROUTE
+        return NONE
     choice = np.uint64(first)
     while choice + np.uint64(1) < stop and choices.cumulative[row, choice] < chance:
         choice += np.uint64(1)
@@ -91,13 +108,13 @@ def draw_link(choices: Choices, row: int, node: int, chance: float) -> int:
 @inlined_kernel
 def link_in_turn(choices: Choices, credit: Floats, row: int, node: int) -> int:
     """Choose by smooth weighted round robin: the link that is furthest behind its fraction."""
-    chosen, passed = NO_ROUTE, 0.0
+    chosen, passed = NONE, 0.0
     for choice in range(choices.start[row, node], choices.start[row, node + 1]):
         link = np.int64(choices.link[row, choice])
         credit[row, link] += choices.cumulative[row, choice] - passed
         passed = choices.cumulative[row, choice]
-        if chosen == NO_ROUTE or credit[row, link] > credit[row, chosen]:
+        if chosen == NONE or credit[row, link] > credit[row, chosen]:
             chosen = int(link)
-    if chosen != NO_ROUTE:
+    if chosen != NONE:
         credit[row, chosen] -= 1.0
     return chosen

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ...model.network import Network
-from ...queues.agenda import pop, push
-from ...queues.nearest import NO_DEVICE, Search, next_nearest, start_search
-from ...queues.next_hops import NO_ROUTE
-from ...queues.state import Queues, Request
 from ...support.jit import inlined_kernel, inner_kernel, kernel
-from .fleet import NONE, ROUTES, Fleet, Neighbourhoods
+from ..agenda import pop, push
+from ..hosts import NONE
+from ..state import Queues, Request
+from .fleet import ROUTES, Fleet, Neighbourhoods
+from .nearest import Search, next_nearest, start_search
 
 _DETOUR = 4.0  # to the second route, the first's links seem this many times as long
 _NEAR = 0.1  # of the deadline: closeness falls by a factor of e over this time
@@ -52,14 +52,14 @@ def _find_members(
     start_search(network, queues, search, site)
     while hosts < fleet.near.hosts:
         device = next_nearest(network, queues, search)
-        if device == NO_DEVICE:
+        if device == NONE:
             break
         place = size
         while place and members[place - 1] > device:
             members[place] = members[place - 1]
             place -= 1
         members[place] = device
-        size, hosts = size + 1, hosts + (fleet.devices[device].version != NONE)
+        size, hosts = size + 1, hosts + (queues.hosts.version[device] != NONE)
     fleet.near.size[site] = size
 
 
@@ -140,21 +140,15 @@ def trace(fleet: Fleet, row: int, place: int) -> int:
 
 
 @inlined_kernel
-def next_link(network: Network, fleet: Fleet, request: Request, node: int) -> int:
-    """Return the request's next link, or `NO_ROUTE` if a change has moved its route away."""
-    if request.route == NONE:
-        return NO_ROUTE
-    row, host = divmod(request.route, network.source)
-    if node == host:
-        return int(fleet.compute_link[node, request.version])
-    near = fleet.near
-    place = _place_of_host(near, request, host)
+def link_on_route(network: Network, near: Neighbourhoods, request: Request, node: int) -> int:
+    """Return the next link to the request's host, or `NONE` if a change has moved its route."""
+    row, place = ROUTES * request.entry + request.route, _place_of_host(near, request, request.host)
     while place != NONE and near.last_link[row, place] != NONE:
         link = np.int64(near.last_link[row, place])
         if np.int64(network.tail[link]) == node:
             return int(link)
         place = near.previous[row, place]
-    return NO_ROUTE
+    return NONE
 
 
 @inlined_kernel

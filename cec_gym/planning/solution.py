@@ -7,13 +7,20 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..envs.allocation.kind import AllocationKind
+from ..envs.placement.kind import PlacementKind
+from ..envs.serving.kind import ServingKind
 from ..errors import InputError
+from ..interface.env import SimulatedEnv
+from ..interface.specs import kind_class_of
 from ..rendering.text import link_table
 from ..settings.config import Arguments
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
-from .env import SimulatedEnv
-from .specs import kind_class_of
+from .optimum import optimal_plan
+from .placements import plan_placement
+from .plan import OnProgress, Question
+from .shares import plan_shares
 
 FORMAT_VERSION = 1
 
@@ -25,25 +32,42 @@ def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
     if not (kind := spec and kind_class_of(spec)):  # only making it tells
         with warnings.catch_warnings(action="ignore"):
             kind = SimulatedEnv.inside(gym.make(env_id, **arguments)).kind_class
-    if kind.planned_with is None:
+    if not issubclass(kind, AllocationKind | PlacementKind):
         raise InputError(
             "solving needs an allocation task, such as CEC-v0 or with queues CECServing-v0"
         )
-    exact: dict[str, Any] = {**arguments, **kind.planned_with}
+    exact: dict[str, Any] = {**arguments, "optimum": True}
+    if not kind.arguments.has_queues:
+        exact["routing"] = "optimal"
     env = gym.make(env_id, **exact)
     is_assisted = SimulatedEnv.inside(env).config.assisted
     return gym.make(env_id, **exact | {"assisted": False}) if is_assisted else env
 
 
-def solve_instance(env: gym.Env[Any, Any], seed: int) -> tuple[dict[str, Any], AnyEpisode, Floats]:
+def question_for(
+    env: gym.Env[Any, Any], seed: int, on_progress: OnProgress | None = None
+) -> Question:
+    horizon = (env.spec and env.spec.max_episode_steps) or 300
+    return Question(seed, horizon, on_progress or (lambda what, done, total: None))
+
+
+def solve_instance(
+    env: gym.Env[Any, Any], question: Question
+) -> tuple[dict[str, Any], AnyEpisode, Floats]:
     """Return the solution, and for a picture an episode that follows it and its links' loads."""
-    env.reset(seed=seed)
-    figures, flows, episode = SimulatedEnv.inside(env).task_kind.plan(env, seed)
+    env.reset(seed=question.seed)
+    kind = SimulatedEnv.inside(env).task_kind
+    if isinstance(kind, PlacementKind):
+        figures, flows, episode = plan_placement(kind, question)
+    elif isinstance(kind, ServingKind):
+        figures, flows, episode = plan_shares(kind, question)
+    else:
+        figures, flows, episode = optimal_plan(env)
     loads = episode.loads_under(flows.sum(0))
     links = link_table(episode, loads)
     solution = {
         "format_version": FORMAT_VERSION,
-        "seed": seed,
+        "seed": question.seed,
         "versions": episode.config.version_names,
         **figures,
         "exceeds_capacity": any(link["load"] > 1.0 for link in links),

@@ -1,19 +1,20 @@
-"""Settings that between them meet all of a world's load: whole, or condensed for a search."""
+"""Episodes that cover all of an instance's load: whole for a test, or condensed for a search."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ...settings.config import Config
-from ...settings.events import Event
-from ...settings.traces import Trace
-from ...support.arrays import Floats, Integers
+from ..routing.routers import ITERATIVE
+from ..settings.config import Config
+from ..settings.events import LOAD_KINDS, Event
+from ..settings.traces import Trace
+from ..support.arrays import Floats, Integers
 
 
 def span(config: Config, horizon: int) -> int:
-    """Return the steps that episodes can meet. They start anywhere in a trace without an offset."""
-    return max([horizon, *(len(t.rates) for t in _traces(config) if t.offset is None)])
+    """Return how many different steps of load there are: the horizon, or the longest trace in which
+    episodes may start anywhere."""
+    return max([horizon, *(len(t.rates) for t in config.traces if t.offset is None)])
 
 
 def windows(config: Config, horizon: int) -> list[tuple[Config, int]]:
@@ -26,16 +27,16 @@ def windows(config: Config, horizon: int) -> list[tuple[Config, int]]:
             own = first * len(trace.rates) // whole
             return replace(trace, offset=own if trace.offset is None else trace.offset)
 
-        return with_traces(config, placed)
+        return config.with_traces(placed)
 
     return [(starting_at(first), min(horizon, whole - first)) for first in range(0, whole, horizon)]
 
 
 def condensed(config: Config, horizon: int, steps: int, step_seconds: float) -> Config:
-    """Return the world in so many steps of that length. Events keep their place in the episode,
+    """Return the settings for an episode of so many steps of that length. Events keep their place,
     and traces keep their range of rates, the peak included."""
     assert config.queues
-    if (whole := span(config, horizon)) > steps and _traces(config):
+    if (whole := span(config, horizon)) > steps and config.traces:
         every = np.arange(whole)
         total = np.ones(whole) if config.trace is None else _rates_at(config.trace, every, horizon)
         if config.sites:
@@ -45,8 +46,8 @@ def condensed(config: Config, horizon: int, steps: int, step_seconds: float) -> 
             total = total * sum(own)
         ranks = ((np.arange(steps) + 0.5) * whole / steps).astype(np.int64)
         kept = np.sort(np.argsort(total, kind="stable")[np.append(ranks[:-1], -1)])
-        config = with_traces(
-            config, lambda trace: replace(trace, rates=_rates_at(trace, kept, horizon), offset=0)
+        config = config.with_traces(
+            lambda trace: replace(trace, rates=_rates_at(trace, kept, horizon), offset=0)
         )
     assert config.queues
     return replace(
@@ -75,10 +76,15 @@ def _hastened(event: Event, factor: float) -> Event:
     )
 
 
-def _traces(config: Config) -> list[Trace]:
-    return list(filter(None, [config.trace, *(site.trace for site in config.sites)]))
+def network_changes(config: Config) -> bool:
+    """Return whether anything but the load may change after an episode's first step."""
+    later = (e.step != 0 or e.duration for e in config.events if e.kind not in LOAD_KINDS)
+    return bool(config.topology.wireless) or any(later)
 
 
-def with_traces(config: Config, change: Callable[[Trace], Trace]) -> Config:
-    sites = tuple(replace(site, trace=site.trace and change(site.trace)) for site in config.sites)
-    return replace(config, trace=config.trace and change(config.trace), sites=sites)
+def is_steady(config: Config) -> bool:
+    """Return whether all steps of an episode are alike, in load, network and routes."""
+    changes = (e.step != 0 or e.duration for e in config.events)
+    return not (
+        any(changes) or config.traces or config.topology.wireless or config.routing in ITERATIVE
+    )

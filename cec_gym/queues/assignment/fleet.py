@@ -1,21 +1,20 @@
-"""The arrays that hold what each device serves, and what the dispatcher knows."""
+"""The arrays that hold what the dispatcher knows of the devices, the links and its routes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...model.network import Network
-from ...queues.agenda import Entry, new_agenda
 from ...support.arrays import Flags, Floats, Integers, Integers32, Records, new_records
-from .observation import METERS
+from ..agenda import Entry, new_agenda
+from ..hosts import NONE
+from ..state import Queues
 
-NONE = -1  # in place of a version, a link or a place
 ROUTES = 2  # from each site to each device in its neighbourhood
 
 
 class Device:
-    version: int  # that it holds or is loading
-    link: int  # that version's compute link
+    """A device as the dispatcher sees it in the running step."""
+
     accuracy: float
     service: float  # seconds for a request; infinite while it is down
     lag: float  # how much longer a request takes there, if it serves in batches
@@ -23,7 +22,6 @@ class Device:
     ready_at: float  # when it will have loaded its version
     rank: int  # its place in `Fleet.ranked`
     from_nearest_site: float  # seconds through empty queues; infinite if no site may use it
-    traffic_near: float  # scratch: the part of all requests that may be sent to it
 
 
 class Leg:
@@ -57,44 +55,28 @@ class Neighbourhoods(NamedTuple):
 
 
 class Fleet(NamedTuple):
-    unit: float  # of the rates that are observed
-    usual_requests: float  # in a step, at the instance's mean rate
     devices: Records[Device]
-    compute_link: Integers  # [device, version]
-    loading_s: Floats  # [device, version]
     ranked: Integers  # the devices, by the falling accuracy of their versions
     legs: Records[Leg]  # by link
     near: Neighbourhoods
     route: Integers  # scratch: one route's links, the last first
-    meters: Floats  # [site, meter], and last the fleet's
-    counts: Floats  # scratch, likewise: the requests settled and missed
 
 
-def new_fleet(
-    network: Network, sharers: Floats, loading_s: Floats, usual_requests: float, nearest_hosts: int
-) -> Fleet:
-    devices, sites = network.source, len(network.site_share)
-    compute = np.flatnonzero(network.serves >= 0)
-    compute_link = np.full(loading_s.shape, NONE)
-    compute_link[network.tail[compute], network.serves[compute]] = compute
-    fastest = np.append(network.capacity * sharers, 0.0)[compute_link].max(1)
+def new_fleet(queues: Queues, nearest_hosts: int) -> Fleet:
+    """Return a fleet without routes, in which each site may use so many hosts."""
+    is_host, sites = queues.hosts.version != NONE, len(queues.shares_before)
     return Fleet(
-        unit=float(fastest.mean()),
-        usual_requests=usual_requests,
-        devices=new_records(Device, devices),
-        compute_link=compute_link,
-        loading_s=loading_s,
-        ranked=np.arange(devices),
-        legs=new_records(Leg, len(network.tail)),
-        near=_new_neighbourhoods(sites, (compute_link != NONE).any(1), nearest_hosts),
-        route=np.zeros(devices + 1, np.int64),
-        meters=np.zeros((sites + 1, METERS)),
-        counts=np.zeros((sites + 1, 2)),
+        devices=new_records(Device, len(is_host)),
+        ranked=np.arange(len(is_host)),
+        legs=new_records(Leg, len(queues.links)),
+        near=_new_neighbourhoods(sites, is_host, nearest_hosts),
+        route=np.zeros(len(is_host) + 1, np.int64),
     )
 
 
 def _new_neighbourhoods(sites: int, is_host: Flags, hosts: int) -> Neighbourhoods:
-    """Return room for them. Where every host may be used, they already hold all the devices."""
+    """Return room for so many hosts and every relay around each site. If that is all devices, the
+    members are already filled in."""
     places = min(hosts + int(np.count_nonzero(~is_host)), len(is_host))
     return Neighbourhoods(
         hosts=hosts,

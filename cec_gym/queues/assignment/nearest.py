@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.network import Network
-from ..support.arrays import Floats, Integers, Records, new_records
-from ..support.jit import inlined_kernel, inner_kernel
-from .agenda import Entry, new_agenda, pop, push
-from .algorithms import uniform
-from .state import Queues
-
-NO_DEVICE = -1
+from ...model.network import Network
+from ...support.arrays import Floats, Integers, Records, new_records
+from ...support.jit import inlined_kernel, inner_kernel
+from ..agenda import Entry, new_agenda, pop, push
+from ..algorithms import uniform
+from ..hosts import NONE
+from ..state import Queues
 
 
 class Progress:
@@ -59,7 +58,7 @@ def start_search(network: Network, queues: Queues, search: Search, site: int) ->
 
 @inner_kernel
 def next_nearest(network: Network, queues: Queues, search: Search) -> int:
-    """Return the next device, or `NO_DEVICE` if the site reaches no more."""
+    """Return the next device, or `NONE` if the site reaches no more."""
     frontier, progress = search.frontier, search.progress[0]
     while progress.waiting:
         so_far = frontier[1].due
@@ -71,7 +70,7 @@ def next_nearest(network: Network, queues: Queues, search: Search) -> int:
                 if network.serves[link] < 0:
                     _cross(network, queues, search, int(np.int64(link)), so_far)
             return device
-    return NO_DEVICE
+    return NONE
 
 
 @inlined_kernel

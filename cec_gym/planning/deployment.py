@@ -2,19 +2,27 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from ...interface.env import SimulatedEnv
-from ...interface.solution import make_solvable, solve_instance
-from ...settings.config import Arguments, Config
-from ...simulation.episode import AnyEpisode
-from ...support.arrays import Floats
-from .arguments import OF_ROUTERS, ServingArguments, pinned_arguments
-from .planning import best_shares
-from .trials import Trials
+from ..envs.placement.kind import PlacementKind
+from ..envs.serving.arguments import ServingArguments
+from ..envs.serving.episode import ServingEpisode
+from ..envs.serving.kind import ServingKind
+from ..errors import InputError
+from ..interface.env import SimulatedEnv
+from ..settings.config import Arguments, Config
+from ..settings.events import Event
+from ..simulation.episode import AnyEpisode
+from ..support.arrays import Floats
+from .fixed_weights import OpenPlacement, pinned_arguments
+from .plan import Question
+from .shares import best_shares
+from .solution import make_solvable, solve_instance
+from .trials import Candidate, Trials
 
 Env = gym.Env[Any, Any]
 
@@ -24,44 +32,62 @@ class Deployment(NamedTuple):
     solution: dict[str, Any]  # this and the next two are as `solve_instance` returns them
     episode: AnyEpisode
     loads: Floats
+    placed: tuple[OpenPlacement, Floats] | None  # if the devices' versions were planned too
 
 
-def deploy(env: Env, seed: int) -> Deployment:
-    """Plan the instance of that seed for fixed weights."""
-    kind = SimulatedEnv.inside(env).task_kind
-    scenario = _with_only_used_models(kind.serving_scenario(env.spec, seed))
-    horizon = {"max_episode_steps": env.spec and env.spec.max_episode_steps}
+def deploy(env: Env, question: Question) -> Deployment:
+    """Plan one instance for fixed weights."""
+    kind, placed = SimulatedEnv.inside(env).task_kind, None
+    if isinstance(kind, PlacementKind):
+        site = OpenPlacement(kind.config, question)
+        placed = site, site.best(site.config)
+        scenario = site.scenario(placed[1])
+    elif isinstance(kind, ServingKind):
+        scenario = pinned_arguments(kind.config, question.seed)
+    else:
+        raise InputError(
+            f"a plan for service needs queues, and the {kind.name} task has none. Use "
+            "CECServing-v0, or CECPlacement-v1 to choose the devices' models too"
+        )
+    scenario = _with_only_used_models(scenario)
     with warnings.catch_warnings(action="ignore"):  # `env` has given them
-        serving = make_solvable("CECServing-v0", scenario | horizon)
-    solution, episode, loads = solve_instance(serving, seed)
+        serving = make_solvable("CECServing-v0", scenario)
+    solution, episode, loads = solve_instance(serving, question)
     config, rates = episode.config, np.array(solution["optimal_allocation"])
     shares = (rates / rates.sum() if rates.any() else rates + 1.0).round(6).tolist()
     solution["shares"], solution["hosts"] = shares, _hosts(config)
     by_name = dict(zip(config.version_names, shares, strict=True))
     scenario["shares"] = by_name if len(by_name) == len(shares) else shares
-    if config.routing != serving.unwrapped.config.routing:  # type: ignore[attr-defined]
+    if config.routing != SimulatedEnv.inside(serving).config.routing:
         scenario["routing"] = config.routing
-    return Deployment(scenario, solution, episode, loads)
+    return Deployment(scenario, solution, episode, loads, placed)
 
 
-def single_failures(env: Env, seed: int, plan: Deployment) -> Iterator[dict[str, object]]:
+def single_failures(env: Env, question: Question, plan: Deployment) -> Iterator[dict[str, object]]:
     """For each device that fails, yield what the plan then earns and misses, and the best new plan.
 
     Only the devices that serve or relay requests are tried.
     """
-    kind, config = SimulatedEnv.inside(env).task_kind, plan.episode.config
-    for device in devices_in_use(plan):
-        failure = {"kind": "device_failure", "device": device, "step": 0}
-        events = {"events": [*config.arguments["events"], failure]}
-        with warnings.catch_warnings(action="ignore"):
-            broken = Trials(ServingArguments(plan.scenario | events).config(), seed, env.spec)
-            unchanged = broken.test(np.array(plan.solution["shares"]))
-            routing = {name: config.arguments[name] for name in OF_ROUTERS}
-            routing["routing"] = config.routing
-            again = type(kind).of(pinned_arguments(kind.config, seed) | events | routing)
-            spare = ServingArguments(again.serving_scenario(env.spec, seed)).config()
-            trials = Trials(spare, seed, env.spec)
-            replanned = trials.test(shares := best_shares(trials))
+    devices, on_progress = _devices_in_use(plan), question.on_progress
+    routing = plan.episode.config.routing
+    with warnings.catch_warnings(action="ignore"):  # `env` has given them
+        planned = ServingArguments(plan.scenario).config()
+    with_all_models = plan.placed[0].config if plan.placed else SimulatedEnv.inside(env).config
+    for done, device in enumerate(devices):
+        question = question._replace(
+            on_progress=lambda what, *_: on_progress(f"{device} fails: {what}", done, len(devices))  # noqa: B023 (used at once)
+        )
+        failure = Event("device_failure", step=0, device=planned.topology.index(device))
+        broken = replace(planned, events=(*planned.events, failure))
+        spare = replace(with_all_models, events=broken.events, routing=routing)
+        unchanged = Trials(broken, ServingEpisode, question).quick_test(
+            Candidate(np.array(plan.solution["shares"]))
+        )
+        if plan.placed:
+            placement = plan.placed[0].best(spare, plan.placed[1])
+            spare = replace(spare, start={d: int(v) for d, v in enumerate(placement) if v >= 0})
+        trials = Trials(spare, ServingEpisode, question)
+        replanned = trials.quick_test(shares := best_shares(trials))
         hosts = {name: held for name, held in _hosts(spare).items() if name != device}
         yield {
             "device": device,
@@ -71,12 +97,12 @@ def single_failures(env: Env, seed: int, plan: Deployment) -> Iterator[dict[str,
                 "earned": replanned.earned,
                 "missed": replanned.missed,
                 "hosts": hosts,
-                "shares": dict(zip(spare.version_names, shares.tolist(), strict=True)),
+                "shares": dict(zip(spare.version_names, shares.action.tolist(), strict=True)),
             },
         }
 
 
-def devices_in_use(plan: Deployment) -> list[str]:
+def _devices_in_use(plan: Deployment) -> list[str]:
     entries = [entry for entry in plan.solution["forwarding"] if entry["device"] is not None]
     used = {entry["device"] for entry in entries if entry["serves"]}
     used.update(*(entry["to"] for entry in entries))
@@ -85,7 +111,7 @@ def devices_in_use(plan: Deployment) -> list[str]:
 
 def _hosts(config: Config) -> dict[str, list[str]]:
     """Return the models on each device whose versions are given."""
-    names, hosted = config.version_names, sorted(config.topology.hosted.items())
+    names, hosted = config.version_names, sorted(config.starting_topology().hosted.items())
     return {str(config.topology.devices[d]): [names[v] for v in own] for d, own in hosted if own}
 
 

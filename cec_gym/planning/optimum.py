@@ -5,12 +5,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ...errors import warn
-from ...interface.env import SimulatedEnv
-from ...interface.kind import Plan
-from ...model.costs import MM1_KNEE
-from ...rendering.text import LinkRow, link_name, link_table
-from ...settings.config import Config
+from ..errors import warn
+from ..interface.env import SimulatedEnv
+from ..model.costs import MM1_KNEE
+from ..rendering.text import LinkRow, link_name, link_table
+from ..settings.config import Config
+from .plan import Plan
 
 
 def optimal_plan(env: gym.Env[Any, Any]) -> Plan:

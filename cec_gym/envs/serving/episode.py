@@ -1,0 +1,49 @@
+"""An episode of serving: requests are assigned by shares, and the agent sees telemetry."""
+
+from typing import NamedTuple
+
+from ...queues.assignment.by_shares import ByShares, by_shares
+from ...queues.assignment.interface import Instance
+from ...queues.dynamics import advance_range, observe
+from ...queues.episode import QueueEpisode
+from ...queues.state import QueueRecord
+from ...settings.config import Config
+from ...simulation.observation import write_observation
+from ...support.arrays import Records
+from ...support.jit import Packed, implements, kernel
+
+
+class Telemetry(NamedTuple):
+    is_shown: bool
+
+
+@implements(observe, Telemetry)
+def _observe(
+    own: Telemetry, instance: Instance[ByShares], record: QueueRecord, at_reset: int
+) -> None:
+    queues, shares, seen = instance.queues, instance.by_version.shares, instance.observation
+    versions, seconds = len(shares), queues.service.step_seconds
+    telemetry = seen[write_observation(seen, shares, record.utility, record.next_rate) :]
+    for version in range(versions if own.is_shown else 0):
+        tally = queues.tallies[version]
+        busy = tally.busy / (tally.capacity * seconds) if tally.capacity > 0.0 else 0.0
+        telemetry[version] = min(max(busy, 0.0), 1.0)
+        telemetry[versions + version] = tally.missed / max(tally.on_time + tally.missed, 1)
+        telemetry[2 * versions + version] = tally.backlog
+        telemetry[3 * versions + version] = tally.completed / seconds
+
+
+@kernel
+def _advance(
+    packed: Packed, layout: type, records: Records[QueueRecord], first: int, stop: int, phases: int
+) -> int:
+    return advance_range(packed, layout, records, first, stop, phases)
+
+
+class ServingEpisode(QueueEpisode):
+    advance, step_time, always_has_fractions = _advance, 20, True
+
+    def __init__(self, config: Config, seed: int, number: int) -> None:
+        super().__init__(config, seed, number)
+        self.assignment = by_shares(self.world, self._settings.splitting == "round-robin")
+        self.monitor = Telemetry(config.feedback == "telemetry")

@@ -1,0 +1,1 @@
+"""What `cec solve` advises: searches over shares and models, and the trials that judge them."""
