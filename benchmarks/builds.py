@@ -4,7 +4,7 @@ python benchmarks/builds.py plain       # without the shortcuts through Numba's 
 python benchmarks/builds.py packing     # without one of them
 python benchmarks/builds.py REVISION    # as it was at a git revision
 
-Add `steps`, `compare` or `cold` to run only those parts.
+Add `steps`, `compare`, `cold` or `solve` to run only those parts.
 """
 
 import json
@@ -63,6 +63,8 @@ WORK: dict[str, Callable[[], Callable[[], float]]] = {
     "thompson and its step": partial(acting, "thompson"),
     "ppo and its step": partial(acting, "ppo"),
     "CECServing-v0 at the even split": partial(acting, "uniform", "CECServing-v0", 2),
+    "CECPlacement-v1 unchanged": partial(acting, "unchanged", "CECPlacement-v1", 2),
+    "CECOffloading-v0, each at home": partial(acting, "local", "CECOffloading-v0"),
 }
 
 
@@ -130,6 +132,26 @@ def compare(other: str, changed: Variables) -> None:
     print(f"their mean regrets differ by at most {max(abs(r - 1) for r in ratios):.1g} of one")
 
 
+def solve(other: str, changed: Variables) -> None:
+    site = "--scenario", str(ROOT / "examples" / "warehouse.yaml"), "--failures", "--json"
+    for env_id in ("CECServing-v0", "CECPlacement-v1"):
+        with tempfile.TemporaryDirectory() as folder:
+            ours, theirs = Path(folder, "ours.json"), Path(folder, "theirs.json")
+            command = "-m", "cec_agents", "solve", "--env", env_id, *site
+            turns = (
+                partial(seconds_of, {}, *command, str(ours)),
+                partial(seconds_of, changed, *command, str(theirs)),
+            )
+            times = [turn() for turn in turns]  # once, as the other may take minutes
+            print(
+                f"{env_id}: {times[0]:.0f} s, {times[1] / times[0]:.1f} times as quick as {other}"
+            )
+            for name, file in (("this", ours), (other, theirs)):
+                plan = json.loads(file.read_text("utf-8"))
+                plans = plan, *(row["new_plan"] for row in plan["failures"])
+                print(f"  {name} earns", *(f"{one['earned']:.2f}" for one in plans))
+
+
 def steps(other: str, changed: Variables) -> None:
     start = partial(
         subprocess.Popen,
@@ -149,7 +171,7 @@ def main(other: str, *chosen: str) -> None:
         changed = {"CEC_GYM_PLAIN_NUMBA": other}
     else:
         changed = {"PYTHONPATH": str(checked_out(other))}
-    parts = {part.__name__: part for part in (steps, compare, cold)}
+    parts = {part.__name__: part for part in (steps, compare, cold, solve)}
     for name in chosen or parts:
         parts[name](other, changed)
 

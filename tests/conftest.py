@@ -17,10 +17,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 def pytest_sessionstart(session):
     """Compile once, before the workers of pytest-xdist would each do so."""
-    if not hasattr(session.config, "workerinput"):
-        for routing in ("optimal", "omd-rt", "sgp"):
-            gym.make("CEC-v0", routing=routing).reset(seed=0)
-        gym.make("CECServing-v0").reset(seed=0)
+    if getattr(session.config.option, "numprocesses", None):
+        python(ROOT / "tests" / "compile_kernels.py")
 
 
 @pytest.fixture(autouse=True)

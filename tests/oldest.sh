@@ -19,4 +19,5 @@ for requirement in sum(for_users, project["dependencies"]):
 PYTHON
 grep '^torch==' constraints.txt >> "$venv/oldest.txt"
 "$venv/bin/pip" install --quiet -c "$venv/oldest.txt" -e ".[test]"
+"$venv/bin/pip" install --quiet "ray[rllib]"  # it pins the oldest Gymnasium that we support
 "$venv/bin/pytest" -n auto "$@"

@@ -21,7 +21,7 @@ SHRINK = {
     "tune": [*BRIEF, "--trials", "1"],
     "watch": BRIEF[2:],
     "reproduce": ["--quick", "--only", "size"],
-    "solve": [],
+    "solve": BRIEF[2:],
     "inspect": [],
 }
 

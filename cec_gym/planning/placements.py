@@ -69,8 +69,8 @@ def improve_placement(
     """Search by changing one device at a time, from the best of `starts`, the given placement and
     those of a single version. `runs` says by [device, version] what may be chosen.
 
-    Small changes come first, but any better version may follow. A host that gets no requests would gain
-    nothing from a version that is only a little better.
+    Small changes come first, but any better version may follow. A host that gets no requests would
+    gain nothing from a version that is only a little better.
     """
     alike = (np.where(runs[:, version], version, given) for version in range(runs.shape[1]))
     search.offer(itertools.chain(*map(candidates_of, (*starts, given, *alike))))
@@ -96,7 +96,7 @@ def improve_placement(
 
 
 def _offer_changes(search: Search, changes: list[Candidate], candidates_of: CandidatesOf) -> bool:
-    """Try changes of the best placement, and then all that helped at once. Return whether any did."""
+    """Try changes of the best placement, then all that helped at once. Return whether any did."""
     before = np.array(search.best.placement)
     together, helpful = before.copy(), search.offer(changes)
     for candidate in helpful:

@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import subprocess
 import sys
 import time
@@ -190,14 +189,6 @@ def test_a_killed_parallel_benchmark_resumes_to_the_serial_result(cec, serial):
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
     cec(*BENCHMARK, "--workers", 1, "--out", "killed", "--set", "noise=2")
     assert regrets("killed") != serial  # cells of other settings are not reused
-
-
-def test_ray_gives_the_serial_result(serial):
-    pytest.importorskip("ray")
-    offline = os.environ | {"RAY_USAGE_STATS_ENABLED": "0"}
-    command = [sys.executable, "-m", "cec_agents", *BENCHMARK, "--ray", "local", "--out", "on-ray"]
-    subprocess.run(command, env=offline, check=True, timeout=600)
-    assert regrets("on-ray") == serial
 
 
 def test_a_benchmark_passes_on_its_agents_warnings(cec):

@@ -230,11 +230,19 @@ def test_a_benchmark_trains_with_several_seeds_alike_anywhere(cec):
     assert rows["a2c trained"]["training_seeds"] == 2
 
 
-def test_a_benchmark_trains_and_then_tests_on_ray(tmp_path):
+def test_a_benchmark_trains_and_tests_on_ray_as_it_does_here(cec):
     pytest.importorskip("ray")
     words = ["benchmark", "uniform", "--env", "CEC-v0", "--train", "a2c", "--training-seeds", 0]
-    words += ["--steps", 0, "--episodes", 1, *SHORT, "--ray", "local"]
-    assert "a2c trained with seed 0" in python("-m", "cec_agents", *words, cwd=tmp_path)
+    words += ["--steps", 0, "--episodes", 1, *SHORT]
+    python("-m", "cec_agents", *words, "--ray", "local", "--out", "on-ray")
+    cec(*words, "--workers", 1, "--out", "here")
+    on_ray, here = (
+        {row["agent"]: row["episode_regrets"] for row in result["comparisons"][0]["agents"]}
+        for result in (
+            json.loads(Path(out, "results.json").read_text()) for out in ("on-ray", "here")
+        )
+    )
+    assert on_ray == here and "a2c trained with seed 0" in here
 
 
 def test_train_py_is_cec_train(cec):

@@ -381,7 +381,7 @@ def test_named_hardware_gets_a_version_that_it_can_run(tmp_path):
 )
 def test_what_would_mislead_gives_a_warning(arguments, warning):
     with pytest.warns(CECWarning, match=warning):
-        cec_gym.solve("CECServing-v0", **arguments)
+        cec_gym.solve("CECServing-v0", max_episode_steps=2, **arguments)
 
 
 def test_link_speeds_and_a_direct_rate_serve_both_simulations(tmp_path):

@@ -229,3 +229,10 @@ def test_where_nothing_fits_the_plan_still_serves_what_it_can(tmp_path):
     failure = "events=[{kind: device_failure, device: server, step: 0}]"
     solution = solved(EXAMPLE, tmp_path, "--set", failure, "--max-episode-steps", 20)
     assert solution["earned"] > 19  # the two wired boards can serve the wired half with yolo11n
+
+
+def test_no_host_is_left_idle_where_it_could_add_to_the_margin(tmp_path):
+    solution = solved(EXAMPLE, tmp_path, "--set", "total_rate=200", "--max-episode-steps", 20)
+    serving = {entry["device"] for entry in solution["forwarding"] if entry["serves"]}
+    assert serving == set(solution["hosts"]) and solution["earned"] == pytest.approx(54.7)
+    assert solution["rate_margin"] > 1.5  # the server alone takes 1.2 times this rate

@@ -65,9 +65,12 @@ def test_a_numba_without_the_switch_warns_and_gives_the_same_results():
     hidden += "o = next(base for base in options.mro() if '_nrt' in vars(base))\n"
     hidden += "kept = o._nrt; del o._nrt\n"
     hidden += "import cec_gym.support.jit; o._nrt = kept\n"
-    slow = run(hidden + VECTOR)
+    # Without the optimum, only a third as much must be compiled again.
+    routed = VECTOR.replace("nodes=16", "nodes=16, routing='omd-rt', optimum=False")
+    routed = routed.replace('["regret"]', '["utility"]')
+    slow = run(hidden + routed)
     assert "pip install" in slow.stderr
-    assert json.loads(slow.stdout) == pytest.approx(json.loads(run(VECTOR).stdout), abs=1e-6)
+    assert json.loads(slow.stdout) == pytest.approx(json.loads(run(routed).stdout), abs=1e-6)
 
 
 @pytest.mark.parametrize("private", ["IndexDataCacheFile", "dumps"])

@@ -249,10 +249,13 @@ def test_training_learns_a_policy_that_fits_other_sizes(cec):
 
 def test_a_maskable_model_is_scored_with_the_masks():
     contrib = pytest.importorskip("sb3_contrib")
-    model = contrib.MaskablePPO(
-        "MlpPolicy", cec_agents.to_sb3(gym.make_vec(ID, 2)), n_steps=32
-    ).learn(64)
-    assert cec_agents.compare({"mine": model}, ID, 1, max_episode_steps=5).rows[0]["iqm_regret"] > 0
+    few_hosts = {"topology": nx.path_graph(3), "versions": 2, "total_rate": 200}
+    model = contrib.MaskablePPO("MlpPolicy", cec_agents.to_sb3(gym.make_vec(ID, 2, **few_hosts)))
+    # It likes the fifth candidate best, which no site has, and then the second.
+    model.policy.action_net.bias.data[:] = pytest.importorskip("torch").tensor([0, 9, 0, 0, 99] * 3)
+    agents = {"mine": model, "second": cec_agents.Policy(lambda _: [1, 1, 1]), "first": "local"}
+    regrets = cec_agents.compare(agents, ID, 1, max_episode_steps=20, **few_hosts).regrets
+    assert regrets["mine"].tolist() == regrets["second"].tolist() != regrets["first"].tolist()
 
 
 @pytest.mark.filterwarnings("error::cec_gym.CECWarning")

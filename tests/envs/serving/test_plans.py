@@ -13,7 +13,10 @@ import pytest
 from conftest import ROOT
 
 import cec_gym
+from cec_gym.envs.serving.episode import ServingEpisode
 from cec_gym.planning import trials
+from cec_gym.planning.shares import split
+from cec_gym.planning.solution import question_for
 
 CAMPUS = {"scenario": ROOT / "examples" / "campus.yaml"}
 PROFILE = [
@@ -119,3 +122,15 @@ def test_a_printed_table_has_no_escape_codes(cec):
     Path("links.csv").write_text("source,target\na\x1b[2J,b\nb,c\nc,d\n")
     printed = cec("solve", "--set", "topology=links.csv", "--csv").out
     assert "a [2J" in printed and "\x1b" not in printed
+
+
+def test_a_race_stops_only_what_could_not_have_won_and_reports_its_progress():
+    env, told = gym.make("CECServing-v0", **two_boxes(100)), []
+    question = question_for(env, 0, lambda what, done, total: told.append(done))
+    own = trials.Trials(env.unwrapped.config, ServingEpisode, question)
+    splits = [split(own.episode, np.array([1 - part, part])) for part in np.linspace(0, 0.5, 11)]
+    alone = [own.race([one], own.searched, None, trials.PRICE)[0] for one in splits]
+    raced = own.race(splits, own.searched, alone[6], trials.PRICE)
+    assert told == [*range(1, 12), 22] and 0 < raced.count(None) < 11
+    for whole, trial in zip(alone, raced, strict=True):
+        assert trial == whole if trial else whole.merit() < alone[6].merit()
