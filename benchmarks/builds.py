@@ -143,9 +143,7 @@ def solve(other: str, changed: Variables) -> None:
                 partial(seconds_of, changed, *command, str(theirs)),
             )
             times = [turn() for turn in turns]  # once, as the other may take minutes
-            print(
-                f"{env_id}: {times[0]:.0f} s, {times[1] / times[0]:.1f} times as quick as {other}"
-            )
+            print(f"{env_id}: {times[0]:.0f} s, {times[1] / times[0]:.1f} times as quick")
             for name, file in (("this", ours), (other, theirs)):
                 plan = json.loads(file.read_text("utf-8"))
                 plans = plan, *(row["new_plan"] for row in plan["failures"])

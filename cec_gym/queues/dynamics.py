@@ -20,13 +20,13 @@ def observe(monitor: object, instance: AnyInstance, record: QueueRecord, at_rese
     raise NotImplementedError
 
 
-@inlined_kernel
 def advance_range(
     packed: Packed, layout: type, records: Records[QueueRecord], first: int, stop: int, phases: int
 ) -> int:
     """Step the instances in a range that are not skipped, and return how many had to stop.
 
     One that stopped has its `status` set, and goes on where it was when it is stepped again.
+    Each task compiles this for itself, with `kernel_for`.
     """
     failures = 0
     for index in range(first, stop):

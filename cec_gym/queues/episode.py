@@ -37,7 +37,7 @@ class QueueEpisode(Episode[QueueRecord]):
     routing_tolerance = 1e-4
     follows_changes = True
     ideal, regret_name, darkest_load = "bound", "gap to the fluid bound", 1.2
-    # Each task gives the rest. `advance` calls `advance_range`, and is compiled for it alone.
+    # Each task gives the rest. `advance` is `advance_range`, compiled for it alone.
     advance: ClassVar[Callable[..., int]]
     assignment: Assignment
     monitor: object  # the named tuple for which it implements `observe`

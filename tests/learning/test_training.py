@@ -236,11 +236,10 @@ def test_a_benchmark_trains_and_tests_on_ray_as_it_does_here(cec):
     words += ["--steps", 0, "--episodes", 1, *SHORT]
     python("-m", "cec_agents", *words, "--ray", "local", "--out", "on-ray")
     cec(*words, "--workers", 1, "--out", "here")
+    results = (json.loads(Path(out, "results.json").read_text()) for out in ("on-ray", "here"))
     on_ray, here = (
         {row["agent"]: row["episode_regrets"] for row in result["comparisons"][0]["agents"]}
-        for result in (
-            json.loads(Path(out, "results.json").read_text()) for out in ("on-ray", "here")
-        )
+        for result in results
     )
     assert on_ray == here and "a2c trained with seed 0" in here
 

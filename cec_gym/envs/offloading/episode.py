@@ -6,27 +6,19 @@ from ...model.network import Network
 from ...queues.assignment.by_site import by_site
 from ...queues.dynamics import advance_range
 from ...queues.episode import QueueEpisode
-from ...queues.state import QueueRecord
 from ...settings.config import Config
 from ...settings.sites import Site
 from ...simulation.streams import Stream
-from ...support.arrays import Records
-from ...support.jit import Packed, kernel
+from ...support.jit import kernel_for
 from ...topologies.topology import Topology
 from .arguments import site_devices
 from .observation import SiteLayout
 from .reports import new_reports
 
 
-@kernel
-def _advance(
-    packed: Packed, layout: type, records: Records[QueueRecord], first: int, stop: int, phases: int
-) -> int:
-    return advance_range(packed, layout, records, first, stop, phases)
-
-
 class OffloadingEpisode(QueueEpisode):
-    advance, step_time, always_logs = _advance, 3, True
+    advance = kernel_for(__name__, advance_range)
+    step_time, always_logs = 3, True
     by_action = {"site_rewards": float}  # noqa: RUF012 (a ClassVar)
 
     def __init__(self, config: Config, seed: int, number: int) -> None:

@@ -6,17 +6,15 @@ from functools import partial
 from gymnasium.spaces import MultiDiscrete
 
 from ...interface.actions import check_choices
-from ...interface.kind import TaskKind
 from ...settings.config import Config
-from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
+from ..queue_kind import QueueKind
 from .arguments import OffloadingArguments, site_devices
 from .observation import SiteLayout, SiteViews
 
 
-class OffloadingKind(TaskKind):
-    """It imports its kernels late, so that other environments start sooner."""
-
+class OffloadingKind(QueueKind):
+    episode = f"{__package__}.episode:OffloadingEpisode"
     name, arguments = "offloading", OffloadingArguments
     parallel_env = f"{__package__}.multiagent:SitesParallelEnv"
     sizes_follow = ("the number of sites and `candidates`",) * 2
@@ -32,12 +30,6 @@ class OffloadingKind(TaskKind):
 
     def action_check(self) -> Callable[[Floats], None]:
         return partial(check_choices, count=self.layout.candidates, what="each site's candidate")
-
-    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
-        from ...queues.batch import QueueSimulation
-        from .episode import OffloadingEpisode
-
-        return QueueSimulation(self.config, count, threads, OffloadingEpisode)
 
     def agent_views(self, env: object) -> SiteViews:
         names = self.config.topology.devices

@@ -12,12 +12,11 @@ from ...queues.assignment.fleet import new_fleet
 from ...queues.dynamics import advance_range
 from ...queues.episode import QueueEpisode
 from ...queues.hosts import NONE, Hosts, new_hosts
-from ...queues.state import QueueRecord
 from ...settings.config import Config
 from ...settings.sites import Site
 from ...simulation.streams import Stream
-from ...support.arrays import Floats, Integers, Records
-from ...support.jit import Packed, kernel
+from ...support.arrays import Floats, Integers
+from ...support.jit import kernel_for
 from ...topologies.topology import Topology
 from .monitoring import new_monitor
 from .observation import FleetLayout
@@ -28,15 +27,9 @@ _FIRST_VERSION = 1
 _MOST_OF_A_SITE, _USUAL_LOAD = 0.3, 0.4
 
 
-@kernel
-def _advance(
-    packed: Packed, layout: type, records: Records[QueueRecord], first: int, stop: int, phases: int
-) -> int:
-    return advance_range(packed, layout, records, first, stop, phases)
-
-
 class PlacementEpisode(QueueEpisode):
-    advance, step_time, always_logs = _advance, 60, True
+    advance = kernel_for(__name__, advance_range)
+    step_time, always_logs = 60, True
     info_keys, by_action = ("changes",), {"placement": np.int64}
 
     def __init__(self, config: Config, seed: int, number: int) -> None:

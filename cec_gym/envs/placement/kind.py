@@ -6,17 +6,15 @@ from functools import partial
 from gymnasium.spaces import MultiDiscrete
 
 from ...interface.actions import check_choices
-from ...interface.kind import TaskKind
 from ...settings.config import Config
-from ...simulation.batch import AnySimulation
 from ...support.arrays import Floats
+from ..queue_kind import QueueKind
 from .arguments import PlacementArguments
 from .observation import FleetLayout
 
 
-class PlacementKind(TaskKind):
-    """Its methods import the fleet's kernels, so that other environments start sooner."""
-
+class PlacementKind(QueueKind):
+    episode = f"{__package__}.episode:PlacementEpisode"
     name, arguments = "placement", PlacementArguments
     sizes_follow = ("the number of devices and `versions`",) * 2
     layout: FleetLayout
@@ -31,9 +29,3 @@ class PlacementKind(TaskKind):
 
     def action_check(self) -> Callable[[Floats], None]:
         return partial(check_choices, count=self.config.versions, what="each device's version")
-
-    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
-        from ...queues.batch import QueueSimulation
-        from .episode import PlacementEpisode
-
-        return QueueSimulation(self.config, count, threads, PlacementEpisode)

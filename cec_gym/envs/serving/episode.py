@@ -9,8 +9,7 @@ from ...queues.episode import QueueEpisode
 from ...queues.state import QueueRecord
 from ...settings.config import Config
 from ...simulation.observation import write_observation
-from ...support.arrays import Records
-from ...support.jit import Packed, implements, kernel
+from ...support.jit import implements, kernel_for
 
 
 class Telemetry(NamedTuple):
@@ -33,15 +32,9 @@ def _observe(
         telemetry[3 * versions + version] = tally.completed / seconds
 
 
-@kernel
-def _advance(
-    packed: Packed, layout: type, records: Records[QueueRecord], first: int, stop: int, phases: int
-) -> int:
-    return advance_range(packed, layout, records, first, stop, phases)
-
-
 class ServingEpisode(QueueEpisode):
-    advance, step_time, always_has_fractions = _advance, 20, True
+    advance = kernel_for(__name__, advance_range)
+    step_time, always_has_fractions = 20, True
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
         super().__init__(config, seed, number)

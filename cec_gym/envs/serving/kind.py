@@ -2,14 +2,13 @@
 
 from ...interface.kind import TaskKind
 from ...settings.config import Config
-from ...simulation.batch import AnySimulation
 from ..allocation.kind import AllocationKind
+from ..queue_kind import QueueKind
 from .arguments import ServingArguments
 
 
-class ServingKind(AllocationKind):
-    """Its methods import the queues' kernels, so that fluid environments start sooner."""
-
+class ServingKind(QueueKind, AllocationKind):
+    episode = f"{__package__}.episode:ServingEpisode"
     name, arguments = "serving", ServingArguments
     with_assistance = TaskKind.with_assistance
 
@@ -22,9 +21,3 @@ class ServingKind(AllocationKind):
     def noise(self) -> float:
         """None is added to single requests, but their mean is about this noisy."""
         return 0.5
-
-    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
-        from ...queues.batch import QueueSimulation
-        from .episode import ServingEpisode
-
-        return QueueSimulation(self.config, count, threads, ServingEpisode)

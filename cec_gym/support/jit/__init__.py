@@ -20,7 +20,7 @@ Each has a plain fallback with the same results. internals.py chooses between th
 docs/architecture.md gives what each gains. cache.py keeps Numba's disk cache correct.
 """
 
-from .by_type import by_type, implements
+from .by_type import by_type, implements, kernel_for
 from .kernels import inlined_kernel, inner_kernel, kernel, switch
 from .lanes import LANES, add_scaled, rows_of_lanes
 from .packing import BoundKernel, Packed, PackedInstances, instance_at
@@ -37,6 +37,7 @@ __all__ = [
     "inner_kernel",
     "instance_at",
     "kernel",
+    "kernel_for",
     "rows_of_lanes",
     "switch",
 ]

@@ -1,15 +1,17 @@
 """Kernels whose code is chosen by the class of a named tuple, as methods would be in Python.
 
-The choice is made when the caller compiles, so it costs nothing in a step. The outermost kernel's
-module must import the implementations, as only then does its cache notice a change in them.
+The choice is made when the caller compiles, so it costs nothing in a step. Make the outermost
+kernel with `kernel_for`, so that its cache notices a change in the implementations.
 """
 
+import sys
 from collections.abc import Callable
+from types import FunctionType
 from typing import cast
 
 from numba.extending import overload
 
-from .kernels import Function, jit_options
+from .kernels import Function, jit_options, kernel
 
 _IMPLEMENTATIONS: dict[object, dict[object, Callable[..., object]]] = {}
 
@@ -38,3 +40,12 @@ def implements(generic: object, kind: type) -> Callable[[Function], Function]:
         return function
 
     return register
+
+
+def kernel_for(module: str, function: Function) -> Function:
+    """Compile a function as a kernel of `module`, which imports the implementations that it is to
+    run. Each such module has cache files of its own, so two can compile at once."""
+    code = function.__code__.replace(co_filename=str(sys.modules[module].__file__))
+    own = FunctionType(code, function.__globals__)
+    own.__module__ = module
+    return cast(Function, kernel(own))

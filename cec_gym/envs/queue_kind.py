@@ -1,0 +1,18 @@
+"""What the kinds of task with queues share."""
+
+import pkgutil
+from typing import ClassVar
+
+from ..interface.kind import TaskKind
+from ..simulation.batch import AnySimulation
+
+
+class QueueKind(TaskKind):
+    """It imports the queues' kernels late, so that the fluid environments start sooner."""
+
+    episode: ClassVar[str]  # its `QueueEpisode`, as "module:Class"
+
+    def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
+        from ..queues.batch import QueueSimulation
+
+        return QueueSimulation(self.config, count, threads, pkgutil.resolve_name(self.episode))
