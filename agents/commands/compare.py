@@ -62,10 +62,10 @@ def run(options: argparse.Namespace) -> None:
     named_columns(options.columns or (), task.methodology)  # a mistyped one must not lose the work
     shared.check_writable(options.latencies, *(target for target, _ in outputs))
     methodology, kind = task.methodology, task.kind()
-    agents = specs or [*methodology.shipped_policies(kind), *methodology.rivals(kind)]
+    usual = [*methodology.shipped_policies(kind), *methodology.rivals(kind)]
     with shared.progress_bar() as on_progress:
         comparison = compare_on(
-            agents, task, options.episodes, options.seed, on_progress, options.reference
+            specs or usual, task, options.episodes, options.seed, on_progress, options.reference
         )
     if options.latencies:
         from cec_gym.rendering.style import save_figure

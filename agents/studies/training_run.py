@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cec_gym.planning.plan import OnProgress
+
 from ..evaluation.seeds import first_training_seed
 from ..learning.training import runs
 from ..learning.training.hyperparameters import OF_THE_RUN, gradient_training
 from .comparison import Comparison
-from .runner import OnProgress, compare_on
+from .runner import compare_on
 from .training_monitor import Model, Monitor
 
 if TYPE_CHECKING:

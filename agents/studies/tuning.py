@@ -8,6 +8,7 @@ import numpy as np
 
 from cec_gym import InputError
 from cec_gym.errors import require
+from cec_gym.planning.plan import OnProgress
 from cec_gym.support import checks
 
 from ..core.agent import Acting, Search, adopted
@@ -19,7 +20,6 @@ from ..evaluation.statistics import iqm
 from ..registry import TUNED_FORMAT_VERSION, tunable
 from ..resolving import resolve
 from ..tasks.joint.paired import Paired
-from .runner import OnProgress
 
 if TYPE_CHECKING:
     from optuna import Trial

@@ -106,7 +106,7 @@ class Trials:
         for step in range(1, episodes.steps + 1):
             simulation.step_all(skip=is_over.repeat(episodes.repeats))
             misses = (records["late"] + records["dropped"]).sum(1)
-            for place in np.flatnonzero(~is_over) if rival else ():
+            for place in np.flatnonzero(~is_over).tolist() if rival else ():
                 assert rival
                 missed = misses[place] / max(rival.rate * _seconds_of(episodes), 1.0)
                 at_best = rival._replace(
