@@ -8,7 +8,8 @@ from ..simulation.batch import AnySimulation
 
 
 class QueueKind(TaskKind):
-    """It imports the queues' kernels late, so that the fluid environments start sooner."""
+    """A task that simulates single requests. It imports their kernels only when it makes a
+    simulation, so that the fluid environments start sooner."""
 
     episode: ClassVar[str]  # its `QueueEpisode`, as "module:Class"
 

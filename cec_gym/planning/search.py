@@ -10,8 +10,9 @@ _NOISE = 1e-4  # of a trial, as a part of the bound
 
 
 class Search:
-    """`steps` are the candidates that were the best in their time, and `trial` is the last one's.
-    They are ranked by `Trial.merit` at that price."""
+    """Keeps the best of the candidates that it is offered, by their `Trial.merit` in `episodes` at
+    the given price of a miss. `steps` are those that were the best in their time, and `trial` is
+    the last one's."""
 
     def __init__(self, trials: Trials, episodes: Episodes, price: float = PRICE) -> None:
         self.trials, self._episodes, self._price = trials, episodes, price

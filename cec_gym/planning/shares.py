@@ -90,7 +90,7 @@ def split(episode: QueueEpisode, shares: Floats) -> Candidate:
         return Candidate(shares)
     network = episode.world.network
     is_reached = network.hops[:, network.source] >= 0
-    kept = shares * is_reached if shares @ is_reached else is_reached + 1e-300
+    kept = next(own for own in (shares * is_reached, 1.0 * is_reached, shares) if own.any())
     kept = kept / kept.sum()
     return Candidate(kept, None, float(kept @ episode.accuracy))
 

@@ -3,6 +3,7 @@
 A search tries them in condensed episodes. A test plays one in whole episodes, over all of the load.
 """
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -40,7 +41,8 @@ class Candidate(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """Figures for each request that arrived."""
+    """How a candidate fared: the mean accuracy of the settled requests, the fluid bound on that,
+    and the part of them that missed."""
 
     earned: float
     bound: float
@@ -60,7 +62,9 @@ class Episodes(NamedTuple):
 
 
 class Trials:
-    """All trials of a search meet the same requests. A check meets others, and so does a test."""
+    """Simulates candidates on one instance. Those that are compared meet the same requests: few in
+    the episodes `searched`, more in `checked`, and yet others in the `test` whose figures a plan
+    promises."""
 
     def __init__(
         self, config: Config, episode_class: type[QueueEpisode], question: Question
@@ -249,7 +253,10 @@ class Trials:
                     device: int(version) for device, version in enumerate(placement) if version >= 0
                 }
                 simulation.own_configs[index] = replace(config, start=start)
-        simulation.reset({n: seed + n % repeats for n in range(count)}, np.random.default_rng(0), 0)
+        seeds = {index: seed + index % repeats for index in range(count)}
+        with warnings.catch_warnings():  # most candidates are no plan, and the chosen one warns
+            warnings.filterwarnings("ignore", "no route leads from site")
+            simulation.reset(seeds, np.random.default_rng(0), 0)
         if episodes.steps:
             simulation.actions[:] = np.repeat([own.action for own in candidates], repeats, 0)
         return simulation

@@ -12,7 +12,7 @@ NONE = -1  # in place of a device, a version, a link or a place
 
 
 class Hosts(NamedTuple):
-    """These have no devices where every compute link serves all the time."""
+    """The model that each device holds. The arrays are empty in tasks where none can change it."""
 
     version: Integers  # by device: the one that it holds or is loading, or `NONE` at a relay
     ready_at: Floats  # by device: when it will have loaded that

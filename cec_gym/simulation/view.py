@@ -21,7 +21,7 @@ class EpisodeView:
         raise NotImplementedError
 
     def loads(self) -> Floats:
-        """Return F/C of every link at the latest step."""
+        """Return each link's flow over its capacity at the latest step."""
         world, capacity = self.world, self.world.network.capacity
         if self._has_fractions:
             flow = world.forwarding.link_flow
@@ -33,7 +33,7 @@ class EpisodeView:
         return self.loads_under(flow)
 
     def loads_under(self, flow: Floats) -> Floats:
-        """Return F/C of every link under these flows, and 0 where a link is down."""
+        """Return each link's flow over its capacity under these flows, or 0 if it is down."""
         capacity = self.world.network.capacity
         return flow / np.where(capacity > 0.0, capacity, np.inf)
 

@@ -19,5 +19,5 @@ class ServingKind(QueueKind, AllocationKind):
 
     @property
     def noise(self) -> float:
-        """None is added to single requests, but their mean is about this noisy."""
+        """The usual standard deviation of a step's utility, which comes from the requests alone."""
         return 0.5

@@ -63,7 +63,7 @@ class Fleet(NamedTuple):
 
 
 def new_fleet(queues: Queues, nearest_hosts: int) -> Fleet:
-    """Return a fleet without routes, in which each site may use so many hosts."""
+    """Return a fleet without routes, in which each site may use its `nearest_hosts`."""
     is_host, sites = queues.hosts.version != NONE, len(queues.shares_before)
     return Fleet(
         devices=new_records(Device, len(is_host)),
@@ -75,7 +75,7 @@ def new_fleet(queues: Queues, nearest_hosts: int) -> Fleet:
 
 
 def _new_neighbourhoods(sites: int, is_host: Flags, hosts: int) -> Neighbourhoods:
-    """Return room for so many hosts and every relay around each site. If that is all devices, the
+    """Return room for `hosts` hosts and every relay around each site. If that is all devices, the
     members are already filled in."""
     places = min(hosts + int(np.count_nonzero(~is_host)), len(is_host))
     return Neighbourhoods(
