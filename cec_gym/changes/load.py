@@ -1,5 +1,6 @@
 """The rates over an episode: traces or constants, times cycles, bursts and changes."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -42,6 +43,14 @@ class Load:
         rates = self._before_events(np.arange(first, first + count))
         begun = np.sum([events.apply(rates, first) for events in self._events], 0)
         return *self._totals(rates), begun
+
+    def fork(self, rng: np.random.Generator) -> "Load":
+        """Return a load that draws from `rng`. Its `draw` may start again within the last block."""
+        twin = copy.copy(self)
+        twin._events = [copy.copy(events) for events in self._events]
+        for events in twin._events:
+            events.rng = rng
+        return twin
 
     def add(
         self, event: Event, rng: np.random.Generator, first: int, total: Floats, shares: Floats
@@ -87,19 +96,23 @@ class _LoadEvents:
         sites: Sequence[Site],
         rng: np.random.Generator,
     ) -> None:
-        self._events, self._sites, self._rng, width = events, sites, rng, max(len(sites), 1)
+        self._events, self._sites, self.rng, width = events, sites, rng, max(len(sites), 1)
         self._phases = [
             phase + (rng.normal(0.0, _PHASE_SPREAD, width) if event.per_site else 0.0)
             for event, phase in zip(events, phases, strict=True)
         ]
-        self._log_level = np.zeros(width)
+        # The logarithm of each site's level, by step from `_levels_from` on. The last row holds on.
+        self._log_levels, self._levels_from = np.zeros((1, width)), -1
         self._bursts: list[tuple[int, int, int, float]] = []  # begin, end, site and factor
 
     def apply(self, rates: Floats, first: int) -> Floats:
-        """Scale the rates of the steps from `first` on, and return the events begun in each."""
+        """Scale the rates of the steps from `first` on, and return the events begun in each.
+        Whatever was drawn for those steps before is forgotten."""
         count, width = rates.shape
         steps = np.arange(first, first + count)
-        begun, log_level = np.zeros(count), np.tile(self._log_level, (count, 1))
+        before = self._log_levels[min(first - 1 - self._levels_from, len(self._log_levels) - 1)]
+        begun, log_level = np.zeros(count), np.tile(before, (count, 1))
+        self._bursts = [own for own in self._bursts if own[0] < first < own[1]]
         for event, phase in zip(self._events, self._phases, strict=True):
             if event.kind == "daily_cycle":
                 wave = np.sin(2.0 * math.pi * steps[:, None] / event.period + phase)
@@ -107,7 +120,7 @@ class _LoadEvents:
                 continue
             now = steps[:, None] == event.step
             if event.rate is not None:
-                now = self._rng.random((count, width if event.per_site else 1)) < event.rate
+                now = self.rng.random((count, width if event.per_site else 1)) < event.rate
             begun += now.sum(1)
             now = now & self._concerned(event)
             if event.duration is None:
@@ -117,12 +130,11 @@ class _LoadEvents:
                     (first + row, first + row + event.duration, site, event.factor)
                     for row, site in np.argwhere(now).tolist()
                 ]
-        self._log_level = log_level[-1]
+        self._log_levels, self._levels_from = np.vstack([before, log_level]), first - 1
         burst = np.zeros((count, width))
         for begin, end, site, factor in self._bursts:  # bursts that overlap do not compound
             during = burst[max(begin - first, 0) : end - first, site]
             during[np.abs(during) < abs(math.log(factor))] = math.log(factor)
-        self._bursts = [running for running in self._bursts if running[1] > first + count]
         np.minimum(rates * np.exp(np.minimum(log_level + burst, 100.0)), LARGEST, out=rates)
         return begun
 

@@ -11,6 +11,7 @@ from ..model.network import Network, find_routes
 from ..settings.config import Config
 from ..settings.events import CONTINUOUS, LOAD_KINDS, Event
 from ..support.arrays import Floats, as_records, new_records, record_type
+from ..support.copying import Copier
 from ..topologies.instances import carry_over, rewired, with_free_links
 from ..topologies.topology import check_size
 from ..topologies.wireless import Radio
@@ -20,6 +21,7 @@ from .radio_links import count_needed_links, draw_waves, new_air, relink
 from .state import ANY, NEVER, Change, Changes, Fault, Progress
 
 _STEPS_AHEAD, _NUMBERS_AHEAD = 320, 2**20  # whichever comes first
+_FIRST_STEPS_OF_A_FORK = 8  # and then twice as many at each draw, as most forks are short
 _EXPIRY = "expiry"  # of the failure with the same number
 _AS_GIVEN = {
     _EXPIRY: state.EXPIRE,
@@ -62,6 +64,7 @@ class Timeline:
         )
         self.changes.progress[0].radio_level = 1.0
         self._queue: list[_Due] = []
+        self._ahead = _STEPS_AHEAD
         self._rows: dict[int, int] = {}  # of each process, by its number
         self._movement: Movement | None = None
         self._path_end = self._tracks_end = NEVER
@@ -99,8 +102,9 @@ class Timeline:
         if step >= self._tracks_end:
             self._tracks_end = NEVER
             warn(f"the positions end before step {step}, and the devices stand still from there on")
+        self._ahead = min(2 * self._ahead, _STEPS_AHEAD)
         if step >= self._path_end:
-            self._draw_path(step - 1)
+            self._draw_path(self.changes.progress[0].placed)
         while self._queue and self._queue[0][0] <= step:
             changes = self.changes
             if changes.coming[changes.progress[0].applied].step <= step:
@@ -118,6 +122,32 @@ class Timeline:
         self._last_number += 1
         self._enter(self._last_number, event, rng, after=step - 1)
         self._draw(step)
+
+    def fork(self, copier: Copier, rng: Generator, step: int) -> "Timeline":
+        """Return the timeline as it is before that step, with its future drawn from `rng`. Waits
+        for events and for drawn failures to end are memoryless, so they begin anew."""
+        twin, progress = copier.of_object(self), self.changes.progress[0]
+        in_force = set(self.changes.faults["number"][: progress.faults].tolist())
+        next_of = {due[1]: due for due in reversed(self._drawn[progress.applied :] + self._queue)}
+        twin._queue = []
+        for due, number, event, _ in sorted(next_of.values(), key=lambda due: due[1]):
+            if event.kind == _EXPIRY and number not in in_force:
+                continue
+            is_drawn_end = event.kind == _EXPIRY and event.duration
+            if chance := 1.0 / (event.duration or 1) if is_drawn_end else event.rate:
+                due = step - 1 + int(rng.geometric(chance))
+            heapq.heappush(twin._queue, (due, number, event, rng))
+        twin._ahead = 0
+        twin._draw(step)
+        twin._ahead = _FIRST_STEPS_OF_A_FORK
+        if self._movement and (air := self.changes.air).moves:
+            row = progress.placed - air.first_step
+            twin._movement, twin._path_end = self._movement.fork(row, rng.spawn(1)[0]), step
+            here = twin.changes.air._replace(
+                path=air.path[row : row + 1].copy(), first_step=int(progress.placed)
+            )
+            twin.changes = twin.changes._replace(air=here)
+        return twin
 
     def _rewind(self) -> None:
         """Put the changes that were drawn ahead, and are not yet applied, back in the queue."""
@@ -154,11 +184,13 @@ class Timeline:
         states = {generator: generator.bit_generator.state for generator in generators}
         self._before_drawing = list(self._queue), self._last_number, states
         self._shocks: list[Floats] = [np.zeros(0)]
+        self._drawn: list[_Due] = []  # the entries of the queue that the coming changes were
         self._shock_count, drawn = 0, []
         while self._queue and self._shock_count < _NUMBERS_AHEAD:
             due, _, event, _ = self._queue[0]
-            if due >= step + _STEPS_AHEAD or event.kind == "rewire":
+            if due >= step + self._ahead or event.kind == "rewire":
                 break
+            self._drawn.append(self._queue[0])
             drawn.append((due, *self._draw_next()))
         changes, progress = self.changes, self.changes.progress[0]
         faults = new_records(Fault, progress.faults + len(drawn))
@@ -211,14 +243,15 @@ class Timeline:
         if event.duration is not None:
             is_drawn = event.rate is not None
             lasts = int(rng.geometric(1.0 / event.duration)) if is_drawn else event.duration
-            self._enter(self._last_number, Event(_EXPIRY, step + lasts), rng, step)
+            expiry = Event(_EXPIRY, step + lasts, duration=event.duration if is_drawn else None)
+            self._enter(self._last_number, expiry, rng, step)
         return kind, one, other, self._last_number, chance
 
     def _draw_path(self, first_step: int) -> None:
         """Draw the movement from that step on, and give each device the links that it will need."""
         assert self._movement
         network, air = self.network, self.changes.air
-        steps = min(_STEPS_AHEAD, _NUMBERS_AHEAD // network.source) if air.moves else 0
+        steps = min(self._ahead, _NUMBERS_AHEAD // network.source) if air.moves else 0
         air = air._replace(path=self._movement.advance(steps), first_step=first_step)
         self._path_end = first_step + steps + 1 if air.moves else NEVER
         owned = np.bincount(network.tail[network.serves < 0], minlength=network.source + 1)[:-1]

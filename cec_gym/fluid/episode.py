@@ -22,3 +22,7 @@ class FluidEpisode(Episode[FluidRecord]):
         noise[:, 0] = self._noises[0].normal(0.0, spread, len(noise))
         if noise.shape[1] > 1:
             noise[:, 1:] = self._noises[1].normal(0.0, spread, noise[:, 1:].shape)
+
+    def _draw_afresh(self, rng: np.random.Generator, step: int) -> None:
+        noise, self._noises = self.world.schedule.noise, [rng] * len(self._noises)
+        noise[:] = rng.normal(0.0, self.config.noise, noise.shape)

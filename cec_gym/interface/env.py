@@ -65,6 +65,20 @@ class SimulatedEnv(KeepsPlainSpec, InstanceView, gym.Env[Floats32, Any]):
             self._show(info)
         return simulation.observations[0].copy(), simulation.rewards.item(0), False, False, info
 
+    def fork(self, seed: int) -> Self:
+        """Return an environment in the present state, with a future that is drawn afresh.
+
+        Noise, arrivals, service times, movement and chance events follow from `seed`. The hidden
+        instance, traces and scripted events are the original's, which stays as it was. A fork has
+        no wrappers, so no time limit either, and it does not render.
+        """
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _viewer=None, render_mode=None, _np_random=None)
+        twin._simulation = self._simulation.fork(checks.integer("seed", seed, 0, 2**128))
+        twin.action_space = copy.copy(self.action_space)
+        twin.action_space._np_random = None  # its samples must not shift the original's
+        return twin
+
 
 def innermost(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
     """Return the environment under all wrappers, or the one of ours that a user's own holds."""

@@ -210,6 +210,12 @@ class QueueEpisode(Episode[QueueRecord]):
         record.unsettled_earnable += allowance
         self.assignment = self.assignment.after_change(self.world, queues, network is not before)
 
+    def _draw_afresh(self, rng: np.random.Generator, step: int) -> None:
+        """Times that a queue has already fixed stay, and the requests in flight get other draws."""
+        key, self._delays = int(rng.integers(2**63)), rng
+        self.queues.requests["rng_state"] ^= key
+        self.queues = self.queues._replace(service=self.queues.service._replace(key=key))
+
     def _update_channels(self) -> None:
         """Find each link's channel anew, and free the airtime of the links that are down."""
         links, channels = self.queues.links, self.queues.channels

@@ -1,7 +1,7 @@
 """Any number of instances, stepped together. A single environment is a batch of one."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import Any, Generic, NoReturn, Self, TypeVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,6 +11,7 @@ from ..errors import warn
 from ..routing.optimal import SOLVED
 from ..settings.config import Config
 from ..support.arrays import Flags, Floats, Floats32, new_records
+from ..support.copying import Copier
 from ..support.jit import BoundKernel, PackedInstances
 from ..support.threads import shrinking_ranges, sum_over_threads
 from .changing import change_worlds
@@ -44,7 +45,7 @@ class Simulation(Generic[Record, OwnEpisode]):
     def __init__(
         self, config: Config, count: int = 1, threads: int = 1, sizes: tuple[int, int] | None = None
     ) -> None:
-        """`sizes` are those of an action and an observation, unless the action is a split."""
+        """`sizes` are those of an action and an observation, by default those of allocation."""
         self.config, self._count, self._threads = config, count, threads
         layout, delay = AllocationLayout(config.versions, config.feedback), config.feedback_delay
         action_size, observation_size = sizes or (config.versions, layout.size)
@@ -59,6 +60,7 @@ class Simulation(Generic[Record, OwnEpisode]):
         self._seeds: dict[int, tuple[int, int]] = {}
         self._next_event_step = np.zeros(count, np.int64)
         self._delay = DelayLine(delay, count, layout) if delay else None
+        self._packings: dict[type, PackedInstances] = {}  # that forks start from
         self._keys = (*self.info_keys, "optimal_utility") if config.optimum else self.info_keys
         self._attach()
 
@@ -244,18 +246,35 @@ class Simulation(Generic[Record, OwnEpisode]):
     def _pack(self, index: int) -> None:
         instance = self._instance(index)
         if self._packed is None:
-            packed = PackedInstances(self._count, instance)
+            packed = self._room_for(instance)
             self._packed, self._run = packed, self._bind(packed)
         self._packed.put(index, instance)
         if changing := self._episodes[index].changing_world():
             if self._changing is None:
-                self._changing = PackedInstances(self._count, changing)
+                self._changing = self._room_for(changing)
                 self._change = self._changing.bind(change_worlds, self.records)
             self._changing.put(index, changing)
 
+    def _room_for(self, example: tuple[object, ...]) -> PackedInstances:
+        if type(example) not in self._packings:
+            self._packings[type(example)] = PackedInstances(self._count, example)
+        return self._packings[type(example)].emptied()
+
+    def fork(self, seed: int) -> Self:
+        """Return a batch of one in the present state, whose future is drawn from the seed."""
+        episode, copier = self.episode(), Copier()
+        twin = copier.of_object(self)
+        twin._delay = self._delay and copier.of_object(self._delay)
+        twin._episodes[0] = episode.fork(copier, seed, twin.records[0])
+        twin._seeds[0] = twin._episodes[0].key
+        twin._attach()
+        twin._note_next_event(0)
+        return twin
+
     def __getstate__(self) -> dict[str, object]:
         views = "steps", "rewards", "_reported", "_first_versions"
-        return vars(self) | dict.fromkeys([*views, "_packed", "_run", "_changing", "_change"])
+        packed = dict.fromkeys([*views, "_packed", "_run", "_changing", "_change"])
+        return vars(self) | packed | {"_packings": {}}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)

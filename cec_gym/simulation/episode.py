@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ..settings.models import speedups
 from ..settings.sites import Site
 from ..settings.utilities import draw_utilities
 from ..support.arrays import Floats
+from ..support.copying import Copier
 from ..topologies.instances import carry_over, draw_network
 from ..topologies.topology import Topology
 from .changing import ChangingWorld
@@ -35,6 +36,7 @@ from .view import EpisodeView
 from .world import BLOCK, Schedule, World
 
 Record = TypeVar("Record", bound=StepRecord)
+_FORKED = 2**62  # in place of a number of resets, so that no fork draws what an episode does
 
 
 class Episode(EpisodeView, Generic[Record]):
@@ -42,11 +44,12 @@ class Episode(EpisodeView, Generic[Record]):
     `number` of resets since that seed."""
 
     routing_tolerance = ROUTING_TOLERANCE
+    announces_rate = True  # an observation holds the next step's, so a fork must keep that
     _added = 0  # events that a user has added
     always_has_fractions = False  # even beside the exact router
 
     def __init__(self, config: Config, seed: int, number: int) -> None:
-        self.config, self._key = config, (seed, number)
+        self.config, self.key = config, (seed, number)
         rng = self.stream(Stream.INSTANCE, of_instance=True)
         profile, (topology, site_devices) = config.profile, self._topology_and_sites()
         network, self.hardware = draw_network(
@@ -96,10 +99,34 @@ class Episode(EpisodeView, Generic[Record]):
         """Return the random stream for a purpose. The `instance` argument pins what is
         `of_instance`."""
         pinned = self.config.instance if of_instance else None
-        seed, number = self._key if pinned is None else (pinned, 0)
+        seed, number = self.key if pinned is None else (pinned, 0)
         key = (number, int(purpose), part) if part else (number, int(purpose))
         sequence = np.random.SeedSequence(seed, spawn_key=key)
         return np.random.Generator(np.random.PCG64(sequence))
+
+    def fork(self, copier: Copier, seed: int, record: Record) -> Self:
+        """Return this episode as it now is, with all that is yet to happen by chance drawn from the
+        seed. `record` is the fork's own."""
+        twin, step = copier.of_object(self), int(record.step)
+        twin.key = seed, _FORKED
+        rng = twin.stream(Stream.LOAD)
+        twin._draw_afresh(rng, step)
+        if self._load:
+            twin._load, start = self._load.fork(rng), self._block_end - BLOCK
+            first = max(step + self.announces_rate, start + 1)
+            if first <= self._block_end:
+                drawn = twin._load.draw(first, self._block_end + 1 - first)
+                for coming, values in zip(twin.world.schedule, drawn, strict=False):
+                    coming[first - start :] = values
+                twin._tabulate_cost()
+        if self._timeline:
+            twin._timeline = self._timeline.fork(copier, twin.stream(Stream.EVENTS), step)
+            record.next_change = step
+        return twin
+
+    def _draw_afresh(self, rng: np.random.Generator, step: int) -> None:
+        """In a fork, draw the simulation's own chances from that step on."""
+        raise NotImplementedError
 
     @property
     def next_event_step(self) -> int:

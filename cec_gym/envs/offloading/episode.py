@@ -18,7 +18,7 @@ from .reports import new_reports
 
 class OffloadingEpisode(QueueEpisode):
     advance = kernel_for(__name__, advance_range)
-    step_time, always_logs = 3, True
+    step_time, always_logs, announces_rate = 3, True, False
     by_action = {"site_rewards": float}  # noqa: RUF012 (a ClassVar)
 
     def __init__(self, config: Config, seed: int, number: int) -> None:

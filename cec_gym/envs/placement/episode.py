@@ -29,7 +29,7 @@ _MOST_OF_A_SITE, _USUAL_LOAD = 0.3, 0.4
 
 class PlacementEpisode(QueueEpisode):
     advance = kernel_for(__name__, advance_range)
-    step_time, always_logs = 60, True
+    step_time, always_logs, announces_rate = 60, True, False
     info_keys, by_action = ("changes",), {"placement": np.int64}
 
     def __init__(self, config: Config, seed: int, number: int) -> None:

@@ -79,7 +79,7 @@ class ForwardingSimulation(FluidSimulation):
             slot_heads=self.slots.head,
         )
         if self._forwarders is None:
-            self._forwarders = PackedInstances(self._count, forwarder)
+            self._forwarders = self._room_for(forwarder)
             self._forward = self._forwarders.bind(forward, self.records)
         self._forwarders.put(index, forwarder)
 

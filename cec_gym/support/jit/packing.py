@@ -5,6 +5,7 @@ its typed list counts a reference to every array at every access. So each instan
 into a row of addresses and sizes, and kernels read its fields from that row.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -31,11 +32,20 @@ class PackedInstances:
     def __init__(self, count: int, example: tuple[object, ...]) -> None:
         self._example = example
         self._kept: list[object] = [None] * count  # keeps alive what each row points to
+        self._code: dict[object, Callable[..., int]] = {}  # by kernel
         self._is_packed = "packing" in internals.IN_USE
         if self._is_packed:
             self._layout = PackedType(numba.typeof(example))
             self._rows = np.zeros((count, self._layout.words), np.int64)
             self._writer = RowWriter(example)
+
+    def emptied(self) -> "PackedInstances":
+        """Return room for as many others. It spares finding their type and their kernels again."""
+        twin = copy.copy(self)
+        twin._kept = [None] * len(self._kept)
+        if self._is_packed:
+            twin._rows = np.zeros_like(self._rows)
+        return twin
 
     def put(self, index: int, instance: tuple[object, ...]) -> None:
         if self._is_packed:
@@ -53,8 +63,9 @@ class PackedInstances:
         if self._is_packed:
             fixed = (self._rows, self._layout, *shared)
             try:
-                code = _machine_code(function, (*fixed, 0, 0, 0))
+                code = self._code.get(function) or _machine_code(function, (*fixed, 0, 0, 0))
                 code(*fixed, 0, 0, 0)
+                self._code[function] = code
                 return partial(code, *fixed)
             except (AttributeError, TypeError, numba.NumbaError) as error:
                 function((self._example,), None, *shared, 0, 0, 0)  # raises if it is at fault
