@@ -20,6 +20,8 @@ from .studies.comparison import Comparison
 from .studies.runner import compare
 from .studies.sweeps import Sweep, sweep
 from .studies.training_run import TrainingRun
+from .suites.playing import benchmark
+from .suites.scores import Scores
 from .tasks.allocation.apg.differentiable import DifferentiableEnv
 from .tasks.allocation.gs_oma import GSOMA
 from .tasks.allocation.omad import OMAD
@@ -49,10 +51,12 @@ __all__ = [
     "GraphWrapper",
     "Policy",
     "RegretReward",
+    "Scores",
     "Sweep",
     "TrainingRun",
     "VectorFeatureWrapper",
     "VectorRegretReward",
+    "benchmark",
     "compare",
     "make",
     "pair",

@@ -59,8 +59,12 @@ class AgentSpec:
     fits_assisted: Callable[[Env], bool] = lambda env: False
     half: str | None = None  # of the joint task, that it can take on alone
     files: tuple[Path, ...] = ()  # whose contents decide how it acts
+    module: Path | None = None  # that defines it, if it is an object in memory
+    weights: Callable[[], bytes] = bytes  # of a model in memory
+    plans: bool = False  # it declares that it looks ahead with `fork`
     trained_on: Callable[[], Task] | None = None
     label: str = ""
+    source: str | None = None  # the text that names it, unless it is an object in memory
 
     def make(self, env: Env, **settings: object) -> Acting:
         if self.half and isinstance(kind_of(env), JointKind):
@@ -137,12 +141,20 @@ def resolve(agent: object) -> AgentSpec:
     if isinstance(agent, AgentSpec):
         return agent
     if isinstance(agent, str | os.PathLike):
-        return replace(_from_text(agent), label=label_of(agent))
+        return replace(_from_text(agent), label=label_of(agent), source=os.fspath(agent))
     if isinstance(agent, functools.partial) and "routing" not in vars(agent):
         inner = resolve(agent.func)
         build = functools.partial(inner.build, *agent.args, **agent.keywords)
-        return replace(inner, label=label_of(agent), build=build)
-    return replace(_from_object(agent), label=label_of(agent))
+        return replace(inner, label=label_of(agent), build=build, source=None)
+    own = agent.policy if isinstance(agent, Policy | DevicePolicies) else agent
+    file = getattr(inspect.getmodule(own), "__file__", None)
+    return replace(
+        _from_object(agent),
+        label=label_of(agent),
+        module=Path(file) if file and not is_sb3_model(own) else None,
+        weights=SB3Model(own).weights if is_sb3_model(own) else bytes,
+        plans=getattr(agent, "plans", False) is True,
+    )
 
 
 def label_of(agent: object) -> str:

@@ -43,6 +43,8 @@ class Agent:
     uses_telemetry: bool | None = None
     # Whether a user trained or tuned it, so that it may have met the start of their trace.
     fitted = False
+    # Whether it looks ahead with `env.unwrapped.fork`. In a suite, only then may it.
+    plans = False
 
     # Users' subclasses have private names too, so these must be unusual ones.
     _provenance = Provenance()

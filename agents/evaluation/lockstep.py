@@ -25,12 +25,15 @@ _GROUP_BYTES = 2**28
 _HARMLESS_WRAPPERS = (TimeLimit, OrderEnforcing, PassiveEnvChecker, Recorder)
 
 
+def is_fit_for_lockstep(agent: Agent) -> bool:
+    return agent._plays_in_lockstep and type(agent).__module__.startswith("cec_agents.")
+
+
 def can_play_in_lockstep(agent: Agent, env: Env) -> bool:
     """Return whether all is ours. A user's subclass of an agent or environment may do anything."""
     return (
-        agent._plays_in_lockstep
+        is_fit_for_lockstep(agent)
         and type(env.unwrapped).step is SimulatedEnv.step
-        and type(agent).__module__.startswith("cec_agents.")
         and type(env.unwrapped).__module__.startswith("cec_gym.")
         and env.render_mode is None
         and all(type(wrapper) in _HARMLESS_WRAPPERS for wrapper in wrappers_of(env))

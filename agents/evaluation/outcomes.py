@@ -30,6 +30,7 @@ class Outcome:
     is_reference: bool | None = None  # whether it is the task's reference algorithm, if known
     runs: int = 1  # models that are pooled. All of the first one's episodes come first
     unsettled: Floats | None = None  # [episode]: as in a `Score`
+    privilege: str | None = None  # what the agent knew beyond the observations of its rivals
 
     def mean_regret(self, first: Integers, stop: Integers) -> Floats:
         """Return the mean regret over each span of steps, by [episode, span]."""
@@ -67,6 +68,7 @@ def joined(label: str, parts: Sequence[Outcome], runs: int = 1) -> Outcome:
         unsettled=of_all("unsettled"),
         is_reference=parts[0].is_reference,
         runs=runs,
+        privilege=parts[0].privilege,
     )
 
 

@@ -16,6 +16,8 @@ RESAMPLES = 2000
 # An agent has recovered from an event once its regret, over this many steps, is back under
 # its level before the event times the factor, plus the slack.
 RECOVERY_WINDOW, RECOVERY_FACTOR, RECOVERY_SLACK = 12, 1.5, 0.05
+# An episode has collapsed at this many times the agent's median regret, or the reference's.
+_COLLAPSE, _COLLAPSE_BESIDE_REFERENCE, _SMALL_REGRET = 100.0, 1000.0, 0.05
 
 
 def iqm(values: Floats) -> Floats:
@@ -92,6 +94,7 @@ def summarise(outcome: Outcome, reference: Outcome | None, methodology: Methodol
     length = horizon if outcome.lengths is None else float(outcome.lengths.mean())
     ended_early = f"episodes ended early, so the score is the return divided by {horizon} steps"
     final = sign * float(iqm(outcome.mean_regret(*last_tenth)[:, 0]))
+    collapses = _note_on_collapses(outcome, reference) if key == "regret" else None
     worst = sign * float(np.sort(sign * own)[-max(len(own) // 10, 1) :].mean())
     return row | {
         f"final_{key}": final if length == horizon else None,  # or else it averages padding
@@ -101,5 +104,19 @@ def summarise(outcome: Outcome, reference: Outcome | None, methodology: Methodol
         "decision_microseconds": 1e6 * outcome.decision_seconds,
         "training_seeds": outcome.runs,
         "episode_steps": length,
-        "note": each_once("; ", [outcome.note, ended_early if length < horizon else None]),
+        "note": each_once(
+            "; ", [outcome.note, ended_early if length < horizon else None, collapses]
+        ),
     }
+
+
+def _note_on_collapses(outcome: Outcome, reference: Outcome | None) -> str | None:
+    """Return a note on the episodes whose regret is out of all proportion, which an IQM hides."""
+    own = outcome.regret.mean(1)
+    limit = _COLLAPSE * max(np.median(own), _SMALL_REGRET)
+    if reference is not None:
+        usual = max(np.median(reference.regret.mean(1)), _SMALL_REGRET)
+        limit = min(limit, _COLLAPSE_BESIDE_REFERENCE * usual)
+    if not (count := np.count_nonzero(own > limit)):
+        return None
+    return f"collapsed in {count} of {len(own)} episodes, to a regret of up to {own.max():.2g}"

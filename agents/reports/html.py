@@ -22,6 +22,11 @@ th, td { border-bottom: 1px solid #ddd; padding: .3rem .6rem; text-align: left; 
 img { margin-top: 1rem; max-width: 100%; }
 dt { font-weight: 600; }
 """
+_HEAD = (
+    '<!doctype html><html lang="en"><meta charset="utf-8"><title>cec-gym report</title>\n'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+    f'<link rel="icon" href="data:,"><style>{_STYLE}</style><h1>cec-gym report</h1>'
+)
 _MEANINGS = {
     "IQM": "The mean of the middle half of the episodes. Brackets hold 95% bootstrap intervals.",
     "ratio, wins": "Paired with the reference on the same instances and noise: the ratio of the "
@@ -45,9 +50,7 @@ def html_report(
     curves: Figure | None = None,
 ) -> str:
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><title>cec-gym report</title>',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<link rel="icon" href="data:,"><style>{_STYLE}</style><h1>cec-gym report</h1>',
+        _HEAD,
         *(f"<p><strong>{escape(printable(note))}</strong></p>" for note in notes),
     ]
     for comparison in comparisons:
@@ -66,6 +69,11 @@ def html_report(
         meanings |= {metric.heading: metric.meaning for metric in methodology.metrics}
     parts += [f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in meanings.items()]
     return "\n".join([*parts, "</dl></html>\n"])
+
+
+def html_page(table: str, description: str, figure: Figure) -> str:
+    """Return a page with one table, which is HTML already, and one figure."""
+    return f'{_HEAD}\n<div class="scroll">{table}</div>\n{_image(description, figure)}</html>\n'
 
 
 def _image(description: str, figure: Figure) -> str:

@@ -23,7 +23,7 @@ from .tables import value_label
 _USUAL = ("apg", "thompson", "bayes-probe", "ppo", "gs-oma", "omad", "uniform", "headroom")
 
 
-class _Shown(Figure):
+class Shown(Figure):
     """A notebook shows a plain figure only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
@@ -55,7 +55,7 @@ def regret_figure(comparison: Results) -> Figure:
     measure, metrics = comparison._methodology.measure, comparison._methodology.metrics
     scale = _Scale(comparison._methodology)
     has_trade_off = len(metrics) > 1  # then a third panel sets the first two against each other
-    figure = _Shown((14 if has_trade_off else 11, 4.4), layout="constrained")
+    figure = Shown((14 if has_trade_off else 11, 4.4), layout="constrained")
     over_time, overall, *trade_off = figure.subplots(
         1, 2 + has_trade_off, width_ratios=(3, 2, 2)[: 2 + has_trade_off]
     )
@@ -96,7 +96,7 @@ def latency_figure(comparison: Results, deadline_ms: float) -> Figure:
     """Draw the latency CDFs. A curve ends under 100% by the requests that were never completed."""
     from cec_gym.queues.latencies import BIN_EDGES_MS
 
-    figure = _Shown((6.4, 4.4), layout="constrained")
+    figure = Shown((6.4, 4.4), layout="constrained")
     axes, names = figure.subplots(), [row["agent"] for row in comparison.rows]
     for name, own in zip(names, _colours(names), strict=True):
         counts = comparison._outcomes[name].latencies
@@ -116,7 +116,7 @@ def latency_figure(comparison: Results, deadline_ms: float) -> Figure:
 def sweep_figure(
     title: str, argument: str, values: Sequence[object], comparisons: Sequence[Results]
 ) -> Figure:
-    figure = _Shown((6.4, 4.4), layout="constrained")
+    figure = Shown((6.4, 4.4), layout="constrained")
     axes = figure.subplots()
     numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
     places = np.array(values, float) if numeric else np.arange(len(values))

@@ -81,7 +81,13 @@ class Benchmark:
         curves = [
             self._curves(task, trained[task.name]) for task in self.tasks if trained[task.name]
         ]
-        _write_reports(folder, comparisons, curves, self.runner.failure_notes())
+        _write_reports(
+            folder,
+            comparisons,
+            curves,
+            self.runner.failure_notes(),
+            self.runner.provenance(self.rows),
+        )
         return comparisons
 
     def _train(self, folder: Path) -> dict[str, list[Training]]:
@@ -127,7 +133,11 @@ def _rows_of(trained: Sequence[Training]) -> Mapping[str, list[str]]:
 
 
 def _write_reports(
-    folder: Path, comparisons: Sequence[Comparison], curves: Sequence[Curves], failures: list[str]
+    folder: Path,
+    comparisons: Sequence[Comparison],
+    curves: Sequence[Curves],
+    failures: list[str],
+    provenance: object,
 ) -> None:
     from cec_gym.rendering.style import save_figure  # Matplotlib is slow to import
 
@@ -140,7 +150,8 @@ def _write_reports(
         save_figure(figure, folder / runs.CURVE_PLOT)
         save_figure(figure, (folder / runs.CURVE_PLOT).with_suffix(".pdf"))
     documents = [comparison.to_dict() for comparison in comparisons]
-    results = {"format_version": FORMAT_VERSION, "comparisons": documents, "failures": failures}
+    results = {"format_version": FORMAT_VERSION, "provenance": provenance}
+    results |= {"comparisons": documents, "failures": failures}
     rows = ({"scenario": one.task.name, **row} for one in comparisons for row in one.rows)
     write_atomically(folder / "results.json", json_text(results))
     write_atomically(folder / "results.csv", csv_text(rows))

@@ -18,6 +18,7 @@ from ..evaluation.episodes import play
 from ..evaluation.outcomes import Outcome, each_once
 from ..registry import AGENTS
 from ..resolving import resolve
+from .sealing import is_told_the_truth, prepare_sealed
 
 FORMAT_VERSION = 1
 SCORING = 6  # goes up when a correction changes what a cell would hold, so that it is run again
@@ -29,13 +30,16 @@ class Cell:
     agent: object  # whatever `make` takes
     task: Task
     seeds: range
+    is_sealed: bool = False  # the agent is built on a stand-in, and so cannot reach the episode
 
     def run(self) -> Outcome:
-        return self.play(*self.prepare())
+        resolved = replace(self, agent=resolve(self.agent))
+        return resolved.play(*resolved.prepare())
 
     def prepare(self) -> tuple[Agent, Env]:
         """Make the agent and its environment. They are not kept, as a benchmark has many cells."""
-        agent, env = resolve(self.agent).prepare(self.task)
+        spec = resolve(self.agent)
+        agent, env = prepare_sealed(spec, self.task) if self.is_sealed else spec.prepare(self.task)
         origin, traces = agent._provenance, self.task.traces
         if seen := sorted(seed for seed in origin.seeds if seed in self.seeds):
             warn(
@@ -55,11 +59,18 @@ class Cell:
         outcome, origin = play(self.label, agent, env, self.seeds, methodology), agent._provenance
         departure = origin.departure(kind_of(env), horizon_of(env))
         notes = [departure, departure and origin.advice, origin.remark, outcome.note]
-        notes.append(methodology.remark_on(agent))
+        spec, remark = resolve(self.agent), methodology.remark_on(agent)
+        plans = "plans with forks of the simulation" if spec.plans else None
+        notes += [remark, plans]
+        privilege = (
+            "is told the truth" if is_told_the_truth(spec) else each_once("; ", [plans, remark])
+        )
         if replaced := " and ".join(kind_of(env).config.replaced_events):
             notes.append(f"events replaced the default {replaced}, which extra_events would keep")
         is_reference = agent._algorithm_class() is AGENTS.get(methodology.reference)
-        return replace(outcome, note=each_once("; ", notes), is_reference=is_reference)
+        return replace(
+            outcome, note=each_once("; ", notes), is_reference=is_reference, privilege=privilege
+        )
 
 
 def write_cell(path: Path, outcome: Outcome) -> None:

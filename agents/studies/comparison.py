@@ -1,6 +1,6 @@
 """What agents came to on the same instances."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cec_gym import InputError
@@ -28,10 +28,16 @@ class Comparison(Report):
     """
 
     def __init__(
-        self, task: Task, seeds: range, outcomes: Sequence[Outcome], reference: str | None = ""
+        self,
+        task: Task,
+        seeds: range,
+        outcomes: Sequence[Outcome],
+        reference: str | None = "",
+        provenance: Mapping[str, object] | None = None,
     ) -> None:
         """`reference` names a row, or is None for none. By default it is the task's own."""
         self.task, self._seeds, self._methodology = task, seeds, task.methodology
+        self.provenance = dict(provenance or {})
         self._outcomes = {outcome.agent: outcome for outcome in outcomes}
         if reference == "":
             reference = _find_reference(outcomes, self._methodology.reference)
@@ -67,6 +73,7 @@ class Comparison(Report):
             "episodes": len(self._seeds),
             "seed": self._seeds[0],
             "reference": self.reference,
+            "provenance": self.provenance,
             "agents": [row | {key: scores[row["agent"]].mean(1).tolist()} for row in self.rows],
         }
 

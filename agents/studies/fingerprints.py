@@ -45,7 +45,7 @@ def fingerprint(task: Task, agent_files: Sequence[Path], *more: object) -> str:
     modules = [sys.modules.get(module), *map(_module_of, [*makers, *utilities])]
     code = [getattr(module, "__file__", None) for module in modules]
     agent_code = [file for file in agent_files if file.suffix == ".py"]
-    for file in map(str, [*_inputs(config), *agent_files, *_users_code([*code, *agent_code])]):
+    for file in map(str, [*_inputs(config), *agent_files, *users_code([*code, *agent_code])]):
         if os.path.isfile(file):
             digest.update(content := Path(file).read_bytes())
             # A module that was edited while this process runs may still run as it was.
@@ -73,7 +73,7 @@ def _module_of(maker: object) -> object:
     return inspect.getmodule(getattr(maker, "func", maker))
 
 
-def _users_code(files: Iterable[str | Path | None]) -> list[Path]:
+def users_code(files: Iterable[str | Path | None]) -> list[Path]:
     """Return these Python files, and those that they import, except for ours and libraries'."""
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     ours = [Path(cec_gym.__file__).parent, Path(__file__).parents[1], Path(gym.__file__).parent]

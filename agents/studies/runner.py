@@ -1,5 +1,6 @@
 """Playing agents on tasks, for comparisons, sweeps and benchmarks alike."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,7 @@ from ..core.task import Task
 from ..evaluation.outcomes import Outcome, check_outcomes_fit, joined
 from ..evaluation.seeds import evaluation_seeds
 from ..resolving import AgentSpec, label_of, resolve
+from . import provenance
 from .cells import SCORING, Cell, read_cell, write_cell
 from .comparison import Comparison
 from .fingerprints import fingerprint
@@ -41,6 +43,7 @@ class Runner:
     workers: int = 1
     ray_address: str | None = None
     failures: dict[tuple[str, str], str] = field(default_factory=dict)  # by task and row
+    is_strict: bool = False  # as in a suite: see `Cell`. No failure then ends the run
     _specs: dict[object, tuple[object, AgentSpec]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -54,8 +57,14 @@ class Runner:
         the traces."""
         matches = [(self._for_testing(task, rows), rows) for task, rows in matches]
         return [
-            Comparison(task, seeds, [*own.values()], reference if reference in own else "")
-            for (task, _), own in zip(matches, self.play(matches, seeds), strict=True)
+            Comparison(
+                task,
+                seeds,
+                [*own.values()],
+                reference if reference in own else "",
+                self.provenance(rows),
+            )
+            for (task, rows), own in zip(matches, self.play(matches, seeds), strict=True)
             if own
         ]
 
@@ -65,7 +74,7 @@ class Runner:
         check_outcomes_fit(agents, len(seeds), max(task.horizon for task, _ in matches))
         size = EPISODES_PER_CELL if self.folder else len(seeds)
         cells = [
-            Cell(label, agent, task, seeds[first : first + size])
+            Cell(label, agent, task, seeds[first : first + size], self.is_strict)
             for task, rows in matches
             for label, pool in rows.items()
             for agent in pool
@@ -83,12 +92,32 @@ class Runner:
             for task, rows in matches
         ]
 
+    def provenance(self, rows: Rows) -> dict[str, object]:
+        """Return what makes the results of these rows. An agent in memory has no `source`."""
+        agents = {}
+        for label, pool in rows.items():
+            with contextlib.suppress(Exception, SystemExit):  # its cells report that
+                source = self._spec(pool[0]).source if len(pool) == 1 else None
+                agents[label] = {"source": source, "sha256": self.digest(pool)}
+        return provenance.of_this_process() | {"agents": agents}
+
+    def digest(self, pool: Sequence[object]) -> str:
+        return provenance.digest([self._spec(agent) for agent in pool])
+
     def failure_notes(self) -> list[str]:
         return [f"{agent} failed on {task}: {why}" for (task, agent), why in self.failures.items()]
 
     def _run_here(self, cells: Sequence[Cell]) -> Iterable[tuple[Cell, Outcome]]:
+        if self.is_strict:
+            for place, result in run_jobs(dict(enumerate(cells)), 1, None):
+                if isinstance(result, Failure):
+                    self.failures[cells[place].task.name, cells[place].label] = result.reason
+                else:
+                    yield cells[place], result
+            return
         # All are built first, so that a mistake costs no wait.
-        prepared = [replace(cell, agent=self._spec(cell.agent)).prepare() for cell in cells]
+        cells = [replace(cell, agent=self._spec(cell.agent)) for cell in cells]
+        prepared = [cell.prepare() for cell in cells]
         for done, cell in enumerate(cells):
             self.on_progress("agents", done, len(cells))
             yield cell, cell.play(*prepared[done])
@@ -118,7 +147,10 @@ class Runner:
             name = os.path.basename(agent) if os.path.isdir(agent) else agent
             try:
                 if key not in stems:
-                    stems[key] = fingerprint(cell.task, self._spec(agent).files, name, SCORING)
+                    strict = [self.digest([agent])] if self.is_strict else []
+                    stems[key] = fingerprint(
+                        cell.task, self._spec(agent).files, name, SCORING, *strict
+                    )
             except Exception as error:  # importing a user's agent can raise anything
                 self.failures[cell.task.name, cell.label] = f"{type(error).__name__}: {error}"
                 continue

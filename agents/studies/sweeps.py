@@ -48,6 +48,7 @@ class Sweep(Report):
             "format_version": FORMAT_VERSION,
             "argument": self.argument,
             "values": plain(self.values),
+            "provenance": self.comparisons[0].provenance,
             "comparisons": [comparison.to_dict() for comparison in self.comparisons],
         }
 

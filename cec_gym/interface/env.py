@@ -76,7 +76,7 @@ class SimulatedEnv(KeepsPlainSpec, InstanceView, gym.Env[Floats32, Any]):
         vars(twin).update(vars(self), _viewer=None, render_mode=None, _np_random=None)
         twin._simulation = self._simulation.fork(checks.integer("seed", seed, 0, 2**128))
         twin.action_space = copy.copy(self.action_space)
-        twin.action_space._np_random = None  # its samples must not shift the original's
+        vars(twin.action_space)["_np_random"] = None  # its samples must not shift the original's
         return twin
 
 

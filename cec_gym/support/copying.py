@@ -1,37 +1,44 @@
 """Copying an instance's changing state, far more quickly than `copy.deepcopy` does."""
 
-from typing import TypeVar, cast
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Values
 
 Value = TypeVar("Value")
+_BYTES = np.dtype(np.uint8)
 
 
 class Copier:
     """Copies arrays, also inside tuples. An array that it meets twice is copied once."""
 
     def __init__(self) -> None:
-        self._copies: dict[int, object] = {}
+        self._copies: dict[int, Values] = {}
 
     def of_object(self, original: Value) -> Value:
         """Return an object with copies of the original's arrays, lists and dicts. It shares all
         other objects with it."""
-        twin = object.__new__(type(original))
-        vars(twin).update({name: self._of(value) for name, value in vars(original).items()})
+        twin, own = object.__new__(type(original)), vars(original)
+        vars(twin).update(zip(own, self._of_each(own.values()), strict=True))
         return twin
 
-    def _of(self, value: Value) -> Value:
-        if isinstance(value, np.ndarray):
-            if id(value) not in self._copies:
-                self._copies[id(value)] = _of_records(value) if value.dtype.names else value.copy()
-            return cast(Value, self._copies[id(value)])
-        if isinstance(value, tuple):
-            return cast(Value, tuple.__new__(type(value), map(self._of, value)))
-        return cast(Value, value.copy()) if isinstance(value, list | dict) else value
+    def _of_each(self, values: Iterable[Any]) -> list[object]:
+        copies, done = [], self._copies
+        for value in values:
+            if (kind := type(value)) is np.ndarray:
+                if (key := id(value)) not in done:
+                    done[key] = _of_records(value) if value.dtype.names else value.copy()
+                value = done[key]
+            elif issubclass(kind, tuple):
+                value = tuple.__new__(kind, self._of_each(value))
+            elif kind is list or kind is dict:
+                value = value.copy()
+            copies.append(value)
+        return copies
 
 
 def _of_records(records: Values) -> Values:
-    """NumPy would copy them a field at a time."""
-    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
+    """Copy a structured array as bytes, as NumPy would go a field at a time."""
+    return np.ndarray(records.shape, records.dtype, records.view(_BYTES).copy())

@@ -32,7 +32,7 @@ class DevicePolicies:
     label = "device policies"
 
     def __init__(self, policies: object, wrappers: Sequence[Callable[[Any], Any]] = ()) -> None:
-        self._policies, self._wrappers = policies, wrappers
+        self.policy, self._wrappers = policies, wrappers
 
     def __call__(self, env: Env) -> Agent:
         views = kind_of(env).agent_views(env)
@@ -46,7 +46,7 @@ class DevicePolicies:
             while True:
                 seen = wrapped.step(choose(seen))[0]
 
-        agent = RelayedAgent(env, episode, _Devices(self._policies, views.names))
+        agent = RelayedAgent(env, episode, _Devices(self.policy, views.names))
         agent._acts_locally = True
         return agent
 

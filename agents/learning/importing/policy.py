@@ -31,20 +31,20 @@ class Policy:
     def __init__(
         self, policy: object, env: object = None, deterministic: bool | None = None
     ) -> None:
-        self._policy, self._acting, self.env = policy, PolicyFunction(policy), env
+        self.policy, self._acting, self.env = policy, PolicyFunction(policy), env
         self._sample = (
             None if deterministic is None else not checks.flag("deterministic", deterministic)
         )
         self.label = getattr(policy, "__name__", type(policy).__name__)
 
     def _fits_assisted(self, env: Env) -> bool:
-        model = SB3Model(self._policy) if is_sb3_model(self._policy) else None
+        model = SB3Model(self.policy) if is_sb3_model(self.policy) else None
         return trained_assisted(model, self.env, env)
 
     def __call__(self, env: Env) -> Agent:
         setup = Setup(guessed_for="the model") if self.env is None else setup_of(self.env, env)
-        if is_sb3_model(self._policy):
-            return agent_from_model(SB3Model(self._policy), env, setup, self._sample)
+        if is_sb3_model(self.policy):
+            return agent_from_model(SB3Model(self.policy), env, setup, self._sample)
         if setup.steps:
             raise InputError("VecNormalize and VecFrameStack need the SB3 model as the policy")
         agent = wrapped_agent(env, setup.wrappers, lambda _: self._acting)

@@ -34,6 +34,9 @@ class SB3Model:
         had_normaliser = "gae_lambda" in own and own.get("_last_original_obs") is not None
         self.lost_its_normaliser = had_normaliser and self.normaliser is None
 
+    def weights(self) -> bytes:
+        return b"".join(own.cpu().numpy().tobytes() for own in self._policy.state_dict().values())
+
     def act(
         self,
         observation: object,

@@ -1,5 +1,6 @@
 """An allocation agent and a routing agent, acting as one in CECJoint-v0."""
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -14,9 +15,10 @@ from cec_gym.interface.kind import TaskKind
 from cec_gym.model.simplex import project
 from cec_gym.support.arrays import Floats, Floats32
 
-from ...core.agent import Acting, Agent, adopted
+from ...core.agent import Acting, Agent, BatchedAct, adopted
 from ...core.environments import Env, StandIn, attribute_of, kind_of
 from ...core.reference import Uniform
+from ...evaluation.lockstep import is_fit_for_lockstep
 from ..routing.observed_network import ObservedNetwork
 from ..routing.routers import OMDRT
 
@@ -35,7 +37,10 @@ class Paired(Agent):
         self.allocator, self.router = allocator(_Half(kind.allocation, env)), router(self._routing)
         self._halves = adopted(self.allocator), adopted(self.router)
         self.fitted = any(half.fitted for half in self._halves)
-        self._provenance = self._halves[0]._provenance
+        self._provenance, self._kind = self._halves[0]._provenance, kind
+        self._plays_in_lockstep = all(map(is_fit_for_lockstep, self._halves)) and (
+            type(self.router) is not Uniform  # only a router that acts on a batch gains by it
+        )
 
     def reset(self, seed: int | None = None) -> None:
         self._routing.observed.forget()
@@ -43,13 +48,34 @@ class Paired(Agent):
             half.reset(seed=seed)
 
     def act(self, observation: Floats32) -> Floats32:
+        action, shown = self._allocate(observation)
+        weights = as_numbers(self.router.act(shown), self._routing.action_space.shape or ())
+        return np.concatenate([action, weights], dtype=np.float32)
+
+    def _allocate(self, observation: Floats32) -> tuple[Floats, Floats32]:
+        """Return the allocator's action, and what the router is to see under it."""
         own, routing = np.split(self.checked(observation), [self._own_layout.size])
         action = checked_numbers(
             self.allocator.act(own.astype(np.float32)), (self._own_layout.versions,)
         )
-        shown = self._routing.under(routing, action, float(self._own_layout.unpack(own).next_rate))
-        weights = as_numbers(self.router.act(shown), self._routing.action_space.shape or ())
-        return np.concatenate([action, weights], dtype=np.float32)
+        return action, self._routing.under(
+            routing, action, self._own_layout.utility_and_rate(own)[1]
+        )
+
+    def _batched(self, seeds: list[int], kind: TaskKind) -> BatchedAct | None:
+        if not (route := self._halves[1]._batched(seeds, self._routing.task_kind)):
+            return None
+        twins = [copy.copy(self) for _ in seeds]
+        for twin, seed in zip(twins, seeds, strict=True):
+            twin.allocator = allocator = copy.deepcopy(self._halves[0])
+            twin._routing = _RoutingHalf(self._kind, StandIn(kind))
+            allocator.reset(seed=seed)
+
+        def act(rows: Floats32) -> Floats32:
+            actions, shown = zip(*map(Paired._allocate, twins, rows), strict=True)
+            return np.hstack([actions, route(np.array(shown))], dtype=np.float32)
+
+        return act
 
     def _algorithm_class(self) -> type:
         """Return the allocator's class if it acts over OMD-RT, as OMAD does in the joint task."""

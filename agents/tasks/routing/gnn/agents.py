@@ -1,5 +1,6 @@
 """The routers `gnn` and `newton`, acting through NumPy."""
 
+import copy
 import os
 from pathlib import Path
 from typing import ClassVar
@@ -9,10 +10,11 @@ import numpy as np
 from cec_gym import InputError
 from cec_gym.envs.routing.kind import RoutingKind
 from cec_gym.envs.routing.slots import Slots
+from cec_gym.interface.kind import TaskKind
 from cec_gym.support import checks
-from cec_gym.support.arrays import Floats32
+from cec_gym.support.arrays import Floats32, Values
 
-from ....core.agent import BuiltIn, Search
+from ....core.agent import BatchedAct, BuiltIn, Search
 from ....core.environments import Env, kind_of
 from ....core.tuned import tuned
 from ....learning.policies.policy_files import SHIPPED, read_policy
@@ -42,13 +44,22 @@ class _SteeredRouter(BuiltIn):
         self._kept: Memory | None = None
 
     def act(self, observation: Floats32) -> Floats32:
-        seen = self._layout.unpack(self.checked(observation), np.float32)
+        return self._round(self.checked(observation))
+
+    def _batched(self, seeds: list[int], kind: TaskKind) -> BatchedAct:
+        twin = copy.copy(self)
+        twin.reset()
+        return lambda rows: twin._round(rows).reshape(len(rows), -1)
+
+    def _round(self, observations: Values) -> Floats32:
+        """Return the weights, flat, for one observation or for a batch of them."""
+        seen = self._layout.unpack(observations, np.float32)
         usable, hosts = seen.marginal > 0.0, seen.compute > 0.0
         if (wiring := usable.tobytes() + hosts.tobytes()) != self._wiring:  # it seldom changes
             self._wiring, self._arcs = wiring, Arcs(self._layout, usable, hosts)
         arcs = self._arcs
         if not len(arcs.places):  # no version can be reached
-            return np.zeros(self.versions, np.float32)
+            return np.zeros(seen.fraction.size, np.float32)
         memory = self._kept or new_memory(arcs, seen)
         weights, self._kept = run_round(arcs, seen, memory, self._setting, self._steer)
         return np.asarray(np.minimum(weights, 1.0), np.float32)

@@ -1,0 +1,1 @@
+"""Frozen suites of settings, the one score that they give, and its verification."""
