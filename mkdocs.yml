@@ -31,6 +31,7 @@ nav:
   - index.md
   - concepts.md
   - tutorial.md
+  - leaderboard.md
   - results.md
   - Environments: [environments.md, assisted.md, wireless.md, routing.md, serving.md, placement.md, offloading.md, fluid-and-queues.md]
   - Your own system: [your-own-network.md, your-own-traffic.md, your-own-models.md, files.md, your-own-site.md, single-requests.md]

@@ -54,23 +54,6 @@ OTHER_SETTINGS = (  # arguments of CEC-v0
     ("cost", "mm1"),
     ("versions", 12),
 )
-HEADLINE = {
-    "uniform": "Even split",
-    "gs-oma": "GS-OMA, tuned",
-    "thompson": "Thompson sampling, tuned",
-    "bayes-probe": "`bayes-probe`, an untrained rule on hand-built features",
-    "ppo": "`ppo`, trained on the same features",
-    "apg": "`apg`, trained with no model of the utility",
-}
-# The README's second table. For each id: its score, the paper's algorithm and the shipped policy.
-OTHER_TASKS = {
-    "CECRouting-v0": ("regret", "omd-rt", "gnn"),
-    "CECJoint-v0": ("regret", "omad", "thompson+gnn"),
-    "CECServing-v0": ("gap to a bound", "gs-oma", "ppo"),
-    "CECPlacement-v1": ("gap to a bound", None, "ppo"),
-    "CECOffloading-v0": ("gap to a bound", None, "ppo"),
-}
-TOLD_THE_TRUTH = ("oracle", "clairvoyant", "dispatcher")
 Rows = Mapping[str, dict[str, Any]]  # by the agent's name
 
 
@@ -108,27 +91,6 @@ def table(comparison: Comparison, rows: Sequence[Mapping[str, Any]], columns: st
     best_first = ranked(comparison, rows)
     shown = [heading.split()[0] for heading in tables.cells(best_first)[0]]
     return markdown(tables.cells(best_first, [name for name in shown if name in columns.split()]))
-
-
-def headline(results: Mapping[str, Rows]) -> str:
-    def cell(env_id: str, agent: str) -> str:
-        least = min(row["iqm_regret"] for row in results[env_id].values())
-        own = results[env_id][agent]["iqm_regret"]
-        return f"**{tables.figure(own)}**" if own == least else tables.figure(own)
-
-    lines = [[words, *(cell(i, agent) for i in FLUID_IDS)] for agent, words in HEADLINE.items()]
-    return markdown([["Agent", *(f"`{env_id}`" for env_id in FLUID_IDS)], *lines])
-
-
-def other_tasks(results: Mapping[str, Rows]) -> str:
-    lines = [["Task", "Score", "The paper's algorithm", "Best untrained rule", "Trained policy"]]
-    for env_id, (score, papers, trained) in OTHER_TASKS.items():
-        scores = {name: row["iqm_regret"] for name, row in results[env_id].items()}
-        rules = set(scores) - {trained, "apg", *TOLD_THE_TRUTH}
-        names = papers, min(rules, key=scores.__getitem__), trained
-        cells = (f"`{name}` {tables.figure(scores[name])}" if name else "-" for name in names)
-        lines.append([f"`{env_id}`", score, *cells])
-    return markdown(lines)
 
 
 def other_settings(episodes: int, cells: Path) -> str:
@@ -183,7 +145,7 @@ def main() -> None:
     parser.add_argument("--into", type=Path, default=ROOT, help="a copy of the project")
     flags = parser.parse_args()
     cells, docs = flags.into / "results" / "manual", flags.into / "docs"
-    made, results = {}, {}
+    made = {}
     for env_id, (first, more) in AGENTS.items():
         comparison, rows = run(Task.of(env_id, {}), f"{first} {more}", flags.episodes, cells)
         shown = [rows[name] for name in first.split()]
@@ -191,15 +153,13 @@ def main() -> None:
         made[env_id] = table(comparison, shown, "agent sees IQM ratio wins missed changes")
         every = "agent IQM mean ratio wins accuracy missed p99 final"
         made[f"all of {env_id}"] = table(comparison, list(rows.values()), every)
-        results[env_id] = rows
-    made |= {"headline": headline(results), "other settings": other_settings(flags.episodes, cells)}
-    made["other tasks"] = other_tasks(results)
+    made["other settings"] = other_settings(flags.episodes, cells)
     made["other networks"] = other_networks(flags.episodes, cells)
     made["other fleets"] = other_fleets(max(flags.episodes // 8, 1), cells)
     ages = docs / "figures" / "report-age.png"
     made["other reports and loads"] = other_reports(max(flags.episodes // 4, 1), cells, ages)
     placement.draw_burst(docs / "figures" / "burst.png")
-    for page in (flags.into / "README.md", docs / "results.md", docs / "all-results.md"):
+    for page in (docs / "results.md", docs / "all-results.md"):
         fill_in(page, made)
 
 

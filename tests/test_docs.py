@@ -23,6 +23,8 @@ SHRINK = {
     "reproduce": ["--quick", "--only", "size"],
     "solve": BRIEF[2:],
     "inspect": [],
+    "--suite": [*BRIEF[:2], "--workers", "1"],
+    "--verify": ["--workers", "1"],
 }
 
 
@@ -56,7 +58,8 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
                 if words[:2] == ["-m", "rl_zoo3.train"]:
                     python(*words, "--n-timesteps", 1)
                 elif program == "cec":
-                    assert cec(*words, *SHRINK[words[0]]).out or words[0] == "tune"
+                    shrink = next(SHRINK[key] for key in (*words[1:], words[0]) if key in SHRINK)
+                    assert cec(*words, *shrink).out or words[0] == "tune"
     # Git ignores runs and results, and the test itself made the other two.
     assert {path.name for path in Path().iterdir()} <= {
         "runs",
