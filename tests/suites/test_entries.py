@@ -162,7 +162,7 @@ def test_a_comparison_notes_collapses_that_the_iqm_hides():
         def act(self, observation):
             return super().act(observation) * self.tilt
 
-    setting = {"total_rate": 200, "max_episode_steps": 3}
+    setting = {"total_rate": 400, "max_episode_steps": 3}
     result = cec_agents.compare({"moody": Moody, "even": Even}, episodes=8, **setting)
     regrets, (moody, uniform) = result.regrets["moody"].mean(-1), result.rows
     assert regrets[3] > 100 * np.median(regrets)
