@@ -61,6 +61,7 @@ class AgentSpec:
     files: tuple[Path, ...] = ()  # whose contents decide how it acts
     module: Path | None = None  # that defines it, if it is an object in memory
     weights: Callable[[], bytes] = bytes  # of a model in memory
+    halves: tuple["AgentSpec", ...] = ()  # of a pair
     plans: bool = False  # it declares that it looks ahead with `fork`
     trained_on: Callable[[], Task] | None = None
     label: str = ""
@@ -169,7 +170,8 @@ def label_of(agent: object) -> str:
 def _from_object(agent: object) -> AgentSpec:
     if isinstance(agent, pair):
         first, second = agent._halves
-        return AgentSpec(agent, fitted=agent.fitted, files=first.files + second.files)
+        files = first.files + second.files
+        return AgentSpec(agent, fitted=agent.fitted, files=files, halves=agent._halves)
     if isinstance(agent, Policy | DevicePolicies):
         has_no_wrappers = isinstance(agent, Policy) and agent.env is None
         spec = AgentSpec(agent, fitted=True, acts_inside=lambda env: has_no_wrappers)
@@ -218,7 +220,7 @@ def _from_text(source: str | os.PathLike[str]) -> AgentSpec:
             functools.partial(runs.agent_from_run, path),
             fitted=True,
             fits_assisted=lambda env: runs.read_run(path).is_assisted(),
-            files=(path / runs.POLICY, *files_behind(path)),
+            files=(path / runs.POLICY, *files_behind(path / runs.MODEL)),
             trained_on=lambda: runs.read_run(path).task(),
         )
     if os.path.isdir(path) or path.suffix == ".zip":

@@ -1,7 +1,7 @@
 """Makes the leaderboard's tables and picture from the entries in leaderboard/.
 
-python benchmarks/leaderboard.py            # the page, the picture and the README's table
-python benchmarks/leaderboard.py TASK...    # first plays the shipped agents in those suites again
+python benchmarks/leaderboard.py                   # the page, its picture and the README's table
+python benchmarks/leaderboard.py TASK [AGENT...]   # first plays these, or all shipped agents
 """
 
 import sys
@@ -32,7 +32,7 @@ _IN_THE_PICTURE = 7  # of each task, the best first
 
 def all_entries() -> Entries:
     entries: Entries = {task: {} for task in suites()}
-    for file in sorted(ENTRIES.glob("*.json")):
+    for file in sorted(ENTRIES.rglob("*.json")):
         stored = read_scores(file)
         for task, agents in stored.scores.items():
             for agent, entry in agents.items():
@@ -44,12 +44,12 @@ def all_entries() -> Entries:
 
 
 def ranked(entries: Entries) -> Entries:
-    """Leave out the points of reference that are told the truth, and put the best first."""
+    """Leave out the agents that are told the truth or plan with it, and put the best first."""
     return {
         task: {
             agent: entry
             for agent, entry in sorted(agents.items(), key=lambda item: -item[1]["score"])
-            if entry["privilege"] != "is told the truth"
+            if not (entry["privilege"] or "").startswith(("is told the truth", "plans"))
         }
         for task, agents in entries.items()
     }
@@ -83,13 +83,17 @@ def made_tables(entries: Entries) -> dict[str, str]:
     return made | {"suites": markdown([header, *rows])}
 
 
-def main(*tasks: str) -> None:
-    for task in tasks:
-        cells = Path("results", "leaderboard")
-        scores = cec_agents.benchmark(SHIPPED[task].split(), task, cells, usable_cores())
-        if scores.failures:
-            raise SystemExit("\n".join([*scores.left_out, *scores.failures]))
-        scores.save(ENTRIES / f"shipped-{task}.json")
+def play(task: str, agent: str) -> None:
+    scores = cec_agents.benchmark([agent], task, Path("results", "leaderboard"), usable_cores())
+    if scores.failures:
+        raise SystemExit("\n".join([*scores.left_out, *scores.failures]))
+    scores.save(ENTRIES / "shipped" / f"{task}-{agent}.json")
+
+
+def main(task: str | None = None, *agents: str) -> None:
+    if task:
+        for agent in agents or SHIPPED[task].split():
+            play(task, agent)
     entries = all_entries()
     best = {t: dict(list(own.items())[:_IN_THE_PICTURE]) for t, own in ranked(entries).items()}
     save_figure(Scores(LATEST, best, {}, [], []).plot(), ROOT / "docs/figures/leaderboard.png")

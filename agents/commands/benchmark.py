@@ -102,8 +102,9 @@ def _score(options: argparse.Namespace) -> int:
     Path(options.out).mkdir(parents=True, exist_ok=True)
     with shared.saving_runner(options) as runner:
         scores = score_suites(runner, rows, chosen, options.episodes)
-    write_scores(scores, Path(options.out))
-    print(scores, f"results.json, results.csv and report.html are in {options.out}", sep="\n\n")
+    if scores.rows:  # or else a mistyped agent would erase earlier results
+        write_scores(scores, Path(options.out))
+        print(f"{scores}\n\nresults.json, results.csv and report.html are in {options.out}")
     for note in (*scores.left_out, *scores.failures):
         print(printable(note), file=sys.stderr)
     return int(bool(scores.failures))

@@ -53,7 +53,9 @@ def add_task(parser: argparse.ArgumentParser) -> None:
 
 def add_episodes(parser: argparse.ArgumentParser) -> None:
     add_metric(parser)
-    parser.add_argument("--episodes", type=int, default=200, help="test episodes (default: 200)")
+    parser.add_argument(
+        "--episodes", type=int, default=200, help="test episodes (default: 200, or all of a suite)"
+    )
     parser.add_argument("--seed", type=int, default=0, help="the first episode's seed (default: 0)")
     parser.add_argument(
         "--reference", metavar="AGENT", help="the row that ratios are to (default: GS-OMA's)"

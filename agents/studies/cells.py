@@ -1,13 +1,15 @@
 """One cell of a study: an agent on a block of episodes, and its file."""
 
+import functools
 import io
 import zipfile
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
-from cec_gym.errors import warn
+from cec_gym.errors import CECError, warn
 from cec_gym.support import checks
 from cec_gym.support.writing import write_atomically
 
@@ -24,6 +26,19 @@ FORMAT_VERSION = 1
 SCORING = 6  # goes up when a correction changes what a cell would hold, so that it is run again
 
 
+class MisfitError(CECError):
+    """The agent cannot even begin the task."""
+
+
+class _Stepped(BaseException):
+    """Ends a trial episode, whatever the agent catches."""
+
+
+def _one_step(env: Env, action: object) -> NoReturn:
+    env.step(action)
+    raise _Stepped
+
+
 @dataclass(frozen=True)
 class Cell:
     label: str
@@ -34,7 +49,24 @@ class Cell:
 
     def run(self) -> Outcome:
         resolved = replace(self, agent=resolve(self.agent))
-        return resolved.play(*resolved.prepare())
+        try:
+            return resolved.play(*resolved.prepare())
+        except Exception:
+            if self.is_sealed:
+                resolved._check_fit()
+            raise
+
+    def _check_fit(self) -> None:
+        """An agent fits a task if it can be built, and its first action is taken."""
+        try:
+            agent, env = self.prepare()
+            observation = env.reset(seed=0)[0]
+            agent.reset(seed=0)
+            agent._play_until_stopped(observation, functools.partial(_one_step, env))
+        except _Stepped:
+            return
+        except Exception as error:
+            raise MisfitError(error if isinstance(error, CECError) else repr(error)) from error
 
     def prepare(self) -> tuple[Agent, Env]:
         """Make the agent and its environment. They are not kept, as a benchmark has many cells."""

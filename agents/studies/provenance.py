@@ -45,14 +45,26 @@ def digest(specs: Sequence[AgentSpec]) -> str:
     """
     total = hashlib.sha256()
     for spec in specs:
+        if spec.halves:
+            # A shipped half counts by its name, so that a user's pair outlives a release.
+            parts = (half.label if _is_shipped(half) else digest([half]) for half in spec.halves)
+            total.update("+".join(parts).encode())
+            if all(map(_is_shipped, spec.halves)):
+                total.update(digest(spec.halves).encode())
+            continue
+        total.update(getattr(spec.algorithm, "__name__", "").encode())
         code = [file for file in (*spec.files, spec.module) if file and file.suffix == ".py"]
         data = [file for file in spec.files if file.suffix != ".py" and file.is_file()]
         for file in (*data, *users_code(code)):
             total.update(file.read_bytes())
-        if any(file.is_relative_to(_OURS) for file in spec.files):
+        if _is_shipped(spec):
             total.update(_our_code())
         total.update(spec.weights())
     return total.hexdigest()
+
+
+def _is_shipped(spec: AgentSpec) -> bool:
+    return any(file.is_relative_to(_OURS) for file in spec.files)
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """What an agent is handed in a suite: the spaces and the settings, and no way to the episode."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from cec_gym import InputError
 from cec_gym.envs.serving.arguments import OF_ROUTERS
@@ -12,6 +12,7 @@ from ..core.task import Task
 from ..resolving import AgentSpec
 
 _OBSERVED = ("action_masks", "exact_observation", "link_slopes")  # they tell nothing more
+_ADVICE = "To look ahead, set plans = True and use fork"
 
 
 class _Sealed(StandIn):
@@ -23,17 +24,20 @@ class _Sealed(StandIn):
             attribute_of(env, name) if name in allowed else None
         )
 
+    def step(self, action: object) -> NoReturn:
+        raise InputError(f"in a suite, an agent cannot step the environment or a copy. {_ADVICE}")
+
     def __getattr__(self, name: str) -> Any:
         if name == "_read" or (found := self._read(name)) is None:
-            advice = ". To look ahead, set plans = True and use fork"
-            raise AttributeError(f"in a suite, an agent cannot read {name}{advice}")
+            raise AttributeError(f"in a suite, an agent cannot read {name}. {_ADVICE}")
         return (lambda *given, **named: found(*given, **named)) if callable(found) else found
 
 
 def is_told_the_truth(spec: AgentSpec) -> bool:
     """Return whether it is one of our own points of reference that read the hidden state."""
     is_ours = spec.algorithm is not None and spec.algorithm.__module__.startswith("cec_agents.")
-    return is_ours and getattr(spec.algorithm, "_is_told_the_truth", False)
+    is_told = is_ours and getattr(spec.algorithm, "_is_told_the_truth", False)
+    return is_told or any(map(is_told_the_truth, spec.halves))
 
 
 def prepare_sealed(spec: AgentSpec, task: Task) -> tuple[Agent, Env]:

@@ -6,16 +6,18 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cec_gym import InputError
+from cec_gym.errors import warn
 from cec_gym.support import checks
 
 from ..evaluation.outcomes import Outcome, each_once
 from ..evaluation.statistics import Row
+from ..studies.cells import MisfitError
 from ..studies.runner import Agents, Rows, Runner, named_rows
-from .definitions import LATEST, Suite, suites
+from .definitions import Suite, suites
 from .scores import Entries, Scores
 from .scoring import Regrets, figures_of, rounded
 
-_MISFIT = f"{InputError.__name__}: "  # begins the reason of a cell that an agent refused
+_MISFIT = f"{MisfitError.__name__}: "  # begins the reason of a failed cell
 
 
 def benchmark(
@@ -47,14 +49,16 @@ def benchmark(
     with tempfile.TemporaryDirectory() as scratch:
         runner.folder = runner.folder or (Path(scratch) if needs_cells else None)
         scores = score_suites(runner, rows, chosen_suites(suite), episodes)
-    if out:
+    for failure in scores.failures:
+        warn(failure)
+    if out and scores.rows:
         write_scores(scores, Path(out).expanduser())
     return scores
 
 
 def chosen_suites(names: str | Iterable[str]) -> list[Suite]:
-    listed = [names] if isinstance(names, str) else list(names)
-    known = [checks.choice("suite", name, [*suites(), "all"]) for name in listed]
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    known = [checks.choice("suite", name, [*suites(), "all"]) for name in listed or [None]]
     return [suite for name, suite in suites().items() if name in known or "all" in known]
 
 
@@ -73,26 +77,21 @@ def score_suites(
     for suite in chosen:
         played = play_suite(runner, rows, suite, episodes)
         for label in rows:
-            reasons = {
-                name: runner.failures.get((suite.task(name).name, label), "")
-                for name in suite.settings
-            }
-            crashes = [
-                (n, why) for n, why in reasons.items() if why and not why.startswith(_MISFIT)
-            ]
-            if reasons["default"]:
-                left_out.append(
-                    f"{label} does not fit {suite.name}: {reasons['default'].removeprefix(_MISFIT)}"
-                )
+            misfits, crashes = _faults(runner, suite, label)
+            if "default" in misfits:
+                left_out.append(f"{label} does not fit {suite.name}: {misfits['default']}")
             elif crashes:
-                failures += [f"{label} failed on {suite.name}, {n}: {why}" for n, why in crashes]
+                failures += crashes
             else:
                 own = {name: outcomes.get(label) for name, outcomes in played.items()}
                 entries.setdefault(suite.name, {})[label] = _entry(suite, own)
+                left_out += [
+                    f"{label} does not fit {suite.name}, {name}: {why}"
+                    for name, why in misfits.items()
+                ]
     unscored = (label for label in rows if not any(label in own for own in entries.values()))
     failures += [f"{label} has no score" for label in unscored]
-    version = chosen[0].version if chosen else LATEST
-    return Scores(version, entries, runner.provenance(rows), left_out, failures)
+    return Scores(chosen[0].version, entries, runner.provenance(rows), left_out, failures)
 
 
 def play_suite(
@@ -105,6 +104,18 @@ def play_suite(
         task.make().reset(seed=0)  # compiles once for all workers
     played = runner.play([(task, rows) for task in tasks], seeds)
     return dict(zip(suite.settings, played, strict=True))
+
+
+def _faults(runner: Runner, suite: Suite, label: str) -> tuple[dict[str, str], list[str]]:
+    """Return why the agent does not fit some settings, by setting, and a line for each crash."""
+    misfits, crashes = {}, []
+    for name in suite.settings:
+        reason = runner.failures.get((suite.task(name).name, label), "")
+        if reason.startswith(_MISFIT):
+            misfits[name] = reason.removeprefix(_MISFIT)
+        elif reason:
+            crashes.append(f"{label} failed on {suite.name}, {name}: {reason}")
+    return misfits, crashes
 
 
 def _entry(suite: Suite, outcomes: dict[str, Outcome | None]) -> Row:

@@ -62,7 +62,8 @@ class Scores(Report):
         """Return one self-contained page, with the picture."""
         from ..reports.html import html_page
 
-        table = tables.html(self.title, self._cells(columns), tables.notes(self.rows))
+        notes = [*tables.notes(self.rows), *map(printable, self.left_out + self.failures)]
+        table = tables.html(self.title, self._cells(columns), notes)
         return html_page(table, "The score of each agent in each setting", self.plot())
 
     def _rows_with(self, columns: Columns) -> list[Row]:

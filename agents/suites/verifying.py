@@ -19,7 +19,8 @@ from .playing import score_suites
 from .scores import Scores
 from .scoring import figures_of
 
-TOLERANCE = 0.01  # of a score, as another processor may round a seeded episode into another course
+# Another processor may round a seeded episode into another course.
+_OF_THE_SCORE, _OF_OTHER_SCORES, _OF_THE_SHARE = 0.01, 0.05, 0.01
 
 
 class Verdict(NamedTuple):
@@ -48,25 +49,43 @@ def verify(path: Path, named: Sequence[str], runner: Runner) -> Iterator[Verdict
     for task, entries in stored.scores.items():
         suite = suites(stored.version)[task]
         for label, entry in entries.items():
+            name = f"{task}, {label}" + f" ({sources[label]})" * (sources[label] != label)
             if fault := _fault_in_figures(suite, entry) or _fault_in_code(
                 stored, label, sources[label], runner
             ):
-                yield Verdict(False, f"{task}, {label}: does not hold, as {fault}")
+                yield Verdict(False, f"{name}: does not hold, as {fault}")
                 continue
             episodes = len(entry["regrets"]["default"])
             again = score_suites(runner, {label: [sources[label]]}, [suite], episodes)
-            yield _verdict(f"{task}, {label}", entry, again)
+            yield _verdict(name, entry, again)
 
 
 def _verdict(name: str, entry: Row, again: Scores) -> Verdict:
     if not again.rows:
         return Verdict(False, f"{name}: does not hold. {[*again.left_out, *again.failures][0]}")
-    (row,) = again.rows
-    if (row["privilege"], row["note"]) != (entry.get("privilege"), entry.get("note")):
-        return Verdict(False, f"{name}: does not hold, as its note should be: {row['note']}")
-    holds = math.isclose(row["score"], entry["score"], rel_tol=TOLERANCE)
-    scores = f"It claims {entry['score']:.4g}, and scores {row['score']:.4g}"
-    return Verdict(holds, f"{name}: {'holds' if holds else 'does not hold'}. {scores}")
+    (played,) = (own for agents in again.scores.values() for own in agents.values())
+    if (played["privilege"], played["note"]) != (entry.get("privilege"), entry.get("note")):
+        return Verdict(False, f"{name}: does not hold, as its note should be: {played['note']}")
+    scores = f"It claims {entry['score']:.4g}, and scores {played['score']:.4g}"
+    if wrong := _figure_that_differs(entry, played):
+        return Verdict(False, f"{name}: does not hold, as its {wrong} differs. {scores}")
+    how = "exactly" if played["regrets"] == entry["regrets"] else "within the tolerance"
+    note = f". Note: {played['note']}" if played["note"] else ""
+    return Verdict(True, f"{name}: holds {how}. {scores}{note}")
+
+
+def _figure_that_differs(claimed: Row, played: Row) -> str | None:
+    if not math.isclose(claimed["score"], played["score"], rel_tol=_OF_THE_SCORE):
+        return "score"
+    for setting, score in played["by_setting"].items():
+        if not math.isclose(claimed["by_setting"][setting], score, rel_tol=_OF_OTHER_SCORES):
+            return f"score in the setting {setting}"
+    for end in ("score_low", "score_high"):
+        if not math.isclose(claimed[end] or 0.0, played[end] or 0.0, rel_tol=_OF_OTHER_SCORES):
+            return "interval"
+    if abs(claimed["worse_than_naive"] - played["worse_than_naive"]) > _OF_THE_SHARE:
+        return "share of episodes that are worse than the naive agent's"
+    return None
 
 
 def _is_shipped(source: object) -> bool:
@@ -88,10 +107,8 @@ def _sources(path: Path, stored: Scores, named: Sequence[str], runner: Runner) -
     }
     foreign = {label: own for label, own in wanted.items() if label not in sources}
     for label, own in foreign.items():
-        same = [
-            one
-            for one in named
-            if one == own.get("source") or runner.digest([one]) == own.get("sha256")
+        same = [one for one in named if one == own.get("source")] or [
+            one for one in named if runner.digest([one]) == own.get("sha256")
         ]
         if not same and not len(named) == len(foreign) == 1:
             words = [str(own.get("source") or label) for own in foreign.values()]
@@ -101,6 +118,8 @@ def _sources(path: Path, stored: Scores, named: Sequence[str], runner: Runner) -
                 f"code. If you trust it, name them: {command}"
             )
         sources[label] = (same or named)[0]
+    if unused := [one for one in named if one not in sources.values()]:
+        raise InputError(f"no score in {path} was made by {unused[0]}")
     return sources
 
 
@@ -123,4 +142,6 @@ def _fault_in_code(stored: Scores, label: str, source: str, runner: Runner) -> s
     """Our own agents change with each release, so only their score counts."""
     if _is_shipped(source) or runner.digest([source]) == _about(stored, label).get("sha256"):
         return None
+    if not _about(stored, label).get("source"):
+        return f"it was scored as an object in memory, which {source} is not. Score that instead"
     return f"the code or the weights of {source} are not those that it was scored with"

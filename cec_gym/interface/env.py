@@ -74,7 +74,9 @@ class SimulatedEnv(KeepsPlainSpec, InstanceView, gym.Env[Floats32, Any]):
         """
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _viewer=None, render_mode=None, _np_random=None)
-        twin._simulation = self._simulation.fork(checks.integer("seed", seed, 0, 2**128))
+        # The original's seed would let a planner play the true episode again.
+        twin._np_random_seed = checks.integer("seed", seed, 0, 2**128)
+        twin._simulation = self._simulation.fork(twin._np_random_seed)
         twin.action_space = copy.copy(self.action_space)
         vars(twin.action_space)["_np_random"] = None  # its samples must not shift the original's
         return twin

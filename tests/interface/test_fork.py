@@ -122,3 +122,9 @@ def test_a_fork_needs_an_episode_and_a_seed():
         gym.make("CEC-v0").unwrapped.fork(0)
     with pytest.raises(InputError, match="seed"):
         started("CEC-v0", {}, 0).fork(-1)
+
+
+def test_a_fork_does_not_tell_the_originals_seed():
+    env = gym.make("CEC-v0")
+    env.reset(seed=41)
+    assert env.unwrapped.fork(7).np_random_seed != 41

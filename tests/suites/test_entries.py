@@ -13,6 +13,7 @@ from stable_baselines3 import PPO
 import cec_agents
 import cec_gym
 from cec_agents.suites.definitions import suites
+from cec_agents.suites.scoring import figures_of
 
 QUICK = ("--suite", "allocation", "--episodes", 1, "--workers", 1, "--out", "results")
 VERIFY = ("--verify", "results/results.json", "--workers", 1)
@@ -64,6 +65,8 @@ def test_a_zip_is_verified_until_its_weights_change(cec):
     assert "does not fit the setting large, where uniform counts" in " ".join(printed.split())
     (entry,) = json.loads(Path("results/results.json").read_text())["scores"]["allocation"].values()
     assert entry["regrets"]["large"] is None
+    model.save("other.zip")
+    Path("other_vecnormalize.pkl").write_bytes(b"VecNormalize")
     assert ": holds" in cec("benchmark", "model.zip", *VERIFY).out
     model.policy.action_net.bias.data += 1e-6
     model.save("model.zip")
@@ -81,13 +84,23 @@ def test_changed_figures_fail_to_verify(cec):
     file.write_text(json.dumps(raised))
     assert "does not follow from its regrets" in cec("benchmark", *VERIFY, status=1).out
 
+    # The same score, but with its worst setting hidden.
+    evened = copy.deepcopy(honest)
+    own, suite = evened["scores"]["allocation"]["uniform"], suites()["allocation"]
+    regrets = suite.stored_regrets("reference")[:, :1] / own["score"]
+    own["regrets"] = dict(zip(suite.settings, regrets.tolist(), strict=True))
+    own |= figures_of(suite, own["regrets"])
+    file.write_text(json.dumps(evened))
+    assert "score in the setting" in cec("benchmark", *VERIFY, status=1).out
+    assert "made by spsa" in cec("benchmark", "spsa", *VERIFY, status=2).err
+
     # These figures agree with each other, but they are another agent's.
     better = one_episode("gs-oma").scores["allocation"]["mine"]
     assert better["score"] == pytest.approx(1.0, rel=0.01)
     own = honest["scores"]["allocation"]["uniform"]
     own |= better | {"note": own["note"]}
     file.write_text(json.dumps(honest))
-    assert "does not hold. It claims" in cec("benchmark", *VERIFY, status=1).out
+    assert "its score differs" in cec("benchmark", *VERIFY, status=1).out
 
 
 def test_a_suite_refuses_other_settings(cec):
@@ -101,14 +114,37 @@ def test_an_agent_plays_only_the_tasks_that_it_fits():
     assert not scores.failures
 
 
-def test_an_agent_that_crashes_in_one_setting_has_no_score():
-    class Fragile(Even):
+def test_an_agent_that_diverges_in_one_setting_has_no_score():
+    class Diverging(Even):
         def act(self, observation):
-            return super().act(observation) + 1 / (self.versions - 6)
+            is_lost = self.versions == 6 and self.rng.random() < 0.02
+            return super().act(observation) * (np.nan if is_lost else 1.0)
 
-    scores = one_episode(Fragile)
-    assert not scores.scores
-    assert "failed on allocation, large: ZeroDivisionError" in scores.failures[0]
+    with pytest.warns(cec_gym.CECWarning, match="failed on allocation, large|has no score"):
+        assert not one_episode(Diverging).scores
+
+
+def test_a_policy_of_a_fixed_size_gets_the_naive_regrets_where_it_does_not_fit():
+    class Linear(Even):
+        def act(self, observation):
+            return np.zeros((3, 5)) @ observation
+
+    scores, naive = one_episode(Linear), one_episode("uniform")
+    assert scores.rows[0]["score"] == pytest.approx(naive.rows[0]["score"])
+    assert "does not fit allocation, large: ValueError" in scores.to_html()
+
+
+def test_a_mistyped_agent_erases_no_results(cec):
+    cec("benchmark", "uniform", *QUICK)
+    before = Path("results/results.json").read_text()
+    cec("benchmark", "no_module:Agent", *QUICK, status=1)
+    assert Path("results/results.json").read_text() == before
+
+
+def test_two_classes_of_one_module_are_told_apart(cec, module):
+    module.write_text(f"{MODULE}\nclass Flat(Tilted):\n    act = lambda self, _: 0 * self.split\n")
+    cec("benchmark", "entrant:Tilted", "entrant:Flat", *QUICK)
+    assert cec("benchmark", "entrant:Flat", "entrant:Tilted", *VERIFY).out.count("exactly") == 2
 
 
 @pytest.mark.parametrize("plans", [False, True])
@@ -126,7 +162,7 @@ def test_only_an_agent_that_declares_it_may_fork_and_none_gets_the_true_future(p
                     names = "config", "fork", "_simulation", "optimal_allocation"
                     reached.update(name for name in names if hasattr(env, name))
                     assert env.np_random_seed != suites()["allocation"].seeds()[0]
-                with pytest.raises(NotImplementedError):
+                with pytest.raises(cec_gym.InputError, match="use fork"):
                     copy.deepcopy(self.env).step(super().act(observation))
             return super().act(observation)
 
@@ -157,7 +193,7 @@ def test_a_comparison_notes_collapses_that_the_iqm_hides():
         """It overloads one version in one episode."""
 
         def reset(self, seed=None):
-            self.tilt = np.array([1, 0, 0]) if seed == 3 else np.ones(3)
+            self.tilt = np.array([2, -2, -2]) if seed == 3 else np.ones(3)
 
         def act(self, observation):
             return super().act(observation) * self.tilt

@@ -84,7 +84,7 @@ def test_every_setting_still_gives_the_stored_regrets(suite):
 def test_the_leaderboard_shows_its_entries_and_every_shipped_agent():
     page = (ROOT / "docs" / "leaderboard.md").read_text("utf-8")
     listed = set()
-    for file in (ROOT / "leaderboard").glob("*.json"):
+    for file in (ROOT / "leaderboard").rglob("*.json"):
         for task, entries in read_scores(file).scores.items():
             table = re.search(rf"<!-- table: {task} -->(.*?)<!-- end", page, re.DOTALL)[1]
             for agent, entry in entries.items():

@@ -69,11 +69,14 @@ def zoo_task(folder: Path) -> Task:
 
 
 def files_behind(path: Path) -> list[Path]:
-    """Return all that `load_saved` might read."""
-    folder = path if path.is_dir() else path.parent
-    models = sorted(folder.glob("*.zip")) if path.is_dir() else [path]
-    others = [*folder.glob("*/config.yml"), *folder.glob("*/vecnormalize.pkl")]
-    return models + sorted(others) + _normalisers_in(folder)
+    """Return the files that `load_saved` reads, or none if it is unclear which it should."""
+    settings = _zoo_settings(path if path.is_dir() else path.parent)
+    try:
+        model = _model_in(path, settings) if path.is_dir() else path
+        files = model, _statistics_of(model, settings), settings and settings / "config.yml"
+    except InputError:
+        return []
+    return [file for file in files if file]
 
 
 def _load_policy(path: Path) -> SB3Model:

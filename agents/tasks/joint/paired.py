@@ -97,7 +97,7 @@ class _Half(StandIn):
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("links", "graph", "next_optimal_allocation"):
-            raise AttributeError(name)
+            raise AttributeError(f"one half of a pair cannot read {name}")
         return self._attribute_of_whole(name)
 
 
