@@ -32,6 +32,8 @@ class Arcs:
         self.starts, self.owner = np.flatnonzero(is_first), is_first.cumsum() - 1
         self.link_counts = np.bincount(self.owner)  # by relay
         self.relays, self.hosts = tail[is_first], np.flatnonzero(compute)  # [env, version, node]
+        self.sources = self.relays // nodes * nodes + slots.source  # of each relay's version
+        self._slots, self._all_nodes = slots, compute.size
         number = np.zeros(compute.size, np.int64)
         number[self.relays] = np.arange(len(self.relays))
         number[self.hosts] = len(self.relays) + np.arange(len(self.hosts))
@@ -50,6 +52,11 @@ class Arcs:
     def own(self, of_relays: Array) -> Array:
         """Return for each arc its own relay's value."""
         return self.take(of_relays, self.owner)
+
+    def on_every_slot(self, of_relays: Array) -> Array:
+        """Return each relay's value on all its slots, flat by [env, version, slot]."""
+        by_node = self.placed(of_relays, self.relays, self._all_nodes)
+        return by_node.reshape(-1, self._slots.source + 1)[:, self._slots.tail].reshape(-1)
 
     def total(self, of_arcs: Array) -> Array:
         """Return each relay's sum over its arcs."""

@@ -21,7 +21,12 @@ from .arcs import Arcs
 
 EXCHANGES = 4  # of distances and curvatures between neighbours, in a round
 _LEAST_SCALING = 0.01  # it bounds the move of a device without traffic or curvature
-_BACKUP = 1e-9  # the weight of the best unused link, which takes over if the used ones fail
+# A device that often loses links spreads a weight over all of them, so that what is left of its
+# weights still leads to a host. That is _HEDGE × (its churn − _CALM_CHURN)².
+_HEDGE, _CALM_CHURN = 8.0, 0.02
+_CHURN_ROUNDS = 20.0  # over which a device averages its churn
+_IN_LOOP = 1.1  # times the rate of the source
+_STEP_LOAD = 2.0  # the most that one step adds to the load of a device's own link
 _BOLD_ROUNDS = 30.0  # after which, in a still world, only the marginal costs come to count
 _HEADROOM = 0.9  # the part of what is left of a link that one step may fill, under a barrier
 # A device with more links than this is unlike any that trained, as the source of a large network
@@ -36,22 +41,19 @@ class Setting(NamedTuple):
     curves: CostCurves
     has_barrier: bool  # a link's cost soars at its capacity
     is_still: bool
-    rewires: bool
 
     @classmethod
     def of(cls, kind: TaskKind) -> "Setting":
-        config = kind.config
-        rewires = any(event.kind == "rewire" for event in config.events)
-        return cls(CostCurves(config), config.cost == "mm1", not kind.changing, rewires)
+        return cls(CostCurves(kind.config), kind.config.cost == "mm1", not kind.changing)
 
 
 class Memory(NamedTuple):
     """What devices keep from the last round, flat by [env, version, slot or node]."""
 
-    by_slot: Array  # the last change of the fraction, and the last signal
-    by_node: (
-        Array  # the curvature times the marginal cost, the signals' spread, the damping, the age
-    )
+    by_slot: Array  # the last change of the fraction, the last signal, and 1 if the link was there
+    # The curvature times the marginal cost, the signals' spread, the damping, the age, the number
+    # of links, and the churn, which is the share of those that the device loses in a round.
+    by_node: Array
 
 
 class View(NamedTuple):
@@ -89,7 +91,7 @@ Steer = Callable[[Arcs, View], Steering]
 
 def new_memory(arcs: Arcs, seen: RoutingObservation) -> Memory:
     slots, nodes = (arcs.numpy(part).size for part in (seen.fraction, seen.rate))
-    return Memory(arcs.constant(np.zeros((slots, 2))), arcs.constant(np.zeros((nodes, 4))))
+    return Memory(arcs.constant(np.zeros((slots, 3))), arcs.constant(np.zeros((nodes, 6))))
 
 
 def run_round(
@@ -113,17 +115,42 @@ def run_round(
     fraction = _stepped(arcs, view, steering, damping)
     if setting.has_barrier:
         fraction = _shortened(arcs, view, fraction, _HEADROOM * (1.0 - view.load).clip(0.05))
-    elif has_wide:
-        fraction = _shortened(arcs, view, fraction, xp.where(wide, _WIDE_LOAD, 1e9))
-    by_slot = arcs.columns([fraction - view.fraction, view.marginal - 1.0])
-    by_node = arcs.columns([bend, spread, log_damping, kept[:, 3] + 1.0])
-    # After a rewire, backups would outrank all new links, and lead in circles.
-    backup = 0.0 if setting.rewires else _BACKUP
-    backup *= (arcs.own(arcs.least(view.marginal)) / view.marginal).clip(0.1, 1.0) ** 16
+    else:
+        room = xp.where(wide, _WIDE_LOAD, _STEP_LOAD) if has_wide else _STEP_LOAD
+        fraction = _shortened(arcs, view, fraction, room + 0.0 * fraction)
+    fraction = _out_of_loops(arcs, seen, view, fraction)
+    links, churn = arcs.constant(arcs.link_counts), _churn(arcs, memory, kept)
+    by_slot = arcs.columns([fraction - view.fraction, view.marginal - 1.0, xp.ones_like(fraction)])
+    by_node = arcs.columns([bend, spread, log_damping, kept[:, 3] + 1.0, links, churn])
     slots, nodes = len(memory.by_slot), len(memory.by_node)
-    return arcs.placed(fraction + backup, arcs.places, slots), Memory(
+    weights = arcs.placed(fraction, arcs.places, slots)
+    if (hedge := _HEDGE * (churn - _CALM_CHURN).clip(0.0) ** 2).any():
+        # Links that are yet to appear get their part too, as they may be the only way out.
+        weights = weights + arcs.on_every_slot(hedge / links)
+    return weights, Memory(
         arcs.placed(by_slot, arcs.places, slots), arcs.placed(by_node, arcs.relays, nodes)
     )
+
+
+def _out_of_loops(arcs: Arcs, seen: RoutingObservation, view: View, fraction: Array) -> Array:
+    """A device with more traffic than the source sends is in a loop, where Newton's steps are tiny.
+    It moves the excess to its shortest route."""
+    rate, sent = (arcs.take(seen.rate.reshape(-1), own) for own in (arcs.relays, arcs.sources))
+    if not (in_loop := rate > _IN_LOOP * sent + _TINY).any():
+        return fraction
+    excess = arcs.own(in_loop * (1.0 - sent / (rate + _TINY)))
+    is_best = arcs.constant(arcs.numpy(view.shortest <= arcs.own(arcs.least(view.shortest))))
+    return fraction + arcs.constant(arcs.numpy(excess)) * (
+        is_best / arcs.own(arcs.total(is_best)) - fraction
+    )
+
+
+def _churn(arcs: Arcs, memory: Memory, kept: Array) -> Array:
+    """Return each relay's running mean of the share of its links that it loses in a round."""
+    age, links, churn = kept[:, 3], kept[:, 4], kept[:, 5]
+    still_there = arcs.total(arcs.take(memory.by_slot, arcs.places)[:, 2])
+    lost = (links - still_there) / links.clip(1.0)
+    return arcs.constant(arcs.numpy(churn + (lost - churn) / age.clip(1.0, _CHURN_ROUNDS)))
 
 
 def _look(
