@@ -132,6 +132,14 @@ def test_a_controller_that_starts_from_the_plan_misses_little_from_its_first_per
     assert steered(controller(), plan[0], 0, 60, tmp_path / "state.json")[1] == earned[0]
 
 
+@pytest.mark.parametrize("device", ["nano0", "nx0"])
+def test_marginal_leaves_a_plan_that_a_failure_has_made_a_little_too_full(plan, device):
+    failure = [{"kind": "device_failure", "device": device, "step": 40}]
+    setting = {"total_rate": 335, "extra_events": failure, "max_episode_steps": 150}
+    result = cec_agents.compare(["marginal"], "CECServing-v0", 1, scenario=plan[0], **setting)
+    assert result.rows[0]["missed"] < 0.01
+
+
 def test_a_controller_takes_a_start_and_a_profile():
     assert cec_agents.Controller(start=[1, 3]).ask(8).tolist() == [2, 6]
     assert cec_agents.Controller(start=[0, 1], min_share=0.1).ask(10) == pytest.approx([1, 9])

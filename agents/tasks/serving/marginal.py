@@ -49,7 +49,8 @@ class Marginal(Headroom):
         if self._plan is not None and rates.sum() < (1.0 - 1e-6) * rate <= self.capacity.sum():
             seen = self.unpack(observation)
             if seen.shares @ seen.missed < _MANY_MISSED:
-                fits = (self._plan * rate <= (1.0 + _ERROR) * self.capacity).all()
+                # Misses cut `usable`, which catches a plan that overloads within the error.
+                fits = (self._plan * rate <= (1.0 + _ERROR) * usable).all()
                 return shares_of(0.0 * rates, rate, self._plan if fits else self.capacity)
         return shares_of(rates, rate, self._spill(usable))
 
