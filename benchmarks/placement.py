@@ -23,7 +23,7 @@ _FIRST, _BURST, _LAST = 40, 60, 100  # steps
 _MODELS = "nsmlx"
 
 
-def draw_burst(path: Path, names: tuple[str, ...] = ("ppo", "forecast")) -> None:
+def draw_burst(path: Path, names: tuple[str, ...] = ("imitation", "forecast")) -> None:
     """Seed 0, with one scripted burst at every site in place of the drawn ones."""
     events = [
         PlacementArguments.usual_events[0],

@@ -16,7 +16,9 @@ from cec_gym.envs.placement.observation import FleetObservation
 from cec_gym.support.arrays import Flags, Floats, Floats32, Integers, Values
 
 from ...core.environments import Env, kind_of
-from ...learning.policies.policy_files import Array, read_policy
+from ...core.origins import Provenance
+from ...core.task import Task
+from ...learning.policies.policy_files import SHIPPED, Array, read_policy
 from .fleet_rule import FleetAgent
 from .site_forecast import SiteForecast
 
@@ -130,14 +132,21 @@ def change_logits(weights: Mapping[str, Array], inputs: Inputs) -> Array:
     return (logits - 1e4 * ~inputs.possible).reshape(len(logits), -1)
 
 
-class ChangePolicy(FleetAgent):
-    """`command` is the command that trained it."""
+SHIPPED_WEIGHTS = "ppo-placement-3.npz"
 
-    name, fitted = "ppo", True
+
+class ChangePolicy(FleetAgent):
+    """The shipped one learned by imitating `forecast`, and `ppo` is its older name. `command` is
+    the command that trained it."""
+
+    name, fitted = "imitation", True
     memory = ("rng", *(f"sites.{name}" for name in SiteForecast.memory))
 
-    def __init__(self, env: Env, path: Path) -> None:
+    def __init__(self, env: Env, path: Path | None = None) -> None:
         super().__init__(env)
+        if path is None:
+            path, self.fitted = SHIPPED / SHIPPED_WEIGHTS, False
+            self._provenance = Provenance(sources=[Task("CECPlacement-v1")])
         about, self._weights = read_policy(path)
         self.command, models = about["command"], kind_of(env).config.models or ()
         if len(models) != VERSIONS:

@@ -15,7 +15,16 @@ from .look_ahead import Clairvoyant, LookAhead
 from .milp import Milp, Static
 from .threshold import Threshold
 
-AGENTS = (Forecast, LookAhead, Threshold, Milp, Static, Unchanged, Clairvoyant)
+AGENTS = (
+    change_policy.ChangePolicy,
+    Forecast,
+    LookAhead,
+    Threshold,
+    Milp,
+    Static,
+    Unchanged,
+    Clairvoyant,
+)
 
 
 class PlacementMethodology(GapMethodology, kind=PlacementKind):
@@ -25,7 +34,7 @@ class PlacementMethodology(GapMethodology, kind=PlacementKind):
         Metric("changes", "changes", "How often in an episode a device changed its version."),
     )
     reference = "look-ahead"
-    benchmarked = ("ppo", *(agent.name for agent in AGENTS))
+    benchmarked = tuple(agent.name for agent in AGENTS)
     own_network = OwnNetwork(fleet_policy.NAME, f"{__package__}.device_policy:DevicePolicy")
     policies: ClassVar[Mapping[str, type]] = {
         fleet_policy.NAME: fleet_policy.FleetPolicy,
@@ -40,10 +49,10 @@ class PlacementMethodology(GapMethodology, kind=PlacementKind):
         return ["forecast", "look-ahead", "threshold", "unchanged"]  # the programmes need SciPy
 
     def shipped_policies(self, kind: TaskKind) -> list[str]:
-        return ["ppo"] if kind.config.versions == 5 else []
+        return ["imitation"] if kind.config.versions == 5 else []
 
     def ppo_weights(self, kind: TaskKind) -> tuple[str, list[str]]:
-        return "ppo-placement-3.npz", ["CECPlacement-v1"]
+        return change_policy.SHIPPED_WEIGHTS, ["CECPlacement-v1"]
 
     def hyperparameters(self, algorithm: str) -> dict[str, Any]:
         common = {"n_envs": 32, "gamma": 0.95, "eval_episodes": 8, "evaluations": 5}

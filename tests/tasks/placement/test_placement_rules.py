@@ -108,3 +108,9 @@ def test_the_shipped_policy_only_asks_for_versions_that_a_device_can_hold():
         actions.append(agent.act(observation))
         observation = env.step(actions[-1])[0]
     assert not np.array(actions)[:, :2].any() and np.max(actions) > 0
+
+
+def test_ppo_is_the_older_name_of_imitation():
+    result = cec_agents.compare(["imitation", "ppo"], "CECPlacement-v1", 1, max_episode_steps=10)
+    assert (result.regrets["imitation"] == result.regrets["ppo"]).all()
+    assert result.rows[0]["changes"] > 0
