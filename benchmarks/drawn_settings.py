@@ -1,24 +1,22 @@
-"""`apg` beside Thompson sampling on settings that it has no weights for: docs/results.md.
+"""`blend` and `apg` beside Thompson sampling, on drawn settings: docs/results.md.
 
-    python benchmarks/drawn_settings.py [--seed N] [--settings N] [WEIGHTS ...]
+    python benchmarks/drawn_settings.py [--seed N] [--settings N] [AGENT ...]
 
-Seed 1 chooses among weights, and seed 2 tests them. Training draws with seeds far above both.
+Seed 1 chooses among agents, and seed 2 tests them. Training draws with seeds far above both.
 """
 
 import argparse
 import sys
 import warnings
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from results import ROOT, fill_in, markdown
+from results import FLUID_IDS, ROOT, fill_in, markdown
 
 import cec_agents
 from cec_agents.core.task import Task
 from cec_agents.tasks.allocation.apg.drawn_settings import changed_setting
-from cec_agents.tasks.allocation.apg.policy import RecurrentPolicy
 from cec_gym import CECWarning
 from cec_gym.settings.config import Config
 
@@ -37,7 +35,7 @@ class Setting(NamedTuple):
     config: Config
     steps: int
     is_drawn: bool
-    ratios: list[float]  # of each of the weights' IQM regret to Thompson sampling's
+    ratios: list[float]  # of each agent's IQM regret to Thompson sampling's
 
 
 GROUPS: dict[str, Callable[[Setting], bool]] = {
@@ -50,46 +48,48 @@ GROUPS: dict[str, Callable[[Setting], bool]] = {
 }
 
 
-def measured(task: Task, steps: int, is_drawn: bool, seed: int, weights: list[str]) -> Setting:
-    agents = {"thompson": "thompson", **{w: partial(RecurrentPolicy, weights=w) for w in weights}}
+def measured(
+    task: Task, steps: int, is_drawn: bool, seed: int, names: list[str], episodes: int = EPISODES
+) -> Setting:
+    agents = ["thompson", *names]
     with warnings.catch_warnings(action="ignore", category=CECWarning):
         rival, *ours = cec_agents.compare(
-            agents, task.env_id, EPISODES, 1000 * seed, max_episode_steps=steps, **task.arguments
+            agents, task.env_id, episodes, 1000 * seed, max_episode_steps=steps, **task.arguments
         ).rows
         kind = task.kind()
     ratios = [row["iqm_regret"] / rival["iqm_regret"] for row in ours]
     return Setting(kind.config, steps, is_drawn, ratios)
 
 
-def table(weights: list[str], seed: int, count: int) -> list[list[str]]:
-    settings = [
-        measured(Task("CEC-v0", own), 300, False, seed, weights) for own in NEAR_THE_DEFAULT
-    ]
+def table(names: list[str], seed: int, count: int) -> list[list[str]]:
+    settings = [measured(Task("CEC-v0", own), 300, False, seed, names) for own in NEAR_THE_DEFAULT]
     for number in range(count):
         task = changed_setting(np.random.default_rng([seed, number]))
         steps = LONG_EPISODE if number % LONG_EVERY == 0 else 300
-        settings.append(measured(task, steps, True, seed, weights))
-    lines = [["Settings", "How many", *(f"`{name}`" for name in weights)]]
+        settings.append(measured(task, steps, True, seed, names))
+    lines = [["Settings", "How many", *(f"`{name}`" for name in names)]]
     for name, belongs in GROUPS.items():
-        if ratios := [one.ratios for one in settings if belongs(one)]:
+        if group := [one.ratios for one in settings if belongs(one)]:
             cells = (
                 f"{np.exp(np.log(own).mean()):.2f}; {np.sum(own > TOO_FAR_BEHIND)} far behind"
-                for own in np.array(ratios).T
+                for own in np.array(group).T
             )
-            lines.append([name, str(len(ratios)), *cells])
+            lines.append([name, str(len(group)), *cells])
     worst = np.max([one.ratios for one in settings], 0)
-    return [*lines, ["The worst", "1", *(f"{ratio:.2f}" for ratio in worst)]]
+    lines.append(["The worst", "1", *(f"{ratio:.2f}" for ratio in worst)])
+    for env_id in FLUID_IDS:
+        ratios = measured(Task(env_id), 300, False, seed, names, 100).ratios
+        lines.append([f"`{env_id}`", "1", *(f"{ratio:.2f}" for ratio in ratios)])
+    return lines
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "weights", nargs="*", default=["general", "drawn", "CEC-v0"], help="names or files"
-    )
+    parser.add_argument("agents", nargs="*", default=["blend", "blend-rule", "apg"])
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--settings", type=int, default=40)
     flags = parser.parse_args()
-    made = markdown(table(flags.weights, flags.seed, flags.settings))
+    made = markdown(table(flags.agents, flags.seed, flags.settings))
     print(made)
     if len(sys.argv) == 1:
-        fill_in(ROOT / "docs" / "results.md", {"weights": made}, marker="drawn settings")
+        fill_in(ROOT / "docs" / "results.md", {"agents": made}, marker="drawn settings")

@@ -19,13 +19,13 @@ from cec_gym.support.threads import usable_cores
 
 ENTRIES = ROOT / "leaderboard"
 SHIPPED = {
-    "allocation": "apg thompson bayes-probe ppo gs-oma gs-oma-decay spsa omad best-fixed oracle "
-    "uniform random",
+    "allocation": "blend blend-rule apg thompson bayes-probe ppo gs-oma gs-oma-decay spsa omad "
+    "best-fixed oracle uniform random",
     "routing": "gnn newton sgp omd-rt uniform",
-    "joint": "thompson+gnn thompson+newton omad uniform",
+    "joint": "blend+gnn thompson+newton omad uniform",
     "serving": "marginal headroom backoff ppo thompson gs-oma fastest most-accurate uniform",
-    "placement": "forecast ppo look-ahead threshold milp static unchanged clairvoyant",
-    "offloading": "congestion-price ppo two-choices least-wait local dispatcher",
+    "placement": "forecast imitation look-ahead threshold milp static unchanged clairvoyant",
+    "offloading": "learned-price congestion-price ppo two-choices least-wait local dispatcher",
 }
 _IN_THE_PICTURE = 7  # of each task, the best first
 

@@ -31,8 +31,8 @@ FLUID_IDS = ("CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECLarge-v0", "CECMobile
 FLUID_MAIN = "apg thompson bayes-probe ppo gs-oma omad uniform"
 FLUID_MORE = "spsa gs-oma-decay omd-rt best-fixed"
 ROUTERS = "gnn newton sgp omd-rt"
-PLACEMENT_RULES = "forecast ppo look-ahead threshold unchanged"
-OFFLOADERS = "dispatcher congestion-price ppo two-choices least-wait"
+PLACEMENT_RULES = "forecast imitation look-ahead threshold unchanged"
+OFFLOADERS = "dispatcher learned-price congestion-price ppo two-choices least-wait"
 # For each environment: the agents of its short table, and the further ones of its full table.
 AGENTS = {
     **dict.fromkeys(FLUID_IDS, (FLUID_MAIN, FLUID_MORE)),

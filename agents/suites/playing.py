@@ -58,7 +58,7 @@ def benchmark(
 
 def chosen_suites(names: str | Iterable[str]) -> list[Suite]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    known = [checks.choice("suite", name, [*suites(), "all"]) for name in listed or [None]]
+    known = [checks.choice("suite", name, [*suites(), "all"]) for name in listed or [""]]
     return [suite for name, suite in suites().items() if name in known or "all" in known]
 
 

@@ -7,6 +7,7 @@ from cec_gym.envs.allocation.kind import AllocationKind, AssistedKind
 from cec_gym.interface.kind import TaskKind
 
 from ...core.methodology import Methodology
+from . import blend
 from .apg import network
 from .apg.policy import RecurrentPolicy
 from .bayes.features import AllocationFeatures
@@ -20,6 +21,8 @@ from .spsa import SPSA
 from .thompson import Thompson
 
 AGENTS = (
+    blend.Blend,
+    blend.BlendRule,
     RecurrentPolicy,
     Thompson,
     BayesProbe,
@@ -44,7 +47,10 @@ class AllocationMethodology(Methodology, kind=AllocationKind):
     features: type | None = AllocationFeatures
     trains_on_features = True
     gradient_training: str | None = f"{__package__}.apg.training"
-    policies: ClassVar[Mapping[str, type]] = {network.NAME: RecurrentPolicy}
+    policies: ClassVar[Mapping[str, type]] = {
+        network.NAME: RecurrentPolicy,
+        blend.NAME: blend.Blend,
+    }
 
     def rivals(self, kind: TaskKind) -> list[str]:
         return ["thompson", "bayes-probe", "gs-oma", "omad", "omd-rt", "uniform"]

@@ -8,24 +8,28 @@ from cec_gym.interface.kind import TaskKind
 
 from ...core.methodology import OwnNetwork
 from ..serving.methodology import GapMethodology
-from . import site_policy
+from . import learned_price, site_policy
 from .congestion_price import CongestionPrice
 from .rules import Dispatcher, LeastWait, Local, TwoChoices
 
-AGENTS = (CongestionPrice, LeastWait, TwoChoices, Local, Dispatcher)
+RULES = (CongestionPrice, LeastWait, TwoChoices, Local, Dispatcher)
+AGENTS = (learned_price.LearnedPrice, *RULES)
 
 
 class OffloadingMethodology(GapMethodology, kind=OffloadingKind):
     reference = "least-wait"
     benchmarked = ("ppo", "random", *(agent.name for agent in AGENTS))
     own_network = OwnNetwork(site_policy.NAME, f"{__package__}.shared_by_sites:SharedBySites")
-    policies: ClassVar[Mapping[str, type]] = {site_policy.NAME: site_policy.SitePolicy}
+    policies: ClassVar[Mapping[str, type]] = {
+        site_policy.NAME: site_policy.SitePolicy,
+        learned_price.NAME: learned_price.LearnedPrice,
+    }
 
     def rivals(self, kind: TaskKind) -> list[str]:
-        return [*(agent.name for agent in AGENTS), "random"]
+        return [*(agent.name for agent in RULES), "random"]
 
     def shipped_policies(self, kind: TaskKind) -> list[str]:
-        return ["ppo"]
+        return ["learned-price", "ppo"]
 
     def remark_on(self, agent: object) -> str | None:
         if getattr(agent, "_acts_locally", False):

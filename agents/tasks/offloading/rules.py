@@ -34,7 +34,7 @@ class SiteAgent(BuiltIn):
 def finishing_times(seen: SiteObservation) -> Floats:
     """Return how long the middle request of a slot should take at each candidate, if the reports
     were right and no other site sent there. It is infinite for one that does not exist."""
-    ahead = seen.backlog + seen.sent + 0.5 * seen.rate[:, None] * seen.service
+    ahead = seen.backlog + seen.sent + 0.5 * seen.rate[..., None] * seen.service
     return np.where(seen.service > 0.0, seen.idle_time + ahead, np.inf)
 
 

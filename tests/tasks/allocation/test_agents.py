@@ -120,6 +120,7 @@ PLACEMENT_RULES = (
 )
 OFFLOADING_RULES = ("congestion-price", "least-wait", "two-choices", "local", "dispatcher")
 NEED_SETTINGS = ("oracle", "headroom", "marginal", "backoff", "plan", "gnn", "newton")
+NEED_SETTINGS += ("imitation", "learned-price")
 NEED_SETTINGS += (*PLACEMENT_RULES, *OFFLOADING_RULES)
 
 

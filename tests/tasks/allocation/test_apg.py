@@ -42,7 +42,7 @@ def test_each_registered_world_gets_its_own_weights_and_all_else_the_general_one
 )
 def test_a_table_advises_thompson_sampling_outside_the_training(arguments, is_outside):
     (row,) = cec_agents.compare(["apg"], episodes=1, **{"max_episode_steps": 2} | arguments).rows
-    assert ("Thompson sampling is the safer choice" in (row["note"] or "")) == is_outside
+    assert ("`blend` is the safer choice" in (row["note"] or "")) == is_outside
 
 
 def test_a_controller_gets_the_weights_that_hold_their_optimum(tmp_path):

@@ -50,6 +50,7 @@ def test_a_device_needs_only_its_own_links_and_what_its_neighbours_announce(name
         for field in slots.unpack(scrambled):
             is_own = own_slots if field.shape[-1] == len(own_slots) else own_node
             field *= np.where(is_own, 1.0, rng.uniform(0.5, 2.0, field.shape))
+        slots.unpack(scrambled).rate[:, -1] = slots.unpack(observation).rate[:, -1]  # announced
         agent._kept = rounds.Memory._make(
             part * np.where(np.tile(is_own, 3), 1, 0.5).astype(np.float32)[:, None]
             for part, is_own in zip(memory, (own_slots, own_node), strict=True)
@@ -251,3 +252,41 @@ def test_on_a_large_network_it_is_no_worse_than_omd_rt():
         regrets_of(name, 20, 0, topology=graph, total_rate=1440)[0] for name in ("gnn", "omd-rt")
     )
     assert ours.sum() < theirs.sum() and ours[-1] < theirs[-1]
+
+
+@pytest.mark.parametrize("name", ["gnn", "newton"])
+def test_among_fast_devices_it_beats_the_even_split(name):
+    moving = {"topology": "wireless", "cost": "expm1", "topology_options": {"speed_mps": 20}}
+    result = cec_agents.compare([name, "uniform"], ID, 6, max_episode_steps=40, **moving)
+    ours, even = (np.log(own.mean(1)).mean() for own in result.regrets.values())
+    assert ours < even
+
+
+@pytest.mark.parametrize("name", ["gnn", "newton"])
+def test_it_leaves_a_trap_in_one_round(name):
+    env = gym.make(ID, topology="grid", nodes=16, versions=2)
+    agent, slots, observation = (
+        cec_agents.make(name, env),
+        env.unwrapped.slots,
+        env.reset(seed=0)[0],
+    )
+    for _ in range(10):
+        observation = env.step(action := agent.act(observation))[0]
+    seen, weights = slots.unpack(observation), action.reshape(2, -1).copy()
+    relays = np.append(seen.compute[1, :-1] == 0, False)
+    between_relays = relays[slots.tail] & relays[slots.head] & (seen.marginal[1] > 0)
+    slot = np.argmax(between_relays * seen.rate[1, slots.tail])
+    ends = [slots.tail[slot], slots.head[slot]]
+    leaving = np.isin(slots.tail, ends)
+    weights[1, leaving] = np.isin(slots.head[leaving], ends)
+    observation, _, _, _, trapped = env.step(weights.ravel())
+    assert trapped["trapped"] and trapped["regret"] > 1e4
+    assert env.step(agent.act(observation))[4]["regret"] < 100
+
+
+def test_it_has_a_note_outside_what_it_trained_on():
+    usual, heavy = (
+        cec_agents.compare(["gnn"], ID, 1, max_episode_steps=1, **own).rows[0]["note"]
+        for own in ({}, {"total_rate": 600})
+    )
+    assert not usual and "other values of 'total_rate'" in heavy

@@ -24,7 +24,7 @@ from ..allocator import Allocator
 from . import network
 
 _FALLBACK = "general"
-_ADVICE = "Thompson sampling is the safer choice here"
+_ADVICE = "`blend` is the safer choice here"
 # What the general weights trained on, besides other numbers of versions and a trace.
 _GENERAL = (
     *map(Task, ("CEC-v0", "CECDynamic-v0", "CECGeant-v0")),

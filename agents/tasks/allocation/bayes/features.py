@@ -110,6 +110,7 @@ class AllocationFeatures:
 
     name = NAME
     width = len(FEATURE_NAMES)
+    forgetting: tuple[Forgetting, ...] = _FORGETTING  # a subclass may add beliefs, and their width
     directions: tuple[int, ...] = DIRECTIONS
     # What a controller saves.
     memory = (
@@ -120,12 +121,13 @@ class AllocationFeatures:
     def __init__(self, kind: AllocationKind, count: int) -> None:
         self._layout, self._noise, delay = kind.layout, kind.noise, kind.config.feedback_delay
         self.versions = self.groups = versions = kind.config.versions
-        self.beliefs = new_belief(versions, count, len(BELIEFS))
+        self._forgetting, beliefs = np.array(self.forgetting), len(self.forgetting)
+        self.beliefs = new_belief(versions, count, beliefs)
         self.statistics = Statistics(
             history=new_records(History, count),
             anchor=np.zeros((count, versions)),
-            probe=np.zeros((count, len(BELIEFS), versions)),
-            log_evidence=np.zeros((count, len(BELIEFS))),
+            probe=np.zeros((count, beliefs, versions)),
+            log_evidence=np.zeros((count, beliefs)),
         )
         self._history = RateHistory(delay, count) if delay else None
         self._scratch = new_scratch(versions)
@@ -139,13 +141,11 @@ class AllocationFeatures:
         features = np.zeros((len(fresh), self.versions, self.width), np.float32)
         # The same memory, with names.
         shape, strides = features.shape[:2], features.strides[:2]
-        size = _BELIEF_FEATURES.itemsize
+        size, beliefs = _BELIEF_FEATURES.itemsize, len(self.forgetting)
         by_belief: Values = np.ndarray(
-            (*shape, len(BELIEFS)), _BELIEF_FEATURES, features, 0, (*strides, size)
+            (*shape, beliefs), _BELIEF_FEATURES, features, 0, (*strides, size)
         )
-        context: Values = np.ndarray(
-            shape, _CONTEXT_FEATURES, features, len(BELIEFS) * size, strides
-        )
+        context: Values = np.ndarray(shape, _CONTEXT_FEATURES, features, beliefs * size, strides)
         seen = self._layout.unpack(np.array(observations, np.float64))
         if self._history:  # the beliefs then follow the world as it was that many steps ago
             self._history.restart(fresh & chosen)
@@ -160,6 +160,7 @@ class AllocationFeatures:
             fresh,
             chosen,
             self._noise,
+            self._forgetting,
             by_belief,
             context,
             features,
@@ -192,6 +193,7 @@ def _observe(
     fresh: Flags,
     chosen: Flags,
     noise: float,
+    forgetting: Floats,  # the fields of Forgetting, by belief
     by_belief: Values,  # of BeliefFeatures: [env, version, belief]
     context: Values,  # of ContextFeatures: [env, version]
     numbers: Floats32,
@@ -212,10 +214,10 @@ def _observe(
         for version in range(versions):
             anchor[version] += ANCHOR_RATE * (shares[version] - anchor[version])
         evidence = statistics.log_evidence[env]
-        for which in range(len(_FORGETTING)):
-            belief = select(beliefs, (env, which))
+        for which in range(len(forgetting)):
+            belief, own_way = select(beliefs, (env, which)), forgetting[which]
             if load > 0.0:
-                learn(belief, shares, load, utility, _FORGETTING[which])
+                learn(belief, shares, load, utility, Forgetting(own_way[0], own_way[1], own_way[2]))
             probe, features = statistics.probe[env, which], by_belief[env, :, which]
             describe_belief(belief, anchor, next_load, unit, probe, scratch, features)
             evidence[which] = 0.98 * evidence[which] + belief.state[0].log_likelihood
@@ -243,7 +245,7 @@ def _begin(
     versions, history = statistics.anchor.shape[1], statistics.history[env]
     statistics.anchor[env] = 1.0 / versions
     statistics.log_evidence[env] = 0.0
-    for which in range(len(_FORGETTING)):
+    for which in range(len(beliefs.mean)):
         reset_to_prior(select(beliefs, which), noise)
         for version in range(versions):  # any direction that favours no version
             statistics.probe[env, which, version] = math.cos(2.4 * version)

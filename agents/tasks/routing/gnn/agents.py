@@ -16,11 +16,14 @@ from cec_gym.support.arrays import Floats32, Values
 
 from ....core.agent import BatchedAct, BuiltIn, Search
 from ....core.environments import Env, kind_of
+from ....core.origins import Provenance
+from ....core.task import Task
 from ....core.tuned import tuned
 from ....learning.policies.policy_files import SHIPPED, read_policy
 from . import network
 from .arcs import Arcs
 from .rounds import Memory, Setting, Steering, View, new_memory, run_round
+from .settings import OTHER_SETTINGS
 
 SHIPPED_WEIGHTS = SHIPPED / "gnn.npz"
 
@@ -78,6 +81,9 @@ class GraphRouter(_SteeredRouter):
         super().__init__(env)
         self.fitted = weights is not None
         self._weights, self.command = read_weights(Path(weights or SHIPPED_WEIGHTS))
+        if weights is None:
+            settings = [Task("CECRouting-v0", own) for own in ({}, *OTHER_SETTINGS)]
+            self._provenance = Provenance(sources=settings, name="seven settings of CECRouting-v0")
 
     def _steer(self, arcs: Arcs, view: View) -> Steering:
         return network.steer(self._weights, arcs, view)

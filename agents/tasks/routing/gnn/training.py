@@ -22,22 +22,9 @@ from . import network
 from .agents import SHIPPED_WEIGHTS, read_weights
 from .arcs import Arcs
 from .rounds import Memory, Setting, new_memory, run_round
+from .settings import OTHER_SETTINGS
 
 NAME, MATRICES = network.NAME, ("first", "second", "pooled")
-_CHANGING = [
-    {"kind": "link_failure", "rate": 0.3, "duration": 10},
-    {"kind": "capacity_fluctuation", "sigma": 0.3, "every": 1, "memory": 20},
-    {"kind": "burst", "rate": 0.1, "factor": 1.3, "duration": 2},
-]
-# The arguments of CECRouting-v0 that `drawn_settings` adds.
-_OTHER_SETTINGS: Sequence[dict[str, object]] = (
-    {"topology": "wireless"},
-    {"events": _CHANGING},
-    {"nodes": 16, "edge_probability": 0.2, "versions": 4, "total_rate": 30},
-    {"total_rate": 150},
-    {"nodes": 40, "edge_probability": 0.1, "versions": 5, "total_rate": 70},
-    {"cost": "mm1", "total_rate": 35},
-)
 
 
 class TorchArcs(Arcs):
@@ -113,7 +100,7 @@ def train(
         drawn_settings: take turns with other sizes, loads and costs, failures and movement too.
     """
     count, all_envs = scenarios[0].num_envs, list(scenarios)
-    for arguments in _OTHER_SETTINGS if drawn_settings else ():
+    for arguments in OTHER_SETTINGS if drawn_settings else ():
         all_envs.append(environments(Task("CECRouting-v0", arguments), count))
     rollouts = [_Rollout(envs, seed + place * count) for place, envs in enumerate(all_envs)]
     own, others = rollouts[: len(scenarios)], rollouts[len(scenarios) :]
