@@ -28,7 +28,7 @@ def allocation_setting(rng: np.random.Generator) -> Task:
         more["extra_events"] = failures(rng, 0.015)
     if rng.random() < 0.05:
         more["feedback_delay"] = int(rng.integers(1, 5))
-    if rng.random() < 0.05:  # so that it learns to settle
+    if rng.random() < 0.08:  # so that it learns to settle
         more["max_episode_steps"] = 1000
     return Task.of(task.env_id, {**task.arguments, **more})
 
@@ -50,7 +50,7 @@ def _near_a_registered_one(rng: np.random.Generator) -> Task:
 
 def offloading_setting(rng: np.random.Generator) -> Task:
     """Most are drawn networks, often near the default. The others are cameras on one switch."""
-    if rng.random() < 0.22:
+    if rng.random() < 0.25:
         return Task("CECOffloading-v0", _cameras(rng))
     arguments: dict[str, object] = {"nodes": int(rng.integers(9, 17))}
     arguments["load"] = between(rng, *((0.2, 0.6) if rng.random() < 0.72 else (0.6, 1.1)))
@@ -67,7 +67,21 @@ def offloading_setting(rng: np.random.Generator) -> Task:
 
 
 def _cameras(rng: np.random.Generator) -> dict[str, object]:
-    hosts = {f"host{n}": {"version": int(rng.integers(5))} for n in range(rng.integers(3, 7))}
+    """A few small hosts, and in most sites one server that batches the most accurate model."""
+    hosts: dict[str, dict[str, object]] = {
+        f"host{n}": {"version": int(rng.integers(5)), "hardware": "small"}
+        for n in range(rng.integers(3, 7))
+    }
+    if rng.random() < 0.7:
+        hosts["host0"] = {"version": 4, "hardware": "server", "max_batch": 8}
+    accuracy, slowest = np.sort(rng.uniform(30, 57, 5)), between(rng, 25, 50)
+    times = [("small", n, 1, slowest * 0.68 ** (4 - n)) for n in range(5)]
+    alone = between(rng, 8, 18)
+    times += [("server", 4, 1, alone), ("server", 4, 8, alone * rng.uniform(2, 4))]
+    profile = [
+        {"model": f"m{n}", "accuracy": accuracy[n], "hardware": kind, "batch": size, "ms": ms}
+        for kind, n, size, ms in times
+    ]
     cameras = {f"cam{n}": {"version": "relay", "rate": 15} for n in range(rng.integers(10, 37))}
     devices = {"switch": {"version": "relay"}, **hosts, **cameras}
     star: nx.Graph[str] = nx.star_graph(list(devices))
@@ -75,8 +89,9 @@ def _cameras(rng: np.random.Generator) -> dict[str, object]:
     return {
         "topology": star,
         "devices": devices,
+        "profile": profile,
         "request_bits": between(rng, 1e5, 6e5),
-        "load": between(rng, 0.3, 0.85),
+        "load": between(rng, 0.35, 0.85),
         "deadline_ms": between(rng, 70, 200),
         "arrivals": str(rng.choice(["periodic", "poisson"])),
     }
