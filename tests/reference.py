@@ -34,13 +34,18 @@ def link_costs(load, kind, overload):
 
 
 def flow_model(graph, allocation, kind, overload=False):
-    """Cost above idle, the constraints that carry `allocation`, and the number of links."""
+    """The cost, and the constraints that carry `allocation`. `kind` may be a pair, of the links'
+    cost and the hosts'."""
     index = {node: place for place, node in enumerate(graph)}
     source, sink = len(index), len(index) + 1
-    links = [(index[u], index[v], c, None) for u, v, c in graph.edges(data="capacity")]
+    links = [
+        (index[u], index[v], own["capacity"] / own.get("cost_coefficient", 1), None)
+        for u, v, own in graph.edges(data=True)
+    ]
     for node, data in graph.nodes(data=True):
         if "ingress" in data:
-            links.append((source, index[node], data["ingress"], None))
+            size = data["ingress"] / data.get("ingress_coefficient", 1)
+            links.append((source, index[node], size, None))
         for version, c in zip(listed(data["version"]), listed(data.get("capacity")), strict=True):
             links.append((index[node], sink, c, version))
     total, constraints = 0, []
@@ -65,8 +70,12 @@ def flow_model(graph, allocation, kind, overload=False):
             constraints.append(flow[place] == share * allocation[version])
         total = total + ones(allowed, len(links)) @ flow
     load = cp.multiply(total, 1 / np.array([link[2] for link in links]))
-    cost, more = link_costs(load, kind, overload)
-    return cost, constraints + more, len(links)
+    is_host, cost = np.array([link[3] is not None for link in links]), 0
+    kinds = (kind, kind) if isinstance(kind, str) else kind
+    for own, places in zip(kinds, map(np.flatnonzero, (~is_host, is_host)), strict=True):
+        above_idle, more = link_costs(load[places], own, overload)
+        cost, constraints = cost + above_idle + len(places) * idle_cost(own), constraints + more
+    return cost, constraints
 
 
 def solve(problem):
@@ -76,8 +85,8 @@ def solve(problem):
 
 
 def routing_cost(graph, allocation, kind="exp", overload=False):
-    cost, constraints, links = flow_model(graph, np.asarray(allocation), kind, overload)
-    return solve(cp.Problem(cp.Minimize(cost), constraints)) + links * idle_cost(kind)
+    cost, constraints = flow_model(graph, np.asarray(allocation), kind, overload)
+    return solve(cp.Problem(cp.Minimize(cost), constraints))
 
 
 def utility_of(spec, rate):
@@ -93,7 +102,7 @@ def utility_of(spec, rate):
 
 def joint_optimum(graph, utilities, total_rate, kind="exp", overload=False):
     allocation = cp.Variable(len(utilities), nonneg=True)
-    cost, constraints, links = flow_model(graph, allocation, kind, overload)
+    cost, constraints = flow_model(graph, allocation, kind, overload)
     task = sum(utility_of(spec, allocation[w]) for w, spec in enumerate(utilities))
     problem = cp.Problem(cp.Maximize(task - cost), [*constraints, cp.sum(allocation) == total_rate])
-    return solve(problem) - links * idle_cost(kind)
+    return solve(problem)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cec_gym.support.writing import csv_text, write_atomically
 
-_NAMES = ("routing", "size", "utilities", "loops", "speed")
+_NAMES = ("routing", "size", "utilities", "loops", "speed", "mirror", "rates", "messages", "noisy")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> None:
     from cec_gym.rendering.style import save_figure
 
     from ..reports.tables import figure, terminal
-    from ..studies.paper import allocation, mobility, routing
+    from ..studies.paper import allocation, claims, mirror, mobility, routing
 
     experiments = (
         routing.convergence,
@@ -31,6 +31,10 @@ def run(options: argparse.Namespace) -> None:
         allocation.utilities,
         allocation.loops,
         mobility.speed,
+        mirror.mirror,
+        claims.rates,
+        claims.messages,
+        claims.noisy,
     )
     folder = Path(options.out)
     folder.mkdir(parents=True, exist_ok=True)

@@ -126,7 +126,7 @@ class Task:
         """Whether an argument is a function, which cannot be stored or sent to a worker."""
         utility = self.arguments.get("utility")
         utilities = utility if checks.is_sequence(utility) else ()
-        return any(map(callable, [self.arguments.get("cost"), *utilities]))
+        return any(map(callable, [*map(self.arguments.get, ("cost", "compute_cost")), *utilities]))
 
     @property
     def horizon(self) -> int:

@@ -74,7 +74,8 @@ class Timeline:
         self._last_number = len(events)
         for number, event in enumerate(events):
             if event.kind not in LOAD_KINDS:
-                self._enter(number, event, rng, after=0)
+                # A process starts from its mean, but noise is there in the first step too.
+                self._enter(number, event, rng, after=-1 if event.kind == "capacity_noise" else 0)
         self._draw(0)
 
     @property
@@ -162,7 +163,7 @@ class Timeline:
         if event.kind == "utility_drift":
             self._rows[number] = len(drifts)
             self.changes = self.changes._replace(drifts=_with_zero_row(drifts))
-        elif event.kind == "capacity_fluctuation":
+        elif event.kind in ("capacity_fluctuation", "capacity_noise"):
             self._rows[number] = len(fluctuations)
             self.changes = self.changes._replace(fluctuations=_with_zero_row(fluctuations))
         if event.step is not None:
@@ -218,11 +219,16 @@ class Timeline:
         return drawn
 
     def _draw_shocks(self, number: int, event: Event, rng: Generator) -> _Drawn:
-        """Draw one step of an Ornstein-Uhlenbeck process that settles at spread `sigma`."""
-        is_drift = event.kind == "utility_drift"
+        """Draw one step of an Ornstein-Uhlenbeck process that settles at spread `sigma`, or for
+        noise the logarithms of factors with the mean 1 and that spread."""
+        is_drift, first = event.kind == "utility_drift", self._shock_count
         size = len(self.changes.utility_level if is_drift else self.changes.base)
-        kept, first = math.exp(-event.every / event.memory), self._shock_count
-        self._shocks.append(rng.normal(0.0, event.sigma * math.sqrt(1.0 - kept**2), size))
+        if event.kind == "capacity_noise":
+            kept, spread = 0.0, math.sqrt(math.log1p(event.sigma**2))
+            self._shocks.append(rng.normal(-0.5 * spread**2, spread, size))
+        else:
+            kept = math.exp(-event.every / event.memory)
+            self._shocks.append(rng.normal(0.0, event.sigma * math.sqrt(1.0 - kept**2), size))
         self._shock_count += size
         return state.DRIFT if is_drift else state.FLUCTUATE, self._rows[number], first, number, kept
 

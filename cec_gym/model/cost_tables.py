@@ -25,13 +25,17 @@ _ROUNDING = 1e-9
 FLOW, COST, SLOPE = range(3)  # the rows of a link's table
 
 
-def tabulate(function: CostFunction, capacity: Floats, largest_flow: float) -> Floats:
-    """Return the cost's table, by [link, row, knot]. Refuses a function that is not finite,
-    increasing and convex there."""
-    if len(capacity) > MAX_TABULATED_LINKS:
+def empty_table(links: int) -> Floats:
+    if links > MAX_TABULATED_LINKS:
         raise InputError(
             f"a cost function is limited to {MAX_TABULATED_LINKS:,} links; use a built-in cost"
         )
+    return np.zeros((links, 3, KNOTS))
+
+
+def tabulate(function: CostFunction, capacity: Floats, largest_flow: float) -> Floats:
+    """Return the cost's table, by [link, row, knot]. Refuses a function that is not finite,
+    increasing and convex there."""
     # A link that is down gets another's table, and never reads it.
     capacity = np.where(capacity > 0.0, capacity, capacity.max() or 1.0)[:, None]
     unit = _FINE_LOAD * capacity

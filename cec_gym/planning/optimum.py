@@ -36,7 +36,11 @@ def _warn_of_overload(links: list[LinkRow], config: Config) -> None:
         warn(
             f"this plan exceeds {len(over)} of the capacities, most of all {link_name(over[0])} at "
             f"{over[0]['load']:.0%}. Real queues would grow there until they drop requests"
-            + ("" if config.cost == "mm1" else way_out)
+            + ("" if _cost_of(over[0], config) == "mm1" else way_out)
         )
-    if config.cost == "mm1" and links and links[0]["load"] > MM1_KNEE:
+    if any(_cost_of(link, config) == "mm1" and link["load"] > MM1_KNEE for link in links):
         warn("this network cannot carry the rate: some M/M/1 queue is full even at the optimum")
+
+
+def _cost_of(link: LinkRow, config: Config) -> object:
+    return config.compute_cost if link["kind"] == "compute" else config.cost

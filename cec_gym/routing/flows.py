@@ -26,8 +26,9 @@ ADAPTIVE = 0.0  # in place of a fixed step
 
 
 class RouterOptions(NamedTuple):
-    fixed_step: float = ADAPTIVE  # OMD-RT's
+    fixed_step: float = ADAPTIVE  # OMD-RT's or Gallager's
     published_bound: bool = False  # SGP's
+    reach: float = 0.2057  # Gallager's, from `cec tune gallager --env CECRouting-v0`
 
 
 class Downstream(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..model.network import Network
 from ..support.arrays import Floats
 from ..support.jit import inner_kernel, switch
-from . import omd_rt, sgp
+from . import gallager, omd_rt, sgp
 from .flows import Forwarding, RouterOptions, broadcast_marginals, follow_fractions
 
 
@@ -23,6 +23,7 @@ ROUTERS = {
     "optimal": Router(),
     "omd-rt": Router(omd_rt.spread_evenly, omd_rt.omd_rt_round),
     "sgp": Router(sgp.start_without_loops, sgp.sgp_round),
+    "gallager": Router(sgp.start_without_loops, gallager.gallager_round),
     "shortest-path": Router(sgp.start_on_fewest_hops),
     "queue-aware": Router(sgp.start_on_fewest_hops, looks_at_queues=True),
 }

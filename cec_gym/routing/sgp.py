@@ -6,7 +6,7 @@ on its simplex in the M-norm. Routing starts without loops, and blocked sets kee
 
 import math
 
-from ..model.costs import curvature_bound
+from ..model.costs import cost_capacity, curvature_bound
 from ..model.network import Network
 from ..support.arrays import Flags, Floats, Indices, Integers
 from ..support.jit import inner_kernel, kernel
@@ -37,27 +37,28 @@ def sgp_round(
         if published_bound
         else 0.0
     )
-    thinnest = math.inf
-    for capacity in network.capacity:
-        if capacity > 0.0:
-            thinnest = min(thinnest, capacity)
+    costs, thinnest = network.costs, math.inf
+    for link in range(len(network.capacity) if published_bound else 0):
+        if network.capacity[link] > 0.0:
+            thinnest = min(thinnest, cost_capacity(costs, network.capacity, link))
     scaling = downstream.scaling
     for version in range(len(allocation)):
-        _gather_downstream(network, forwarding, downstream, version)
+        gather_downstream(network, forwarding, downstream, version)
         fraction, marginal = forwarding.fraction[version], forwarding.link_marginal[version]
         for node in network.order[version, : network.reached[version]]:
             if network.hops[version, node] == 1:
                 continue
             low, high = network.first_out[node], network.first_out[node + 1]
             rate = allocation[version] * forwarding.visits[version, node]
-            choices = _mark_unblocked(network, forwarding, downstream, version, node)
-            step = 1.0 if published_bound else _adapt(forwarding, version, node, low, high)
+            choices = mark_unblocked(network, forwarding, downstream, version, node)
+            step = 1.0 if published_bound else adapt(forwarding, version, node, low, high, 2.0)
             for link in range(low, high):
                 if scaling[link] > 0.0:
                     head = network.head[link]
                     if published_bound:
                         onward = choices * downstream.longest[head] / thinnest**2
-                        curvature = 0.5 * bound * (1.0 / network.capacity[link] ** 2 + onward)
+                        size = cost_capacity(costs, network.capacity, link)
+                        curvature = 0.5 * bound * (1.0 / size**2 + onward)
                     else:
                         curvature = forwarding.curvature[link] + downstream.curvature[head]
                     # The floor bounds the move of a device without traffic or curvature.
@@ -67,7 +68,7 @@ def sgp_round(
 
 
 @inner_kernel
-def _gather_downstream(
+def gather_downstream(
     network: Network, forwarding: Forwarding, downstream: Downstream, version: int
 ) -> None:
     fraction, marginal = forwarding.fraction[version], forwarding.node_marginal[version]
@@ -102,7 +103,7 @@ def _gather_downstream(
 
 
 @inner_kernel
-def _mark_unblocked(
+def mark_unblocked(
     network: Network, forwarding: Forwarding, downstream: Downstream, version: int, node: int
 ) -> int:
     """A link may start to carry traffic only downhill, and with nothing improper behind it."""
@@ -119,8 +120,11 @@ def _mark_unblocked(
 
 
 @inner_kernel
-def _adapt(forwarding: Forwarding, version: int, node: int, low: int, high: int) -> float:
-    """Devices and versions step at once and can overshoot together, so damp as OMD-RT does."""
+def adapt(
+    forwarding: Forwarding, version: int, node: int, low: int, high: int, largest: float
+) -> float:
+    """Return the step of the device whose links run from `low` to `high`. Devices and versions
+    step at once and can overshoot together, so it adapts as OMD-RT's does."""
     fraction, before = forwarding.fraction[version], forwarding.last_signal[version]
     agreement = 0.0
     for link in range(low, high):
@@ -130,7 +134,9 @@ def _adapt(forwarding: Forwarding, version: int, node: int, low: int, high: int)
             )
             agreement += (before[link] - fraction[link]) * (relative - 1.0)
         before[link] = fraction[link]
-    forwarding.step[version, node] = adapted_step(forwarding.step[version, node], agreement, 2.0)
+    forwarding.step[version, node] = adapted_step(
+        forwarding.step[version, node], agreement, largest
+    )
     return float(forwarding.step[version, node])
 
 

@@ -14,11 +14,10 @@ from ..routing.routers import ROUTERS
 from ..routing.sgp import SCALINGS
 from ..support import checks
 from ..topologies.instances import check_placement
-from ..topologies.topology import Topology
 from .config import DEFAULTS, Arguments, Config
 from .effects import Effects, shared_effects
 from .events import parse_events
-from .network import parse_capacity_range, parse_topology
+from .network import parse_capacity_range, parse_coefficients, parse_topology
 from .scenarios import read_scenario
 from .sites import parse_sites
 from .traces import parse_trace
@@ -152,6 +151,7 @@ class TaskArguments:
         events = parse_events("events", values["events"], topology, versions)
         events += parse_events("extra_events", values["extra_events"], topology, versions)
         replaced = (e for e in self.defaults["events"] if e not in list(values["events"]))
+        is_alike = values["compute_cost"] is None
         resolved = {"capacity_range": self.capacity_range, "versions": versions}
         return Config(
             topology=topology,
@@ -159,7 +159,9 @@ class TaskArguments:
             versions=versions,
             total_rate=total_rate,
             peak_rate=peak_rate,
-            cost=self._cost(topology, peak_rate),
+            cost=(cost := self._cost("cost", peak_rate)),
+            compute_cost=cost if is_alike else self._cost("compute_cost", peak_rate),
+            cost_coefficient=parse_coefficients(values["cost_coefficient"]),
             cost_weight=checks.positive("cost_weight", values["cost_weight"]),
             feedback_delay=checks.integer("feedback_delay", values["feedback_delay"], 0, 1000),
             utility=utility,
@@ -184,12 +186,12 @@ class TaskArguments:
             arguments=values | resolved | {"total_rate": total_rate},
         )
 
-    def _cost(self, topology: Topology, peak_rate: float) -> str | CostFunction:
-        cost: str | CostFunction = self.values["cost"]
+    def _cost(self, name: str, peak_rate: float) -> str | CostFunction:
+        cost: str | CostFunction = self.values[name]
         if not callable(cost):
-            return checks.choice("cost", cost, COSTS)
+            return checks.choice(name, cost, COSTS)
         # A fault shows now if it does at a typical capacity, and else at the reset that meets it.
-        given = topology.link_capacity[~np.isnan(topology.link_capacity)]
+        given = self.topology.link_capacity[~np.isnan(self.topology.link_capacity)]
         typical = float(np.median(given if len(given) else self.capacity_range))
         table = tabulate(cost, np.array([typical]), peak_rate)[0]
         if self.values["optimum"] or self.values["routing"] == "optimal":

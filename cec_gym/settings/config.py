@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..model.cost_tables import CostFunction
+from ..model.costs import CostModel
 from ..topologies.topology import Topology
 from .events import Event
 from .models import Model
@@ -29,6 +30,8 @@ DEFAULTS: dict[str, Any] = {
     "versions": 3,
     "total_rate": 60.0,
     "cost": "exp",
+    "compute_cost": None,
+    "cost_coefficient": 1.0,
     "cost_weight": 1.0,
     "utility": "log",
     "models": None,
@@ -61,6 +64,8 @@ class Config:
     total_rate: float  # with a trace, its mean; with `queues.load`, only a unit
     peak_rate: float
     cost: str | CostFunction
+    compute_cost: str | CostFunction
+    cost_coefficient: tuple[float, float]  # drawn for the links that have none of their own
     cost_weight: float
     utility: str | UtilityList
     models: tuple[Model, ...] | None
@@ -92,6 +97,10 @@ class Config:
         if self.models:
             return [model.name for model in self.models]
         return [f"version {version}" for version in range(self.versions)]
+
+    @property
+    def cost_model(self) -> CostModel:
+        return CostModel(self.cost, self.compute_cost, self.cost_weight)
 
     def starting_topology(self) -> Topology:
         """Return the topology with the versions that its devices start with."""

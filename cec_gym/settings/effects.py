@@ -23,8 +23,8 @@ def shared_effects(config: Config, has_sites: bool) -> Effects:
     return {
         **always("topology", "topology_options", "devices", "versions", "models", "profile"),
         **always("total_rate", "trace", "events", "extra_events", "instance", "routing"),
-        **always("cost", "cost_weight", "utility", "noise", "feedback_delay"),
-        **always("optimum", "gradient", "assisted"),
+        **always("cost", "compute_cost", "cost_coefficient", "cost_weight"),
+        **always("utility", "noise", "feedback_delay", "optimum", "gradient", "assisted"),
         "nodes": (values["nodes"] is not None, "it applies to generated topologies only"),
         "edge_probability": (topology.wiring is not None, "this topology draws no links"),
         "capacity_range": (has_drawn or is_scaled, "no capacity is drawn in this network"),
@@ -39,7 +39,10 @@ def shared_effects(config: Config, has_sites: bool) -> Effects:
             "an assisted agent sees statistics of the total utility",
         ),
         "routing_rounds": (config.routing in ITERATIVE, "it applies to iterative routers only"),
-        "routing_step": (config.routing == "omd-rt", 'it applies to routing="omd-rt" only'),
+        "routing_step": (
+            config.routing in ("omd-rt", "gallager"),
+            'it applies to routing="omd-rt" or "gallager" only',
+        ),
         "sgp_scaling": (config.routing == "sgp", 'it applies to routing="sgp" only'),
     }
 

@@ -44,6 +44,7 @@ DISCRETE: dict[str, dict[str, Any]] = {
 }
 CONTINUOUS: dict[str, dict[str, Any]] = {
     "capacity_fluctuation": {"sigma": 0.1, "every": 10, "memory": 100.0},
+    "capacity_noise": {"sigma": 0.1},
     "utility_drift": {"sigma": 0.25, "every": 10, "memory": 300.0},
     "daily_cycle": {"period": 300.0, "amplitude": 0.25, **_AT_SITES},
 }

@@ -7,7 +7,7 @@ from ..errors import InputError, warn
 from ..readers.networks.roles import OPTIONS, parse_options
 from ..readers.networks.sources import fixed_topology
 from ..support import checks
-from ..support.limits import MAX_DEVICES
+from ..support.limits import COEFFICIENTS, MAX_DEVICES
 from ..topologies.generators import GENERATORS, generated_topology
 from ..topologies.named import MEAN_CAPACITY
 from ..topologies.topology import DEVICE_KEYS, QUEUE_KEYS, Topology, Usage
@@ -29,11 +29,18 @@ def parse_capacity_range(values: Mapping[str, Any]) -> tuple[float, float]:
     return checks.number("the bottom of capacity_range", low, 0.0, high), high
 
 
+def parse_coefficients(value: object) -> tuple[float, float]:
+    """Return the range that `cost_coefficient` draws from. Text names an attribute instead."""
+    return (1.0, 1.0) if isinstance(value, str) else span("cost_coefficient", value, *COEFFICIENTS)
+
+
 def parse_topology(values: dict[str, Any], mean_capacity: float, has_queues: bool) -> Topology:
     if isinstance(values["topology"], str) and values["topology"] == "wireless":
         topology = wireless_topology(values)
     else:
         topology = _wired_topology(values, mean_capacity, has_queues)
+    if isinstance(name := values["cost_coefficient"], str) and topology.link_coefficient is None:
+        raise InputError(f"cost_coefficient is {name!r}, but no link has such an attribute")
     devices = values["devices"]
     if devices is None:
         return topology
@@ -67,4 +74,6 @@ def _wired_topology(values: dict[str, Any], mean_capacity: float, has_queues: bo
         probability = checks.number("edge_probability", values["edge_probability"], 0.0, 1.0)
         return generated_topology(name, nodes, probability)
     values["nodes"] = values["edge_probability"] = None
+    if isinstance(values["cost_coefficient"], str):
+        options = {**options, "cost_coefficient": values["cost_coefficient"]}
     return fixed_topology(name, options, Usage(mean_capacity, request_bits, has_queues))

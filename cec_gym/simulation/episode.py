@@ -10,7 +10,6 @@ from ..changes.load import Load, varies
 from ..changes.movement import new_movement
 from ..changes.state import NEVER, Changes
 from ..changes.timeline import Timeline, has_changes
-from ..model.costs import link_costs, with_table
 from ..model.network import Network
 from ..model.utilities import Utilities
 from ..routing.flows import Forwarding, follow_fractions
@@ -32,6 +31,7 @@ from .overload import WARNED_FROM, warn_of_overload
 from .record import StepRecord
 from .router_memory import new_world, with_more_room
 from .streams import Stream
+from .varied_costs import VariedCosts, costs_vary
 from .view import EpisodeView
 from .world import BLOCK, Schedule, World
 
@@ -54,7 +54,7 @@ class Episode(EpisodeView, Generic[Record]):
         profile, (topology, site_devices) = config.profile, self._topology_and_sites()
         network, self.hardware = draw_network(
             topology,
-            link_costs(config.cost, config.cost_weight),
+            config.cost_model.uniform(),
             config.capacity_range,
             speedups(config.models) if config.models and not profile else [1.0] * config.versions,
             rng,
@@ -90,7 +90,10 @@ class Episode(EpisodeView, Generic[Record]):
             network.site_share[:] = schedule.site_share[-1]
         self.world = self._new_world(network, utilities, schedule)
         self._fit_router()
-        self._block_end, self._tabulated_for = 0, np.zeros(0)
+        self._block_end, self._costs = 0, None
+        if costs_vary(config):
+            rng = self.stream(Stream.COEFFICIENTS, of_instance=True)
+            self._costs = VariedCosts(config, rng.random((2, network.source + 2)))
         self._draw_block()
 
     def stream(
@@ -118,7 +121,7 @@ class Episode(EpisodeView, Generic[Record]):
                 drawn = twin._load.draw(first, self._block_end + 1 - first)
                 for coming, values in zip(twin.world.schedule, drawn, strict=False):
                     coming[first - start :] = values
-                twin._tabulate_cost()
+                twin._fit_costs()
         if self._timeline:
             twin._timeline = self._timeline.fork(copier, twin.stream(Stream.EVENTS), step)
             record.next_change = step
@@ -136,7 +139,8 @@ class Episode(EpisodeView, Generic[Record]):
     @property
     def follows_changes(self) -> bool:
         """Whether `after_change` has work to do, so that Python must see every change."""
-        return callable(self.config.cost) or self.world.network.source >= WARNED_FROM
+        is_large = self.world.network.source >= WARNED_FROM
+        return is_large or bool(self._costs and self._costs.follow_changes)
 
     @property
     def changes(self) -> Changes | None:
@@ -180,8 +184,8 @@ class Episode(EpisodeView, Generic[Record]):
 
     def after_change(self, before: Network, record: Record) -> None:
         """React to a change of the world. `before` is its network, unless that was replaced."""
+        self._fit_costs()
         warn_of_overload(self.config, self.world.network, self.world.schedule.rate)
-        self._tabulate_cost()
 
     def add_event(self, entry: object, record: Record) -> None:
         """Add an event, in the form of the `events` argument, from the next step on."""
@@ -204,7 +208,7 @@ class Episode(EpisodeView, Generic[Record]):
         rate, shares = schedule.rate[coming], schedule.site_share[coming]
         rate[:], shares[:], begun = self._load.add(event, rng, step, rate, shares)
         schedule.events[coming] += begun.astype(np.int64)
-        self._tabulate_cost()
+        self._fit_costs()
 
     def grow_buffers(self, record: Record) -> None:
         """Give the exact router more room, or a direct solver for more paths, or give up."""
@@ -245,25 +249,14 @@ class Episode(EpisodeView, Generic[Record]):
             rate[0], shares[0], events[0] = rate[-1], shares[-1], events[-1]
             rate[1:], shares[1:], events[1:] = self._load.draw(self._block_end + 1, BLOCK)
         self._block_end += BLOCK
+        self._fit_costs()
         warn_of_overload(self.config, self.world.network, rate)
-        self._tabulate_cost()
 
-    def _tabulate_cost(self) -> None:
-        """Tabulate a user's cost function, on the present capacities and up to the highest rate in
-        sight."""
-        cost, network = self.config.cost, self.world.network
-        if not callable(cost):
-            return
-        largest = max(self.config.peak_rate, self.world.schedule.rate.max())
-        if not np.array_equal(
-            covered := np.append(network.capacity, largest), self._tabulated_for
-        ) or len(network.costs.table) != len(network.tail):
-            costs = with_table(network.costs, cost, network.capacity, largest)
-            if costs.table.shape == network.costs.table.shape:
-                network.costs.table[:] = costs.table
-            else:
-                self.world = self.world._replace(network=network._replace(costs=costs))
-            self._tabulated_for = covered
+    def _fit_costs(self) -> None:
+        if self._costs:
+            self._costs, network = self._costs.fitted(self.world.network, self.world.schedule.rate)
+            if network is not self.world.network:
+                self.world = self.world._replace(network=network)
 
 
 def _live_copy(network: Network) -> Network:

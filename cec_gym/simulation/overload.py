@@ -12,12 +12,15 @@ _HIGHEST_LOAD = {"exp": 7.0, "expm1": 7.0, "mm1": 1.0}
 
 def warn_of_overload(config: Config, network: Network, coming_rates: Floats) -> None:
     exact = config.routing == "optimal" or (config.optimum and not config.queues)
-    if not exact or network.source < WARNED_FROM or callable(config.cost):
+    if not exact or network.source < WARNED_FROM:
         return
-    rate, highest = coming_rates.max(), _HIGHEST_LOAD.get(config.cost, float("inf"))
     way_out = 'lower the load, or use routing="omd-rt"'
     way_out += "" if config.queues else " with optimum=False"
-    ends = {"entry links": network.tail == network.source, "hosts": network.serves >= 0}
-    for name, links in ends.items():
-        if 0.0 < highest * network.capacity[links].sum() < rate:
+    sizes = network.capacity / (network.costs.own["coefficient"] if len(network.costs.own) else 1)
+    for name, links, cost in (
+        ("entry links", network.tail == network.source, config.cost),
+        ("hosts", network.serves >= 0, config.compute_cost),
+    ):
+        highest = 0.0 if callable(cost) else _HIGHEST_LOAD.get(cost, 0.0)
+        if 0.0 < highest * sizes[links].sum() < coming_rates.max():
             warn(f"the {name} are so overloaded that an exact step may take minutes: {way_out}")

@@ -1,7 +1,6 @@
 """The arrays in which a world's routers and its optimum work, and their growth."""
 
 from ..errors import SolverError
-from ..model.costs import TABULATED
 from ..model.network import Network
 from ..model.utilities import Utilities
 from ..routing.flows import ADAPTIVE, RouterOptions, new_forwarding
@@ -51,7 +50,7 @@ def with_more_room(world: World, status: int) -> World:
     else:
         own_cost = (
             "A cost that is straight and then bends sharply can cause this: round the bend. "
-            if world.network.costs.kind == TABULATED
+            if len(world.network.costs.table)
             else ""
         )
         raise SolverError(

@@ -13,6 +13,7 @@ MAX_BUFFER_PLACES = 32_000_000  # links × buffer
 # Between these every load, cost and curvature is a finite double.
 SMALLEST = 1e-9
 LARGEST = 1e12
+COEFFICIENTS = 1e-6, 1e6  # of a link's cost
 # Observations and rewards are cut off here, so that they are finite in float32.
 OBSERVATION_BOUND = 1e30
 MOST_HOPS_TO_A_CANDIDATE = 32  # from a site that offloads

@@ -11,9 +11,11 @@ from ..errors import warn
 from ..model.network import Network
 from ..support import checks
 from ..support.arrays import Floats
+from ..support.limits import COEFFICIENTS
 from .topology import Topology, check_size
 
 _NUMBER = re.compile(r"-?[\d.]+(?:e[-+]?\d+)?")
+_LIMITS = {"delay_ms": (0.0, 1e6), "cost_coefficient": COEFFICIENTS}  # of links' other attributes
 
 
 def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
@@ -21,7 +23,7 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
     check_size(len(graph), graph.number_of_edges())
     number = {device: index for index, device in enumerate(graph)}
     capacities: dict[tuple[int, int], float] = {}
-    delays: dict[tuple[int, int], float] = {}
+    others: dict[str, dict[tuple[int, int], float]] = {key: {} for key in _LIMITS}
     loops = parallel = 0
     for one, other, data in graph.edges(data=True):
         given = data.get("capacity")
@@ -34,20 +36,24 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
         parallel += link in capacities
         for ends in (link,) if graph.is_directed() else (link, link[::-1]):
             capacities[ends] = capacities.get(ends, 0.0) + capacity
-            if data.get("delay_ms") is not None:
-                delays[ends] = checks.number(
-                    f"delay_ms of link ({one!r}, {other!r})", data["delay_ms"], 0.0, 1e6
-                )
+            for key in (key for key in _LIMITS if data.get(key) is not None):
+                where = f"{key} of link ({one!r}, {other!r})"
+                others[key][ends] = checks.number(where, data[key], *_LIMITS[key])
     if loops:
         warn(f"dropped {loops} self-loop(s) from the network")
     if parallel:
         warn(f"merged {parallel} parallel link(s); capacities add up where all are given")
     ordered = sorted(capacities)  # so that the order of the edges does not change what is drawn
+    delays, coefficients = (
+        np.array([own.get(link, np.nan) for link in ordered]) if own else None
+        for own in others.values()
+    )
     topology = Topology(
         devices=tuple(graph),
         links=np.array(ordered, np.int64).reshape(-1, 2),
         link_capacity=np.array([capacities[link] for link in ordered], float),
-        link_delay_ms=np.array([delays.get(link, np.nan) for link in ordered]) if delays else None,
+        link_delay_ms=delays,
+        link_coefficient=coefficients,
         positions=_positions(graph),
     )
     return topology.with_devices({number[device]: data for device, data in graph.nodes(data=True)})
@@ -73,6 +79,8 @@ def graph_from_network(
     graph.add_nodes_from(names, version=None)
     hosted: dict[int, list[tuple[int, float]]] = {}
     columns = (network.tail, network.head, network.serves, network.capacity)
+    coefficients = network.costs.own["coefficient"].tolist()
+    has_coefficients = any(own != 1.0 for own in coefficients)
     for link, (tail, head, version, capacity) in enumerate(
         zip(*(column.tolist() for column in columns), strict=True)
     ):
@@ -83,6 +91,8 @@ def graph_from_network(
             entry["ingress"] = capacity
             if delays_ms is not None:
                 entry["ingress_delay_ms"] = float(delays_ms[link])
+            if has_coefficients:
+                entry["ingress_coefficient"] = coefficients[link]
             if len(network.site_share):
                 share = network.site_share[link - int(network.first_out[source])]
                 entry["rate"] = float(total_rate * share)
@@ -92,6 +102,8 @@ def graph_from_network(
             graph.add_edge(names[tail], names[head], capacity=capacity)
             if delays_ms is not None:
                 graph.edges[names[tail], names[head]]["delay_ms"] = float(delays_ms[link])
+            if has_coefficients:
+                graph.edges[names[tail], names[head]]["cost_coefficient"] = coefficients[link]
     for device, served in hosted.items():
         versions, capacities = map(list, zip(*served, strict=True))
         graph.nodes[names[device]].update(

@@ -165,15 +165,34 @@ def draw_delays(
     """Return each link's delay: the topology's own, or else a drawn one. A compute link has none,
     nor has the entry link of a site without an `ingress`."""
     delays = rng.uniform(*delay_range, len(network.tail)) * (network.serves < 0)
-    if topology.link_delay_ms is not None:
-        keys = topology.links[:, 0] * (network.source + 2) + topology.links[:, 1]
-        _, here, there = np.intersect1d(keys, link_keys(network), return_indices=True)
-        delays[there] = _given_or(topology.link_delay_ms[here], delays[there])
+    _put_given(delays, network, topology, topology.link_delay_ms)
     for link in np.flatnonzero(network.tail == network.source).tolist():
         device = int(network.head[link])
         is_direct = len(network.site_share) and device not in topology.ingress
         delays[link] = topology.ingress_delay_ms.get(device, 0.0 if is_direct else delays[link])
     return np.asarray(delays)
+
+
+def coefficients(
+    network: Network, topology: Topology, drawn_from: tuple[float, float], marks: Floats
+) -> Floats:
+    """Return each link's cost coefficient: the topology's own, or else a drawn one. A compute link
+    has 1. `marks` are two uniform draws for each node, whose product settles the draw of a link, so
+    that a link which comes back has the same."""
+    low, high = drawn_from
+    values = low + (high - low) * (1e6 * marks[0, network.tail] * marks[1, network.head] % 1.0)
+    _put_given(values, network, topology, topology.link_coefficient)
+    for link in np.flatnonzero(network.tail == network.source).tolist():
+        values[link] = topology.ingress_coefficient.get(int(network.head[link]), values[link])
+    return np.where(network.serves < 0, values, 1.0)
+
+
+def _put_given(values: Floats, network: Network, topology: Topology, given: Floats | None) -> None:
+    """Overwrite values by the network's links with those `given` by the topology's, unless NaN."""
+    if given is not None:
+        keys = topology.links[:, 0] * (network.source + 2) + topology.links[:, 1]
+        _, here, there = np.intersect1d(keys, link_keys(network), return_indices=True)
+        values[there] = _given_or(given[here], values[there])
 
 
 def link_keys(network: Network) -> Integers:

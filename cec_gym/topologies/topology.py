@@ -9,11 +9,14 @@ import numpy as np
 from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Integers
-from ..support.limits import MAX_DEVICES, MAX_LINKS, MAX_VERSIONS
+from ..support.limits import COEFFICIENTS, MAX_DEVICES, MAX_LINKS, MAX_VERSIONS
 from .wireless import Wireless
 
 Wiring = Callable[[np.random.Generator], Integers]
-DEVICE_KEYS = ("version", "capacity", "ingress", "ingress_delay_ms", "hardware", "rate")
+DEVICE_KEYS = (
+    *("version", "capacity", "hardware", "rate"),
+    *("ingress", "ingress_delay_ms", "ingress_coefficient"),
+)
 QUEUE_KEYS = ("arrivals", "max_batch")  # further keys of a device, which only queues read
 _RELAY_WORDS = ("", "relay", "none", "-1")
 
@@ -41,9 +44,11 @@ class Topology:
     compute: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     ingress: Mapping[int, float] = field(default_factory=dict)  # NaN: drawn
     ingress_delay_ms: Mapping[int, float] = field(default_factory=dict)
+    ingress_coefficient: Mapping[int, float] = field(default_factory=dict)
     rate: Mapping[int, object] = field(default_factory=dict)  # a number or a trace, as given
     hardware: Mapping[int, str] = field(default_factory=dict)  # names in a profile
     link_delay_ms: Floats | None = None  # NaN: drawn
+    link_coefficient: Floats | None = None  # NaN: drawn
     has_speeds: bool = False  # some of `link_capacity` was converted from bits a second
     positions: Floats | None = None
     ids: Mapping[str, Hashable] = field(default_factory=dict)  # a file's, to the devices
@@ -66,7 +71,7 @@ class Topology:
         """Return a copy with some devices' `DEVICE_KEYS` set."""
         hosted, compute, ingress = dict(self.hosted), dict(self.compute), dict(self.ingress)
         hardware, rate, delays = dict(self.hardware), dict(self.rate), dict(self.ingress_delay_ms)
-        named = dict(self.named)
+        named, coefficients = dict(self.named), dict(self.ingress_coefficient)
         for index, given in settings.items():
             if given.get("hardware") not in (None, ""):
                 hardware[index] = str(given["hardware"]).strip()
@@ -75,6 +80,10 @@ class Topology:
                 rate[index] = given["rate"]
             if (delay := given.get("ingress_delay_ms")) is not None:
                 delays[index] = checks.number(f"ingress_delay_ms of {name}", delay, 0.0, 1e6)
+            if (own := given.get("ingress_coefficient")) is not None:
+                coefficients[index] = checks.number(
+                    f"the coefficient of {name}", own, *COEFFICIENTS
+                )
             if "version" in given:
                 named[index] = given["version"]
                 if any(isinstance(item, str) for item in _listed(named[index])):
@@ -102,6 +111,7 @@ class Topology:
             compute=compute,
             ingress=ingress,
             ingress_delay_ms=delays,
+            ingress_coefficient=coefficients,
             hardware=hardware,
             rate=rate,
         )

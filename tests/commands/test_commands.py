@@ -5,8 +5,11 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from conftest import ROOT
+
+from cec_agents.studies.paper.claims import last_slope
 
 AGENTS = """
 import os, pathlib, time
@@ -156,7 +159,8 @@ def test_an_allocator_is_tuned_over_omd_rt_in_the_joint_task(cec):
 
 def test_reproduce_writes_every_figure_with_its_data(cec):
     cec("reproduce", "--quick", "--out", "paper")
-    for name in ("routing", "size", "utilities", "loops", "speed"):
+    names = "routing size utilities loops speed mirror rates messages noisy"
+    for name in names.split():
         assert Path(f"paper/{name}.png").read_bytes().startswith(b"\x89PNG")
         rows = list(csv.DictReader(Path(f"paper/{name}.csv").read_text("utf-8").splitlines()))
         assert rows
@@ -166,6 +170,12 @@ def test_reproduce_writes_every_figure_with_its_data(cec):
         )
     loops = list(csv.DictReader(Path("paper/loops-summary.csv").read_text("utf-8").splitlines()))
     assert [row["rounds in all"] for row in loops[:2]] == ["30000", "600"]
+
+
+@pytest.mark.parametrize("slope", [-0.5, -1, -2.5])
+def test_the_slope_of_a_power_law_is_found_above_a_floor(slope):
+    errors = np.maximum(np.arange(1.0, 1001) ** slope, 1e-5)
+    assert last_slope(errors) == pytest.approx(slope)
 
 
 def test_a_killed_parallel_benchmark_resumes_to_the_serial_result(cec, serial):

@@ -82,9 +82,21 @@ def test_marginal_costs_are_the_derivatives_of_the_cost(nodes):
     assert checked > 10
 
 
+def test_gallagers_fixed_step_is_his_published_update():
+    graph = nx.Graph()
+    graph.add_nodes_from([(0, {"ingress": 2}), (1, {"ingress": 4})], version=0, capacity=1)
+    router = {"routing": "gallager", "routing_step": 3}
+    env = gym.make("CEC-v0", topology=graph, cost="linear", total_rate=5, **router)
+    marginal = np.array([1 / 2 + 1, 1 / 4 + 1])
+    moved = 3 * (marginal[0] - marginal[1]) / 5
+    cost = play(env, [[1]])[1][1]["cost"]
+    assert cost == pytest.approx(5 * marginal @ [0.5 - moved, 0.5 + moved])
+
+
 @pytest.mark.parametrize("topology", TOPOLOGIES)
-def test_sgp_is_within_one_percent_after_500_rounds(topology):
-    router = {"routing": "sgp", "routing_rounds": 50}
+@pytest.mark.parametrize("name", ["sgp", "gallager"])
+def test_a_projecting_router_is_within_one_percent_after_500_rounds(name, topology):
+    router = {"routing": name, "routing_rounds": 50}
     assert max(gaps(seed, 10, router, topology=topology)[-1] for seed in range(20)) <= 0.01
 
 
@@ -104,12 +116,13 @@ def test_sgp_never_raises_the_cost_under_its_bound(topology, cost):
         assert excess[-1] < excess[0] or excess[0] < 1e-6
 
 
-@pytest.mark.parametrize("scaling", ["current", "bound"])
-def test_sgp_stays_loop_free_through_events(scaling):
+@pytest.mark.parametrize(
+    "router",
+    [{"routing": "sgp"}, {"routing": "sgp", "sgp_scaling": "bound"}, {"routing": "gallager"}],
+)
+def test_a_projecting_router_stays_loop_free_through_events(router):
     events = [{"kind": "rewire", "step": 40}, {"kind": "link_failure", "rate": 0.3, "duration": 5}]
-    env = gym.make(
-        "CEC-v0", routing="sgp", sgp_scaling=scaling, total_rate=150, events=events
-    ).unwrapped
+    env = gym.make("CEC-v0", total_rate=150, events=events, **router).unwrapped
     for seed in range(4):
         env.reset(seed=seed)
         for _ in range(80):

@@ -34,6 +34,8 @@ OTHER = {
     "versions": 2,
     "total_rate": 11,
     "cost": "linear",
+    "compute_cost": "linear",
+    "cost_coefficient": 2,
     "cost_weight": 3,
     "utility": "sqrt",
     "models": "resnet",

@@ -18,17 +18,18 @@ NEAR = 0.1  # regret that counts as converged
 CHANGE = 50
 
 
-def _iterate(env: CECEnv, agent: GSOMA, seeds: range, iterations: int) -> dict[str, Floats]:
+def iterate(env: CECEnv, agent: GSOMA, seeds: range, iterations: int) -> dict[str, Floats]:
     """Return the means over each iteration's probes, by [seed, iteration]."""
     keys = ("regret", "utility", "routing_rounds")
-    steps = np.zeros((len(keys), len(seeds), iterations * PROBES))
+    probes = 2 * agent.versions
+    steps = np.zeros((len(keys), len(seeds), iterations * probes))
     for episode, seed in enumerate(seeds):
         observation, _ = env.reset(seed=seed)
         agent.reset(seed)
         for step in range(steps.shape[2]):
             observation, _, _, _, info = env.step(agent.act(observation))
             steps[:, episode, step] = [info[key] for key in keys]
-    regret, utility, rounds = steps.reshape(len(keys), len(seeds), iterations, PROBES)
+    regret, utility, rounds = steps.reshape(len(keys), len(seeds), iterations, probes)
     return {"regret": regret.mean(2), "utility": utility.mean(2), "rounds": rounds[0, :, -1]}
 
 
@@ -43,7 +44,7 @@ def utilities(quick: bool) -> Result:
     summary, x = [], np.arange(1, iterations + 1)
     for index, family in enumerate(FAMILIES):
         env = paper_env(utility=family)
-        run = _iterate(env, GSOMA(env, delta=DELTA), seeds, iterations)
+        run = iterate(env, GSOMA(env, delta=DELTA), seeds, iterations)
         curves += band(
             left, index, family, x, run["utility"] - run["utility"][:, :1], quantity="gain"
         )
@@ -80,7 +81,7 @@ def loops(quick: bool) -> Result:
             )
             # Both get the same δ and η, so that only the loop differs.
             same = GSOMA(paper_env(), delta=DELTA).settings
-            run = _iterate(env, algorithm(env, **same), seeds, 2 * CHANGE)
+            run = iterate(env, algorithm(env, **same), seeds, 2 * CHANGE)
             label, regret = f"{name}, {rule}", run["regret"]
             curves += band(left, len(summary), label, np.arange(1, 2 * CHANGE + 1), regret)
             curves += band(right, len(summary), label, run["rounds"], regret)

@@ -12,11 +12,11 @@ from cec_gym.topologies.named import MEAN_CAPACITY
 from ...evaluation.seeds import tuning_seeds
 from .common import Result, Row, band, finish, first_within, paper_env
 
-FIXED_STEPS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+FIXED_STEPS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 PAPER_ROUNDS = 50
 
 
-def _gaps(seeds: range, rounds: int, router: dict[str, Any], **network: Any) -> Floats:
+def cost_gaps(seeds: range, rounds: int, router: dict[str, Any], **network: Any) -> Floats:
     """Return the cost's excess over OPT, as a part of OPT's cost above idle, by [seed, round]."""
     env, exact = paper_env(optimum=False, **network, **router), paper_env(optimum=False, **network)
     even, gaps = np.zeros(3), np.zeros((len(seeds), rounds + 1))
@@ -30,18 +30,19 @@ def _gaps(seeds: range, rounds: int, router: dict[str, Any], **network: Any) -> 
     return gaps
 
 
-def best_fixed_step(quick: bool, **network: Any) -> float:
+def best_fixed_step(quick: bool, routing: str = "omd-rt", **network: Any) -> float:
     """Return the best η of a grid on tuning seeds, as the paper gives none."""
 
     def typical_gap(step: float) -> float:
-        router = {"routing": "omd-rt", "routing_step": step}
-        gaps = _gaps(tuning_seeds(5 if quick else 30), PAPER_ROUNDS, router, **network)
+        router = {"routing": routing, "routing_step": step}
+        gaps = cost_gaps(tuning_seeds(5 if quick else 30), PAPER_ROUNDS, router, **network)
         return float(np.log(np.maximum(gaps[:, -1], 1e-3)).mean())
 
     return min(FIXED_STEPS, key=typical_gap)
 
 
-def _routers(fixed_step: float) -> dict[str, dict[str, Any]]:
+def both_forms(fixed_step: float) -> dict[str, dict[str, Any]]:
+    """Return the arguments of OMD-RT and SGP, at their best and as they were published."""
     return {
         "OMD-RT, adaptive step": {"routing": "omd-rt"},
         "OMD-RT, fixed step": {"routing": "omd-rt", "routing_step": fixed_step},
@@ -64,8 +65,8 @@ def convergence(quick: bool) -> Result:
             title=f"{topology} (fixed η = {step:g})", xlabel="round", yscale="log", ylim=(5e-7, 1e4)
         )
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
-        for index, (label, router) in enumerate(_routers(step).items()):
-            gaps = _gaps(seeds, rounds, router, topology=topology)
+        for index, (label, router) in enumerate(both_forms(step).items()):
+            gaps = cost_gaps(seeds, rounds, router, topology=topology)
             curves += band(axes, index, label, np.arange(rounds + 1), gaps, topology=topology)
             summary.append(
                 {
@@ -108,7 +109,7 @@ def size(quick: bool) -> Result:
         f"Cost and running time of 50 rounds, on {len(seeds)} Connected-ER networks of each size"
     )
     figure = Figure((13, 4), layout="constrained")
-    routers = _routers(best_fixed_step(quick))
+    routers = both_forms(best_fixed_step(quick))
     routers["OPT"] = {}
     panels = dict(
         zip(("total cost", "cost above idle", "milliseconds"), figure.subplots(1, 3), strict=True)

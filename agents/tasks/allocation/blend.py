@@ -150,6 +150,6 @@ def _beyond_training(kind: AllocationKind) -> str:
         "over 16 versions": config.versions > 16,
         "noise over 3": kind.noise > 3.0,
         "feedback over 4 steps late": config.feedback_delay > 4,
-        "a cost of your own": callable(config.cost),
+        "a cost of your own": config.cost_model.has_function,
     }
     return " or ".join(name for name, holds in cases.items() if holds)

@@ -14,7 +14,7 @@ from ...core.tuned import tuned
 from .allocator import Allocator
 from .late_feedback import RateHistory
 from .load_effect import LoadEffect
-from .mirror_ascent import ascend
+from .mirror_ascent import cap_move, mirror_step
 
 
 class GSOMA(Allocator):
@@ -31,7 +31,7 @@ class GSOMA(Allocator):
     """
 
     name = "gs-oma"
-    _learns_from = "its last split"
+    _learns_from, _take_step = "its last split", staticmethod(mirror_step)
     routing = {"routing": "optimal"}  # noqa: RUF012 (a ClassVar in the base)
     memory = (
         *("rng", "shares", "iteration", "directions", "measured", "waited", "last_move", "gain"),
@@ -128,8 +128,8 @@ class GSOMA(Allocator):
         move, before = self._size("step") * gradient, self.shares
         self.iteration += 1
         self.shares, floor = before.copy(), self._size("probe") / self.versions
-        limit = self.settings["max_move"]
-        self.gain = ascend(self.shares, move, self.last_move, self.gain, limit, floor)
+        self.gain = cap_move(move, self.last_move, self.gain, self.settings["max_move"])
+        self._take_step(self.shares, self.last_move, floor)
         if self.tolerance >= 0.0 and np.abs(self.shares - before).max() <= self.tolerance:
             self.gain = 0.0
         self.directions = self._choose_directions()

@@ -13,6 +13,7 @@ from .apg.policy import RecurrentPolicy
 from .bayes.features import AllocationFeatures
 from .bayes_probe import BayesProbe
 from .best_fixed import BestFixed
+from .gs_oga import GSOGA
 from .gs_oma import GSOMA
 from .gs_oma_decay import DecayingGSOMA
 from .omad import OMAD
@@ -28,6 +29,7 @@ AGENTS = (
     BayesProbe,
     GSOMA,
     DecayingGSOMA,
+    GSOGA,
     SPSA,
     OMAD,
     BestFixed,

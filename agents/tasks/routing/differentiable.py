@@ -105,7 +105,8 @@ class DifferentiableRouting:
         d_flow = gathered(seen.flow, link, at(d_rate, tail) * fraction + rate * d_fraction)
         capacity = torch.cat([at(seen.capacity, link), at(seen.compute, hosts)])
         flow = torch.cat([at(seen.flow, link), at(seen.rate, hosts)])
-        curvature = torch.from_numpy(self._curves.at(capacity.numpy(), flow.numpy())[1]).float()
+        bends = self._curves.at(capacity.numpy(), flow.numpy(), len(hosts))[1]
+        curvature = torch.from_numpy(bends).float()
         d_slope = curvature[: len(link)] * at(d_flow, link)
         d_own = gathered(seen.rate, tail, d_fraction * marginal + fraction * d_slope)
         d_own = d_own + gathered(seen.rate, hosts, curvature[len(link) :] * at(d_rate, hosts))

@@ -10,9 +10,9 @@ from ...core.methodology import Methodology
 from .features import RoutingFeatures
 from .gnn import network
 from .gnn.agents import GraphRouter, Newton
-from .routers import OMDRT, SGP
+from .routers import OMDRT, SGP, Gallager
 
-AGENTS = (GraphRouter, Newton, OMDRT, SGP)
+AGENTS = (GraphRouter, Newton, OMDRT, SGP, Gallager)
 
 
 class RoutingMethodology(Methodology, kind=RoutingKind):

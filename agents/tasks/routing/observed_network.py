@@ -3,7 +3,6 @@
 import numpy as np
 
 from cec_gym.envs.routing.slots import RoutingObservation, Slots
-from cec_gym.model.costs import link_costs, with_table
 from cec_gym.model.network import Network, build_network
 from cec_gym.routing import flows
 from cec_gym.settings.config import Config
@@ -30,13 +29,13 @@ class ObservedNetwork:
             self._rebuild(capacity, keep_steps=len(before) > 0)
         self.network.capacity[:] = capacity[self._places]
         self._capacity = capacity
-        cost = self._config.cost
-        if callable(cost) and (
+        model, network = self._config.cost_model, self.network
+        if not model.is_uniform and (
             total_rate > self._largest_flow or not np.array_equal(capacity, before)
         ):
             self._largest_flow = max(self._config.peak_rate, total_rate) * (1.0 + 1e-6)
-            costs = with_table(self.network.costs, cost, self.network.capacity, self._largest_flow)
-            self.network = self.network._replace(costs=costs)
+            costs = model.by_link(network.capacity, network.serves >= 0, self._largest_flow)
+            self.network = network._replace(costs=costs)
         self.forwarding.fraction[:, self.links] = seen.fraction[:, self.link_slots]
         if len(self.network.site_share):  # the source's fractions show the sites' parts
             entries = self.link_slots[self.network.tail[self.links] == self.network.source]
@@ -68,7 +67,7 @@ class ObservedNetwork:
         self.network = build_network(
             slots.source,
             slots.versions,
-            link_costs(self._config.cost, self._config.cost_weight),
+            self._config.cost_model.uniform(),
             tail=np.concatenate([slots.tail, hosts])[exists],
             head=np.concatenate([slots.head, np.full(len(hosts), slots.source + 1)])[exists],
             serves=np.concatenate([np.full(len(slots.tail), -1), served])[exists],

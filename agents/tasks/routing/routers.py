@@ -1,4 +1,6 @@
-"""OMD-RT and SGP as agents. Their update rules are the kernels of the built-in routers."""
+"""The built-in iterative routers as agents, with the same kernels for their update rules."""
+
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,9 +13,11 @@ from cec_gym.routing.routers import ROUTERS
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats32
 
-from ...core.agent import ONE_OMD_RT_ROUND, BuiltIn
+from ...core.agent import ONE_OMD_RT_ROUND, BuiltIn, Search
 from ...core.environments import Env, kind_of
 from .observed_network import ObservedNetwork
+
+_REACH = RouterOptions().reach
 
 
 class _Router(BuiltIn):
@@ -84,3 +88,16 @@ class SGP(_Router):
     def __init__(self, env: Env, scaling: str = "current") -> None:
         bound = checks.choice("scaling", scaling, sgp.SCALINGS) == "bound"
         super().__init__(env, RouterOptions(published_bound=bound))
+
+
+class Gallager(_Router):
+    """Gallager's gradient projection. `reach` scales its adaptive step, and a `step` gives its
+    fixed η in place of that."""
+
+    name = "gallager"
+    routing = {"routing": "gallager", "routing_rounds": 1}  # noqa: RUF012 (a ClassVar in the base)
+    search: ClassVar[Search] = {"reach": (0.01, _REACH, 3.0)}
+
+    def __init__(self, env: Env, step: float | None = None, reach: float = _REACH) -> None:
+        fixed = ADAPTIVE if step is None else checks.positive("step", step)
+        super().__init__(env, RouterOptions(fixed, reach=checks.positive("reach", reach)))

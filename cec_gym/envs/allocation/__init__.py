@@ -52,7 +52,7 @@ class CECEnv(SimulatedEnv):
 
     ## Arguments
     - Network: `topology`, `nodes`, `edge_probability`, `devices`, `capacity_range`,
-      `request_bits`, `cost`, `profile`.
+      `request_bits`, `cost`, `compute_cost`, `cost_coefficient`, `profile`.
     - Task: `versions`, `total_rate`, `utility`, `models`, `noise`, `feedback`, `gradient`,
       `assisted`.
     - Routing: `routing`, `routing_rounds`, `routing_step`, `sgp_scaling`, `optimum`.

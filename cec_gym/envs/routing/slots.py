@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ...errors import InputError
+from ...model.costs import cost_capacity
 from ...model.network import Network
 from ...routing.flows import Forwarding
 from ...settings.config import Config
@@ -26,7 +27,7 @@ class RoutingObservation(NamedTuple):
     fraction: Floats  # [version, slot]: φ
     marginal: Floats  # [version, slot]: δφ, positive exactly where the version may use the slot
     flow: Floats  # [slot]: F
-    capacity: Floats  # [slot]
+    capacity: Floats  # [slot]: C over the cost coefficient, so that the cost follows from it
     rate: Floats  # [version, node]: t
     node_marginal: Floats  # [version, node]: ∂D/∂r
     compute: Floats  # [version, node]: the compute capacity of a host
@@ -120,7 +121,10 @@ def write_observation(
     flows, rates = 2 * versions * slots, 2 * (versions + 1) * slots
     flat[:] = 0.0
     for link in range(len(network.tail)):
-        tail, capacity = np.int64(network.tail[link]), network.capacity[link]
+        tail, capacity = (
+            np.int64(network.tail[link]),
+            cost_capacity(network.costs, network.capacity, link),
+        )
         if network.serves[link] >= 0:
             flat[rates + (2 * versions + network.serves[link]) * nodes + tail] = capacity
         elif capacity > 0.0:

@@ -36,7 +36,10 @@ class ServingArguments(TaskArguments):
         "channels": None,
         "shares": None,
     }
-    ignored: ClassVar[tuple[str, ...]] = ("cost", "cost_weight", "utility", "noise")
+    ignored: ClassVar[tuple[str, ...]] = (
+        *("cost", "compute_cost", "cost_coefficient", "cost_weight"),
+        *("utility", "noise"),
+    )
     feedbacks, has_queues = ("telemetry", "total"), True
     # The load, unless the user gives rates.
     usual_load = 0.2, 0.4

@@ -16,7 +16,7 @@ from ..files.numbers import MISSING
 from ..files.units import SECONDS, duration_unit_in, megabits_in, period_in, squeezed
 from . import roles
 from .formats.listing import Attributes, Listing
-from .roles import CAPACITY, DELAY, DIRECTION, ONE_WAY, REVERSE, SPEED, Options
+from .roles import CAPACITY, COEFFICIENT, DELAY, DIRECTION, ONE_WAY, REVERSE, SPEED, Options
 
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
 _STATUS = re.compile("(status|state)$")
@@ -86,7 +86,7 @@ def _link_roles(name: str, listing: Listing, options: Options, queues: bool) -> 
     chosen: dict[str, int] = {}
     is_open = not roles.chooses_capacity(options)
     # What the user names comes first, so that no other role takes it.
-    wanted = (REVERSE, CAPACITY, SPEED, DELAY, DIRECTION._replace(fits=are_directions))
+    wanted = REVERSE, CAPACITY, SPEED, DELAY, COEFFICIENT, DIRECTION._replace(fits=are_directions)
     for role in sorted(wanted, key=lambda role: role.option not in options):
         stated = len(columns.values[chosen["capacity"]]) if "capacity" in chosen else -1
         is_settled = stated == len(listing.edges) or not is_open
@@ -161,6 +161,8 @@ def _link(data: Attributes, chosen: Chosen, queues: bool) -> Attributes:
 
 def _converted(role: str, value: float, unit: object) -> tuple[str, float]:
     """Convert a column's values. A unit in a header or a cell applies however it was chosen."""
+    if role == "cost_coefficient":
+        return role, value
     if role == "delay_ms":
         return role, value * (1e3 * SECONDS[duration_unit_in(unit) or "ms"])
     if megabits := megabits_in(unit):

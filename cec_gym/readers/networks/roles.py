@@ -103,6 +103,7 @@ DELAY = Role(
     unlike="min max",
     doubt=_resembles("delay latency rtt pr"),
 )
+COEFFICIENT = Role("cost_coefficient", "a link's cost coefficient", "costcoefficient")
 DIRECTION = Role(
     "direction",
     "whether a link is one-way",
@@ -131,6 +132,7 @@ DEVICE_ROLES = (
         doubt=_resembles("ingress entry gateway"),
     ),
     Role("ingress_delay_ms", "the delay of a device's entry link", "ingressdelay"),
+    Role("ingress_coefficient", "the cost coefficient of its entry link", "ingresscoefficient"),
     Role(
         "rate",
         "the requests that start at a device",
@@ -141,7 +143,7 @@ DEVICE_ROLES = (
     Role("version", "a device's versions", "version", doubt=_resembles("version")),
     Role("hardware", "a device's hardware", "hardware", doubt=_resembles("hardware")),
 )
-_ROLES = (SOURCE, TARGET, CAPACITY, REVERSE, SPEED, DELAY, DIRECTION, *DEVICE_ROLES)
+_ROLES = (SOURCE, TARGET, CAPACITY, REVERSE, SPEED, DELAY, COEFFICIENT, DIRECTION, *DEVICE_ROLES)
 _OTHER_OPTIONS = ("latitude", "longitude", "neighbours", "directed", "sheet")
 OPTIONS = (*(role.option for role in _ROLES), *_OTHER_OPTIONS)
 

@@ -1,5 +1,6 @@
 from types import SimpleNamespace
 
+import cvxpy as cp
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import cec_agents
 from cec_agents.evaluation import seeds
 from cec_agents.registry import AGENTS
 from cec_agents.tasks.allocation.bayes import belief
+from cec_agents.tasks.allocation.gs_oga import GSOGA
 from cec_gym import CECWarning, InputError
 
 
@@ -34,7 +36,7 @@ def test_baselines_and_the_shipped_policy_on_200_unseen_instances():
 
 
 @pytest.mark.parametrize("utility", ["log", "linear", "sqrt", "quadratic"])
-@pytest.mark.parametrize("algorithm", [cec_agents.GSOMA, cec_agents.OMAD])
+@pytest.mark.parametrize("algorithm", [cec_agents.GSOMA, cec_agents.OMAD, GSOGA])
 def test_without_noise_they_reach_the_optimum(algorithm, utility):
     env = gym.make("CEC-v0", noise=0, utility=utility, **algorithm.routing).unwrapped
     for seed in range(3):
@@ -52,6 +54,20 @@ def test_they_return_to_the_optimum_after_a_rewire(algorithm):
         infos = episode(env, algorithm(env, delta=0.5), 600, seed)
         assert infos[299]["optimal_utility"] != infos[300]["optimal_utility"]
         assert np.mean([info["regret"] for info in infos[-6:]]) < 0.1
+
+
+def test_gs_oga_steps_to_the_projection_that_cvxpy_finds():
+    gradient, eta, delta = np.array([9.0, 3.5, -9.0]), 0.1, 1.0
+    agent = GSOGA(gym.make("CEC-v0"), delta=delta, eta=eta, max_move=9)
+    observation = np.array([0, 0, 0, 0, 60.0])
+    for _ in range(7):
+        observation[3] = gradient @ (60 * agent.act(observation))
+    # Its η is the mirror step's, which moves an even rate of 20 by 20·η·∂U/∂λ at first.
+    rates, aim = cp.Variable(3), 20 + 20 * eta * gradient
+    constraints = [cp.sum(rates) == 60, rates >= delta]
+    cp.Problem(cp.Minimize(cp.sum_squares(rates - aim)), constraints).solve()
+    assert 60 * agent.shares == pytest.approx(rates.value, abs=1e-2)
+    assert rates.value[2] == pytest.approx(delta, abs=1e-4)
 
 
 def test_probing_on_the_simplex_gives_the_papers_update():

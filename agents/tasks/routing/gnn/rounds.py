@@ -5,6 +5,7 @@ stays a fixed point. A `Steering` sizes it for each arc. Saved policies depend o
 numbers, so a change needs a new `network.NAME`.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -206,12 +207,13 @@ def _derivatives(
 ) -> tuple[Array, Array]:
     """Return the slopes by [link, at this flow and at none], and the curvatures."""
     sizes, amounts = arcs.numpy(capacity), arcs.numpy(flow)
-    slope, bend = map(arcs.constant, curves.at(sizes, amounts))
+    at = functools.partial(curves.at, sizes, hosts=len(arcs.hosts))
+    slope, bend = map(arcs.constant, at(amounts))
     if flow is not amounts:  # the same values, with their derivatives by the flow
         moved, nudge = flow - arcs.constant(amounts), 1e-3 * sizes
-        third = (arcs.constant(curves.at(sizes, amounts + nudge)[1]) - bend) / arcs.constant(nudge)
+        third = (arcs.constant(at(amounts + nudge)[1]) - bend) / arcs.constant(nudge)
         slope, bend = slope + bend * moved, bend + third * moved
-    return arcs.columns([slope, arcs.constant(curves.at(sizes, 0.0 * amounts)[0])]), bend
+    return arcs.columns([slope, arcs.constant(at(0.0 * amounts)[0])]), bend
 
 
 def _sobered(arcs: Arcs, view: View, steering: Steering) -> Steering:
