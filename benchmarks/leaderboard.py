@@ -19,8 +19,8 @@ from cec_gym.support.threads import usable_cores
 
 ENTRIES = ROOT / "leaderboard"
 SHIPPED = {
-    "allocation": "blend blend-rule apg thompson bayes-probe ppo gs-oma gs-oga gs-oma-decay spsa omad "
-    "best-fixed oracle uniform random",
+    "allocation": "blend blend-rule apg thompson bayes-probe ppo gs-oma gs-oga gs-oma-decay "
+    "spsa omad best-fixed oracle uniform random",
     "routing": "gnn newton sgp gallager omd-rt uniform",
     "joint": "blend+gnn thompson+newton omad uniform",
     "serving": "marginal headroom backoff ppo thompson gs-oma fastest most-accurate uniform",

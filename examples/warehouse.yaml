@@ -18,6 +18,7 @@ profile:
   - {model: yolo11x, accuracy: 54.7, hardware: gpu, batch: 1, milliseconds: 12}
   - {model: yolo11x, accuracy: 54.7, hardware: gpu, batch: 8, milliseconds: 33}
 
+channel_access: wifi
 channels:
   wifi: [ap, nano0, nano1, wcam0, wcam1, wcam2, wcam3, wcam4, wcam5, wcam6, wcam7, wcam8, wcam9, wcam10, wcam11]
 

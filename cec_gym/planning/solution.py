@@ -13,10 +13,12 @@ from ..envs.serving.kind import ServingKind
 from ..errors import InputError
 from ..interface.env import SimulatedEnv
 from ..interface.specs import kind_class_of
+from ..queues.episode import QueueEpisode
 from ..rendering.text import link_table
 from ..settings.config import Arguments
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
+from .assumptions import assumed_settings, crowded_channels
 from .optimum import optimal_plan
 from .placements import plan_placement
 from .plan import OnProgress, Question
@@ -65,7 +67,7 @@ def solve_instance(
         figures, flows, episode = optimal_plan(env)
     loads = episode.loads_under(flows.sum(0))
     links = link_table(episode, loads)
-    solution = {
+    solution: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "seed": question.seed,
         "versions": episode.config.version_names,
@@ -74,6 +76,9 @@ def solve_instance(
         "links": links,
         "forwarding": _forwarding(episode, flows),
     }
+    if isinstance(episode, QueueEpisode):
+        solution["assumes"] += assumed_settings(kind.config, kind.arguments.own)
+        solution["assumes"] += crowded_channels(episode, loads)
     return solution, episode, episode.as_served(loads)[1]
 
 

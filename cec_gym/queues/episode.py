@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from ..errors import InputError
-from ..model.channels import channel_by_link
 from ..model.max_flow import carried_in_turn
 from ..model.network import Network
 from ..routing.flows import Forwarding
@@ -28,7 +27,7 @@ from .dynamics import BUFFERS_FULL, TOO_MANY_REQUESTS
 from .hosts import Hosts, new_hosts
 from .request_records import device_names, request_table
 from .requests import drop_on_lost_links
-from .servers import new_servers
+from .servers import new_servers, update_channels
 from .state import QueueRecord, Queues, Service, new_queues
 
 
@@ -195,7 +194,11 @@ class QueueEpisode(Episode[QueueRecord]):
             )
         queues, down = self.queues, network.capacity == 0.0
         queues.links["free_at"][down] = queues.departures[down] = 0.0
-        self._update_channels()
+        queues.batchers["waiting"][
+            queues.links["batcher"][down & (queues.links["batcher"] >= 0)]
+        ] = 0
+        if len(queues.channels):
+            update_channels(queues.links, queues.channels, queues.senders, network, self._settings)
         count = record.in_network
         drop_on_lost_links(before, queues, record, (place < 0) | down[place])
         heap, links = queues.agenda[1 : record.in_network + 1], queues.requests["link"]
@@ -215,14 +218,6 @@ class QueueEpisode(Episode[QueueRecord]):
         key, self._delays = int(rng.integers(2**63)), rng
         self.queues.requests["rng_state"] ^= key
         self.queues = self.queues._replace(service=self.queues.service._replace(key=key))
-
-    def _update_channels(self) -> None:
-        """Find each link's channel anew, and free the airtime of the links that are down."""
-        links, channels = self.queues.links, self.queues.channels
-        if len(channels):
-            links["channel"] = channel_by_link(self.world.network, self._settings.channels)
-        for number in range(len(channels)):
-            channels[number].free_at = links["free_at"][links["channel"] == number].max(initial=0.0)
 
     def _new_queues(self, service: Service) -> Queues:
         network, settings = self.world.network, self._settings

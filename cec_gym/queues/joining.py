@@ -1,21 +1,18 @@
 """A request joins a link's queue, and learns when it will leave.
 
-A first-come-first-served queue knows that at once, unless it serves in batches. There it knows when
-the request's batch begins, and later requests may make that batch longer until then.
+A first-come-first-served queue knows that at once, unless it serves in batches.
 """
-
-import math
 
 import numpy as np
 
 from ..model.network import Network
 from ..support.jit import inlined_kernel
-from .algorithms import uniform
+from .batches import join_batch, take_ticket, work_in_turns
+from .service import drawn_time, has_expired, take_place
 from .state import Queue, Queues, Request
 
 # A dispatcher's bookings are estimates, so it plans to use only this part of the deadline.
 PART_OF_DEADLINE = 0.8
-_UNIT_SPREAD = math.sqrt(12.0)  # gives a uniform draw a standard deviation of 1
 
 
 @inlined_kernel
@@ -27,24 +24,27 @@ def join(request: Request, link: int, network: Network, queues: Queues) -> bool:
     server = np.uint64(own.server)
     queue = queues.links[server]
     # An idle queue has room, which spares a read from its ring. That is seldom in the cache.
-    if queue.free_at > now and queues.departures[server, queue.oldest] > now:
+    if queue.free_at >= now and queues.departures[server, queue.oldest] > now:
         return False
     request.link = link
     request.hops += 1
     if own.batcher >= 0:
-        _join_batch(request, own, network, queues)
+        if queues.batchers[own.batcher].takes_turns:
+            take_ticket(request, network, queues)
+        else:
+            join_batch(request, own, network, queues)
         return True
     begin, duration = max(now, queue.free_at), 0.0
     if own.channel >= 0:
         begin = max(begin, queues.channels[own.channel].free_at)
-    if _has_expired(request, begin, queues):
+    if has_expired(request, begin, queues):
         request.discarded = 1
     else:
-        duration = _drawn_time(request, own, network, queues)
-    queue.free_at = queues.departures[server, queue.oldest] = begin + duration
-    _take_place(queue, queues)
+        duration = drawn_time(request, link, network, queues)
     if own.channel >= 0:
-        queues.channels[own.channel].free_at = queue.free_at
+        duration = _on_the_air(own, begin, duration, now, queues)
+    queue.free_at = queues.departures[server, queue.oldest] = begin + duration
+    take_place(queue, queues)
     queue.busy += duration
     request.due = queue.free_at + (0.0 if request.discarded else own.delay)
     request.energy = duration * own.watts
@@ -52,67 +52,18 @@ def join(request: Request, link: int, network: Network, queues: Queues) -> bool:
 
 
 @inlined_kernel
-def _has_expired(request: Request, begin: float, queues: Queues) -> bool:
-    service = queues.service
-    return service.discard_expired and begin > request.arrived_at + service.deadline
-
-
-@inlined_kernel
-def _drawn_time(request: Request, own: Queue, network: Network, queues: Queues) -> float:
-    """Draw the seconds that the request takes on its link."""
-    duration = 1.0 / (network.capacity[request.link] * own.sharers)
-    if queues.service.exponential:
-        request.rng_state, chance = uniform(request.rng_state)
-        duration *= -math.log(chance)
-    elif network.serves[request.link] >= 0:
-        request.rng_state, chance = uniform(request.rng_state)
-        if own.sample_count:
-            duration *= queues.samples[own.first_sample + int(chance * own.sample_count)]
-        else:
-            duration *= 1.0 + queues.service.jitter * _UNIT_SPREAD * (chance - 0.5)
-    return float(duration)
-
-
-@inlined_kernel
-def _take_place(queue: Queue, queues: Queues) -> None:
-    queue.oldest = queue.oldest + 1 if queue.oldest + 1 < queues.departures.shape[1] else 0
-
-
-@inlined_kernel
-def _join_batch(request: Request, own: Queue, network: Network, queues: Queues) -> None:
-    """Join the host's last batch if that is of this version, waits and has room, or open one."""
-    batch, queue, now = queues.batchers[own.batcher], queues.links[own.server], request.due
-    is_open = batch.end == queue.free_at and batch.begin > now and batch.size < batch.max_batch
-    request.due = begin = batch.begin if is_open else max(now, queue.free_at)
-    if _has_expired(request, begin, queues):
-        request.discarded, request.energy = 1, 0.0
-        return
-    if not is_open:
-        batch.begin, batch.size, batch.pace = begin, 0, _drawn_time(request, own, network, queues)
-    duration = batch.pace * queues.batch_sizes[batch.first_size + batch.size].time
-    batch.size += 1
-    queue.free_at = batch.end = begin + duration
-    for back in range(batch.size):  # a negative place counts from the ring's end
-        queues.departures[own.server, queue.oldest - back] = batch.end
-    request.batch_place, request.energy = queue.oldest + 1, np.nan
-    _take_place(queue, queues)
-    each = queues.batchers[queue.batcher].each = 1.0 / (
-        network.capacity[request.link] * own.sharers
-    )
-    queue.busy += each
-
-
-@inlined_kernel
-def begin_batch(request: Request, queues: Queues) -> None:
-    """The request's batch begins, so its end is now known. Its requests share its energy."""
-    own, begin = queues.links[request.link], request.due
-    request.due = queues.departures[own.server, request.batch_place - 1]
-    request.batch_place, size = 0, 0
-    if len(queues.log):
-        for place in range(queues.departures.shape[1]):
-            size += queues.departures[own.server, place] == request.due
-        watts = queues.batch_sizes[queues.batchers[own.batcher].first_size + size - 1].watts
-        request.energy = (request.due - begin) * watts / size
+def _on_the_air(own: Queue, begin: float, duration: float, now: float, queues: Queues) -> float:
+    """Book the link's channel, and return the request's seconds there. Wi-Fi stretches them by how
+    many of the channel's devices now have something to send."""
+    channel = queues.channels[own.channel]
+    if channel.sender_count:
+        others, first = 0, channel.first_sender
+        for sender in range(first, first + channel.sender_count):
+            others += sender != own.sender and queues.senders[sender].until > now
+        duration *= queues.senders[first + others].stretch
+        queues.senders[own.sender].until = begin + duration + channel.lingering * (begin - now)
+    channel.free_at = begin + duration
+    return duration
 
 
 @inlined_kernel
@@ -125,6 +76,8 @@ def booked_until(link: int, network: Network, queues: Queues) -> float:
         return queues.channels[own.channel].free_at
     if own.batcher >= 0 and network.capacity[link] > 0.0:
         batch = queues.batchers[own.batcher]
+        if batch.takes_turns:
+            return free_at + work_in_turns(free_at, own.server, queues)
         if batch.end == free_at:
             return float(batch.begin + batch.size / (network.capacity[link] * own.sharers))
     return free_at
@@ -137,6 +90,8 @@ def work_after(time: float, server: int, queues: Queues) -> float:
     queue = queues.links[server]
     if queue.batcher < 0:
         return max(queue.free_at - time, 0.0)
+    if queues.batchers[queue.batcher].takes_turns:
+        return work_in_turns(time, server, queues)
     waiting = 0
     for place in range(queues.departures.shape[1]):
         waiting += queues.departures[server, place] > time

@@ -123,3 +123,7 @@ def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
             queues.links[link].free_at = 0.0
         for number in range(len(queues.channels)):
             queues.channels[number].free_at = 0.0
+        for number in range(len(queues.senders)):
+            queues.senders[number].until = 0.0
+        for number in range(len(queues.batchers)):
+            queues.batchers[number].waiting = 0

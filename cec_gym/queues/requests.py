@@ -11,8 +11,9 @@ from ..support.jit import inlined_kernel, inner_kernel, kernel
 from .agenda import pop, push
 from .algorithms import next_bits
 from .arrivals import arrive, start_arrivals
+from .batches import begin_batch, try_ticket
 from .hosts import NONE
-from .joining import begin_batch, join, work_after
+from .joining import join, work_after
 from .state import DROPPED, LATE, ON_TIME, QueueRecord, Queues, Request, Settled
 
 STEP_OVER, NEEDS_ROOM = -1, -2  # in place of a node
@@ -63,7 +64,10 @@ def next_request(
         request = in_hand(queues)
         settle_if_late(request, now, network, queues, record)
         if request.batch_place:
-            begin_batch(request, queues)
+            if queues.batchers[queues.links[request.link].batcher].takes_turns:
+                try_ticket(request, network, queues)
+            else:
+                begin_batch(request, queues)
             _wait(request, queues, record)
         elif not request.discarded:
             if network.head[request.link] <= network.source:

@@ -63,7 +63,7 @@ class Request:
     late: int
     discarded: int  # it will be thrown away when its turn comes
     # While it waits for a batch that others may still join: 1 + its place in the host's
-    # `departures`. It is then `due` when that batch begins.
+    # `departures`, or its ticket where models take turns. It is then `due` when a batch begins.
     batch_place: int
     energy: float  # of its inference, in joules
 
@@ -91,6 +91,7 @@ class Queue:
     sample_count: int
     watts: float
     channel: int  # the radio channel whose airtime it uses, or −1
+    sender: int  # under Wi-Fi, its device's place in `Queues.senders`
     batcher: int  # its place in `Queues.batchers`, or −1
     free_at: float  # when it will have sent all that it has accepted
     oldest: int  # the place in its row of `departures` that is overwritten next
@@ -103,6 +104,16 @@ class Queue:
 class Channel:
     free_at: float  # when its links will have sent all that they have accepted
     load: float  # scratch
+    first_sender: int  # its devices in `Queues.senders`. An ideal channel has none there
+    sender_count: int
+    lingering: float  # as `wifi.LINGERING`
+
+
+class Sender:
+    """A device on a Wi-Fi channel. The n-th of a channel also has a figure about n devices."""
+
+    until: float  # it contends for the channel
+    stretch: float  # how many times longer a request takes while that many contend
 
 
 class Batcher:
@@ -116,6 +127,12 @@ class Batcher:
     begin: float
     end: float
     pace: float  # seconds for each unit of `BatchSize.time`, as drawn for this batch
+    # The rest is for a host that holds several models at once, and serves their queues in turn.
+    takes_turns: int
+    waiting: int  # requests
+    called: int  # the requests that have left its queue. Their tickets are the numbers up to this
+    seats: int  # that no request has yet taken in its last batch
+    turn: int  # which of the host's links had the last batch; kept by the server's batcher
 
 
 class BatchSize:
@@ -160,6 +177,8 @@ class Servers(NamedTuple):
     samples: Floats
     batchers: Records[Batcher]
     batch_sizes: Records[BatchSize]
+    channels: Records[Channel]
+    senders: Records[Sender]
 
 
 class Queues(NamedTuple):
@@ -170,6 +189,7 @@ class Queues(NamedTuple):
     batchers: Records[Batcher]
     batch_sizes: Records[BatchSize]
     channels: Records[Channel]
+    senders: Records[Sender]
     shares_before: Floats  # by site: the part of the rate that starts at the sites before it
     clocks: Records[SiteArrivals]  # by site; empty if all arrivals are one Poisson stream
     ticks: Records[Entry]  # a heap of the clocks, as the agenda is of the requests
@@ -200,7 +220,6 @@ def new_queues(
         service=service,
         **servers._asdict(),
         departures=np.zeros((len(links), settings.buffer)),
-        channels=new_records(Channel, len(settings.channels)),
         shares_before=np.zeros(len(network.site_share)),
         clocks=clocks,
         ticks=new_agenda(len(clocks) + 2),

@@ -33,6 +33,7 @@ class QueueSettings:
     own_arrivals: Mapping[int, str]  # of the sites that name theirs
     splitting: str
     channels: tuple[tuple[int, ...], ...]  # the devices on each
+    channel_access: str
     batching: Mapping[tuple[int, int], Batches]  # by device and version
     shares: tuple[float, ...] | None
     # Where devices can change their model: the seconds that loading takes, by hardware and version.
@@ -70,6 +71,7 @@ def parse_queues(
         own_arrivals=_own_arrivals(_by_device(values, topology, "arrivals"), topology),
         splitting=checks.choice("splitting", values["splitting"], ("random", "round-robin")),
         channels=_channels(values["channels"], topology),
+        channel_access=checks.choice("channel_access", values["channel_access"], ("ideal", "wifi")),
         batching=parse_batching(
             _by_device(values, topology, "max_batch"), topology, profile, buffer
         ),

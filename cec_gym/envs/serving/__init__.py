@@ -50,7 +50,8 @@ class CECServingEnv(CECEnv):
     ## Arguments
     CEC-v0's for the network, the routing and the world, and: `profile`, `load`, `link_mbps`,
     `link_delay_ms`, `deadline_ms`, `step_seconds`, `buffer`, `service`, `jitter`,
-    `discard_expired`, `record_requests`, `arrivals`, `splitting`, `channels`, `shares`.
+    `discard_expired`, `record_requests`, `arrivals`, `splitting`, `channels`, `channel_access`,
+    `shares`.
     docs/serving.md gives their defaults.
     """
 

@@ -34,6 +34,7 @@ class ServingArguments(TaskArguments):
         "arrivals": "poisson",
         "splitting": "random",
         "channels": None,
+        "channel_access": "ideal",
         "shares": None,
     }
     ignored: ClassVar[tuple[str, ...]] = (
@@ -105,6 +106,7 @@ class ServingArguments(TaskArguments):
         return super().effects(config) | {
             **always("load", "deadline_ms", "step_seconds", "buffer", "service", "shares"),
             **always("discard_expired", "record_requests", "splitting", "channels"),
+            "channel_access": (bool(queues.channels), "there are no channels"),
             "optimum": (config.optimum, "the bound is still computed, and only left out of info"),
             "link_delay_ms": (
                 draws_delays(config, self.draws_sites or bool(sites)),

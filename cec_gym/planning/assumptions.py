@@ -1,0 +1,64 @@
+"""What a plan for queues rests on, read off its settings, so that none can be forgotten."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from ..errors import warn
+from ..model.wifi import DOUBLINGS, efficiencies
+from ..queues.episode import QueueEpisode
+from ..settings.config import Config
+from ..settings.effects import draws_delays
+from ..support.arrays import Floats
+
+_OF_NO_FIGURE = ("record_requests", "shares")
+
+
+def assumed_settings(config: Config, own_arguments: Iterable[str]) -> list[str]:
+    """Return sentences that state the task's `own_arguments`, given or not, and the other settings
+    that shape its queues."""
+    queues, devices = config.queues, config.topology.devices
+    assert queues
+    values = {name: config.arguments[name] for name in (*own_arguments, "request_bits")}
+    values["channels"] = list(values["channels"] or ()) or None
+    values["channel_access"] = values["channels"] and queues.channel_access
+    if not draws_delays(config, bool(config.sites)):
+        del values["link_delay_ms"]
+    values["max_batch"] = {devices[d]: len(own.size) for (d, _), own in queues.batching.items()}
+    values["own arrivals"] = {devices[d]: own for d, own in queues.own_arrivals.items()}
+    values["events"] = list(dict.fromkeys(event.kind for event in config.events)) or "none"
+    stated = (
+        f"{name}={_text(value)}"
+        for name, value in values.items()
+        if value is not None and _text(value) and name not in _OF_NO_FIGURE
+    )
+    late = "discard" if queues.discard_expired else "go on serving"
+    return [
+        f"Hosts {late} requests that are already late.",
+        f"The settings are {', '.join(stated)}.",
+    ]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "/".join(f"{own} on {name}" for name, own in value.items())
+    return "/".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def crowded_channels(episode: QueueEpisode, loads: Floats) -> Iterator[str]:
+    """Warn of each ideal channel that the links' loads fill past what Wi-Fi would carry once it has
+    fallen behind, and yield what was said."""
+    config, channel = episode.config, episode.queues.links["channel"]
+    assert config.queues
+    names = config.arguments["channels"] if config.queues.channel_access == "ideal" else None
+    for number, name in enumerate(names or ()):
+        used = (channel == number) & (loads > 0.0)
+        senders = len(np.unique(episode.world.network.tail[used]))
+        if senders > 1 and loads[used].sum() > (carried := efficiencies(senders, DOUBLINGS)[-1]):
+            said = (
+                f"the channel {name!r} is taken to be ideal, and is loaded to "
+                f"{loads[used].sum():.0%}. Wi-Fi carries only {carried:.0%} while its {senders} "
+                'senders contend, so it may collapse there. Plan with channel_access="wifi"'
+            )
+            warn(said)
+            yield f"T{said[1:]}."
