@@ -28,13 +28,23 @@ def parallel_env(env_id: str = "CECRouting-v0", **arguments: Any) -> Any:
     return parallel_class_of(env_id)(**arguments)
 
 
-def solve(env_id: str = "CEC-v0", seed: int = 0, **arguments: Any) -> dict[str, Any]:
+def solve(
+    env_id: str = "CEC-v0",
+    seed: int = 0,
+    *,
+    headroom: float = 1.0,
+    survive: bool = False,
+    **arguments: Any,
+) -> dict[str, Any]:
     """Return what `cec solve --json` gives: one instance's optimal allocation, loads and
     forwarding. Where there are queues, it is a plan that has been tried.
 
-    `arguments` are those of `gym.make`, and `seed` draws what they leave open.
+    `arguments` are those of `gym.make`, and `seed` draws what they leave open. With a `proxy`, the
+    plan is also to hold at `headroom` times the load, and with `survive` when any one host fails.
     """
     from .planning.solution import make_solvable, question_for, solve_instance
 
     env = make_solvable(env_id, arguments)
-    return solve_instance(env, question_for(env, seed))[0]
+    question = question_for(env, seed)._replace(headroom=headroom, survive=survive)
+    solution = solve_instance(env, question)[0]
+    return {key: value for key, value in solution.items() if key != "scenario"}

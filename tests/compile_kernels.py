@@ -6,7 +6,12 @@ import gymnasium as gym
 
 # Those that share a kernel stand in one group, so that no two processes compile it.
 GROUPS = [
-    [("CEC-v0", {"routing": "omd-rt"}), ("CECMobile-v0", {}), ("CECRouting-v0", {})],
+    [
+        ("CEC-v0", {"routing": "omd-rt"}),
+        ("CECMobile-v0", {}),
+        ("CECRouting-v0", {}),
+        ("CECServing-v0", {"proxy": {"device": 0}}),
+    ],
     [("CECServing-v0", {}), ("CECPlacement-v1", {}), ("CECOffloading-v0", {})],
 ]
 

@@ -1,4 +1,4 @@
-"""Print the best allocation, the busiest links and each device's forwarding table."""
+"""Plan one instance: its best allocation and routes, or its models and limits behind a proxy."""
 
 import argparse
 import warnings
@@ -7,16 +7,17 @@ from typing import Any
 
 from cec_gym import InputError
 from cec_gym.planning.plan import OnProgress
-from cec_gym.rendering.text import link_name
+from cec_gym.settings.proxy import PROXY_EXAMPLE
 from cec_gym.settings.scenarios import write_scenario
 from cec_gym.simulation.episode import AnyEpisode
 from cec_gym.support import checks
 from cec_gym.support.arrays import Floats
-from cec_gym.support.writing import csv_text, json_text
+from cec_gym.support.writing import csv_text, json_text, write_atomically
 
 from ..core.argument_values import plain
+from ..core.environments import kind_of
 from ..core.task import Task
-from ..reports.tables import figure, terminal
+from ..reports.solutions import summary
 from . import options as shared
 
 
@@ -24,30 +25,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_task(parser)
     parser.add_argument("--seed", type=int, default=0, help="draws what the scenario leaves open")
     parser.add_argument(
-        "--links", type=int, default=10, metavar="N", help="how many to print (default: 10)"
+        "--links", type=int, default=5, metavar="N", help="how many to print (default: 5)"
     )
     parser.add_argument(
         "--save",
         type=Path,
         metavar="FILE.yaml",
-        help="plan for fixed weights, and write that as a scenario that runs as it is",
+        help="write the plan as a scenario. Without a proxy, it is one of fixed weights",
     )
     parser.add_argument(
         "--failures", action="store_true", help="plan likewise, and let each device fail in turn"
     )
+    add = parser.add_argument_group("with a proxy in the scenario").add_argument
+    add("--headroom", type=float, default=1.0, metavar="X", help="hold at X times the load too")
+    add("--survive", action="store_true", help="hold when any one host fails")
+    add("--haproxy", type=Path, metavar="FILE", help="write the plan as HAProxy's configuration")
     shared.add_output(parser, "--json", "write all of it; print it if no FILE")
     shared.add_output(parser, "--csv", "write every link's load")
     shared.add_plot(parser, "--plot", "a drawing", "solution.png")
 
 
 def run(options: argparse.Namespace) -> None:
-    shared.check_writable(options.json, options.csv, options.plot, options.save)
+    files = [options.json, options.csv, options.plot, options.save, options.haproxy]
+    shared.check_writable(*files)
     if options.save:
         checks.choice("type of --save", options.save.suffix.lower(), (".yaml", ".yml", ".json"))
-        if options.scenario and options.save.resolve() == Path(options.scenario).resolve():
-            raise InputError(
-                f"--save would overwrite the scenario {options.save}; name another file"
-            )
+    paths = [Path(file).resolve() for file in (options.scenario, *files) if file and file != "-"]
+    if twice := next((path for path in paths if paths.count(path) > 1), None):
+        raise InputError(f"that would overwrite {twice.name}, which is named twice")
     task, links = shared.task_from(options), checks.integer("--links", options.links)
     with shared.progress_bar() as on_progress:
         solution, episode, loads = _solve(task, options, on_progress)
@@ -58,9 +63,9 @@ def run(options: argparse.Namespace) -> None:
         save_figure(solution_figure(episode, solution, loads), options.plot)
     outputs = [(options.json, json_text(solution)), (options.csv, csv_text(solution["links"]))]
     if not shared.emit_all(outputs):
-        _print(solution, links)
-        if options.save:
-            print(f"\nThe plan is in {options.save}")
+        print(summary(solution, links))
+        if written := [str(file) for file in (options.save, options.haproxy) if file]:
+            print(f"\nThe plan is in {' and '.join(written)}")
 
 
 def _solve(
@@ -70,6 +75,10 @@ def _solve(
     from cec_gym.planning.deployment import deploy, single_failures
     from cec_gym.planning.solution import make_solvable, question_for, solve_instance
 
+    if task.arguments.get("proxy") is not None:
+        return _solve_for_proxy(task, options, on_progress)
+    if options.headroom != 1.0 or options.survive or options.haproxy:
+        raise InputError(f"--headroom, --survive and --haproxy need {PROXY_EXAMPLE}")
     is_for_service = options.save or options.failures
     with warnings.catch_warnings():
         if is_for_service:
@@ -86,94 +95,28 @@ def _solve(
     return plan.solution, plan.episode, plan.loads
 
 
-def _print(solution: dict[str, Any], links: int) -> None:
-    names, total = solution["versions"], solution["total_rate"] or 1.0
-    rate = f"{solution['total_rate']:.4g} requests per second"
-    if "cost" in solution:
-        title = (
-            f"Optimal allocation of {rate}: utility {solution['optimal_utility']:.2f} = "
-            f"{solution['task_utility']:.2f} earned - {solution['cost']:.2f} cost"
-        )
-    else:
-        title = f"A plan for {rate}"
-        print(_test_of(solution), *solution["assumes"], sep="\n", end="\n\n")
-    if "placement" in solution:
-        held = [
-            [name, names[version], names[solution["given"]["placement"][name]]]
-            for name, version in solution["placement"].items()
-        ]
-        print(
-            terminal("Which model on which device", [["device", "plan", "given"], *held]),
-            end="\n\n",
-        )
-    if solution.get("hosts"):
-        held = [[name, ", ".join(models)] for name, models in solution["hosts"].items()]
-        print(terminal("Which model on which device", [["device", "plan"], *held]), end="\n\n")
-    rates = zip(names, solution["optimal_allocation"], strict=True)
-    allocation = [[name, figure(rate), f"{rate / total:.1%}"] for name, rate in rates]
-    busiest = [
-        [link_name(row), *(figure(row[key]) for key in ("flow", "capacity", "load"))]
-        for row in solution["links"][:links]
-    ]
-    forwarding = [
-        [
-            entry["device"] or "source",
-            names[entry["version"]],
-            figure(entry["rate"]),
-            _what_it_does(entry["to"], entry["serves"]),
-        ]
-        for entry in solution["forwarding"]
-    ]
-    print(
-        terminal(title, [["version", "rate", "share"], *allocation]),
-        terminal("Busiest links", [["link", "flow", "capacity", "load"], *busiest]),
-        terminal(
-            "Forwarding tables",
-            [["device", "version", "rate", "what it does"], *forwarding],
-            split=False,
-        ),
-        sep="\n\n",
+def _solve_for_proxy(
+    task: Task, options: argparse.Namespace, on_progress: OnProgress
+) -> tuple[dict[str, Any], AnyEpisode, Floats]:
+    from cec_gym.planning.haproxy import check_addresses, haproxy_config
+    from cec_gym.planning.solution import make_solvable, question_for, solve_instance
+
+    env = make_solvable(task.env_id, task.arguments)
+    question = question_for(env, options.seed, on_progress)._replace(
+        headroom=options.headroom,
+        survive=options.survive,
+        shows_failures=options.failures,
     )
-    if "failures" in solution:
-        print("", _failure_table(solution), sep="\n")
-
-
-def _failure_table(solution: dict[str, Any]) -> str:
-    lines = [["fails", "earned", "missed", "new plan: earned", "missed", "its changes"]]
-    for row in solution["failures"]:
-        new = row["new_plan"]
-        moved = [
-            f"{' and '.join(models)} on {name}"
-            for name, models in new["hosts"].items()
-            if models != solution["hosts"].get(name)
-        ]
-        split = [f"{share:.0%} to {name}" for name, share in new["shares"].items() if share]
-        figures = (
-            text for p in (row, new) for text in (f"{p['earned']:.2f}", f"{p['missed']:.2%}")
+    if not (config := kind_of(env).config).queues:
+        raise InputError(f"a proxy needs queues, and {task.env_id} has none. Use CECServing-v0")
+    if options.haproxy:
+        check_addresses(config)
+    solution, episode, loads = solve_instance(env, question)
+    scenario = solution.pop("scenario")
+    if options.save:
+        write_scenario(options.save, plain(scenario))
+    if options.haproxy:
+        write_atomically(
+            options.haproxy, haproxy_config(Task("CECServing-v0", scenario).kind().config)
         )
-        changes = ", ".join([*moved, *split]) if new["earned"] else "none helps"
-        lines.append([row["device"], *figures, changes])
-    return terminal("If one device fails", lines, split=False)
-
-
-def _what_it_does(shares: dict[str, float], serves: bool) -> str:
-    hops = [f"{share:.1%} to {head}" for head, share in shares.items()]
-    own = f"serves {1 - sum(shares.values()):.1%}" if hops else "serves it"
-    return ", ".join([own, *hops] if serves else hops)
-
-
-def _test_of(plan: dict[str, Any]) -> str:
-    margin = f"All rates can rise by {plan['rate_margin'] - 1:.0%} before it misses 1%."
-    if plan["rate_margin"] < 1:
-        margin = f"To miss under 1%, all rates must fall by {1 - plan['rate_margin']:.0%}."
-    margin = margin if plan["rate_margin"] else "It misses over 1% at any rate."
-    if given := plan.get("given"):
-        margin += (
-            f"\nThat is {plan['earned'] - given['earned']:+.2f} over the given placement, which "
-            f"missed {given['missed']:.2%}."
-        )
-    return (
-        f"In a test this plan earned {plan['earned']:.2f} for each request, where the fluid bound "
-        f"is {plan['optimal_utility']:.2f}, and missed {plan['missed']:.2%} of the deadlines.\n"
-        + margin
-    )
+    return solution, episode, loads

@@ -12,6 +12,7 @@ from gymnasium.spaces import Space
 from cec_gym import InputError
 from cec_gym.simulation.observation import AllocationLayout
 
+from ..tasks.serving.headroom import Headroom
 from .migrations import agent_state_from_version_1
 
 
@@ -24,6 +25,8 @@ def restore(agent: object, stored: dict[str, Any], format_version: int) -> None:
     listed = getattr(agent, "memory", None)
     if format_version == 1:
         state = agent_state_from_version_1(listed, state)
+    if format_version < 5 and isinstance(agent, Headroom) and "in_doubt" in agent.memory:
+        state["in_doubt"] = agent.in_doubt  # it had no such memory, and so no doubts
     if isinstance(listed, tuple) and set(state) != set(listed):
         raise ValueError(f"it holds {sorted(state)}, and this agent needs {sorted(listed)}")
     for name, value in state.items():

@@ -41,7 +41,7 @@ from .migrations import document_from_version_2
 from .scales import TUNED_UTILITY, FittedScale, FixedScale, Scale, stored_scale
 from .site import SiteProfile, read_site
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _ARGUMENTS = ("versions", "changing", "min_share", "telemetry")
 _KEYS = (
     "format_version",
@@ -72,6 +72,9 @@ class _Progress:
 
 class Controller:
     """Call `rates = c.ask(total_rate)`, run the system that way, then `c.tell(measured_utility)`.
+
+    It is for a utility that nobody knows. Where a request earns its model's accuracy within a
+    deadline, a plan of `cec solve` for a proxy does better, and needs no controller.
 
     The first answer is `start`. Asking again before telling gives the same shares.
 

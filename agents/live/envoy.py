@@ -83,6 +83,11 @@ class Envoy:
         `total_rate` is the coming period's, by default the past one's. Without a reading or
         a rate, the split stays where it is. So it does if Envoy cannot be reached, with a warning.
         """
+        if controller._site and controller._site.splitting == "round-robin":
+            self._say_once(
+                "this plan assumes round robin, but Envoy splits at random, and near the capacity "
+                'it then misses far more. Plan with splitting="random", or for a proxy by room'
+            )
         try:
             reading = self.measure()
             if reading:

@@ -23,6 +23,7 @@ class SiteProfile(NamedTuple):
     deadline_ms: float
     step_seconds: float
     shares: tuple[float, ...] | None = None  # that were planned
+    splitting: str | None = None  # that the plan assumes
 
     @property
     def models(self) -> list[str]:
@@ -55,9 +56,10 @@ def read_site(scenario: object, profile: object, deadline_ms: object) -> SitePro
         config = ServingArguments(given).config()
         if not (config.profile and (queues := config.queues)):
             raise InputError("a controller needs a scenario whose models are in its profile")
-        return SiteProfile(
-            _rows(config.profile), queues.deadline_ms, queues.step_seconds, queues.shares
-        )
+        if queues.proxy:
+            warn("the scenario's proxy dispatches by itself, and a controller has no use for it")
+        planned = queues.shares, queues.splitting if queues.shares else None
+        return SiteProfile(_rows(config.profile), queues.deadline_ms, queues.step_seconds, *planned)
     if profile is None:
         if deadline_ms is not None:
             raise InputError("deadline_ms is of use only with a profile")

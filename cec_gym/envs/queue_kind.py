@@ -1,7 +1,6 @@
 """What the kinds of task with queues share."""
 
 import pkgutil
-from typing import ClassVar
 
 from ..interface.kind import TaskKind
 from ..simulation.batch import AnySimulation
@@ -11,7 +10,7 @@ class QueueKind(TaskKind):
     """A task that simulates single requests. It imports their kernels only when it makes a
     simulation, so that the fluid environments start sooner."""
 
-    episode: ClassVar[str]  # its `QueueEpisode`, as "module:Class"
+    episode: str  # its `QueueEpisode`, as "module:Class"
 
     def simulation(self, count: int = 1, threads: int = 1) -> AnySimulation:
         from ..queues.batch import QueueSimulation

@@ -53,3 +53,16 @@ class BoxCheck:
                 if not self._warned:
                     warn(f"the action was clipped to [-1, 1]: actions are {self._meaning}")
                 self._warned = True
+
+
+class IgnoredAction:
+    """Warns the first time that an action is not all zeros, as no agent can have an effect."""
+
+    def __init__(self, reason: str) -> None:
+        self._reason, self._warned = reason, False
+
+    def __call__(self, action: Floats) -> None:
+        refuse_nan(action)
+        if action.any() and not self._warned:
+            warn(f"the action is ignored: {self._reason}")
+            self._warned = True

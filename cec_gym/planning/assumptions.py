@@ -8,10 +8,10 @@ from ..errors import warn
 from ..model.wifi import DOUBLINGS, efficiencies
 from ..queues.episode import QueueEpisode
 from ..settings.config import Config
-from ..settings.effects import draws_delays
+from ..settings.effects import draws_delays, shared_effects
 from ..support.arrays import Floats
 
-_OF_NO_FIGURE = ("record_requests", "shares")
+_OF_NO_FIGURE = ("record_requests", "shares", "proxy")
 
 
 def assumed_settings(config: Config, own_arguments: Iterable[str]) -> list[str]:
@@ -19,9 +19,13 @@ def assumed_settings(config: Config, own_arguments: Iterable[str]) -> list[str]:
     that shape its queues."""
     queues, devices = config.queues, config.topology.devices
     assert queues
-    values = {name: config.arguments[name] for name in (*own_arguments, "request_bits")}
+    effects = shared_effects(config, bool(config.sites))
+    names = (n for n in (*own_arguments, "request_bits") if n not in effects or effects[n][0])
+    values = {name: config.arguments[name] for name in names}
     values["channels"] = list(values["channels"] or ()) or None
     values["channel_access"] = values["channels"] and queues.channel_access
+    if queues.proxy:
+        del values["splitting"]
     if not draws_delays(config, bool(config.sites)):
         del values["link_delay_ms"]
     values["max_batch"] = {devices[d]: len(own.size) for (d, _), own in queues.batching.items()}
@@ -46,19 +50,21 @@ def _text(value: object) -> str:
 
 
 def crowded_channels(episode: QueueEpisode, loads: Floats) -> Iterator[str]:
-    """Warn of each ideal channel that the links' loads fill past what Wi-Fi would carry once it has
-    fallen behind, and yield what was said."""
+    """Warn of each channel that the links' loads fill past what Wi-Fi carries once it has fallen
+    behind, and yield what was said."""
     config, channel = episode.config, episode.queues.links["channel"]
     assert config.queues
-    names = config.arguments["channels"] if config.queues.channel_access == "ideal" else None
-    for number, name in enumerate(names or ()):
+    ideal = advice = ""
+    if config.queues.channel_access == "ideal":
+        ideal, advice = "taken to be ideal, and is ", '. Plan with channel_access="wifi"'
+    for number, name in enumerate(config.arguments["channels"] or ()):
         used = (channel == number) & (loads > 0.0)
         senders = len(np.unique(episode.world.network.tail[used]))
         if senders > 1 and loads[used].sum() > (carried := efficiencies(senders, DOUBLINGS)[-1]):
             said = (
-                f"the channel {name!r} is taken to be ideal, and is loaded to "
+                f"the channel {name!r} is {ideal}loaded to "
                 f"{loads[used].sum():.0%}. Wi-Fi carries only {carried:.0%} while its {senders} "
-                'senders contend, so it may collapse there. Plan with channel_access="wifi"'
+                f"senders contend, so one pile-up can make it collapse{advice}"
             )
             warn(said)
             yield f"T{said[1:]}."

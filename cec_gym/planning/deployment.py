@@ -1,7 +1,7 @@
 """A plan for service: a scenario that holds its placement and its split, and its spare plans."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,15 +14,17 @@ from ..envs.serving.episode import ServingEpisode
 from ..envs.serving.kind import ServingKind
 from ..errors import InputError
 from ..interface.env import SimulatedEnv
-from ..settings.config import Arguments, Config
+from ..queues.episode import QueueEpisode
+from ..settings.config import Config
 from ..settings.events import Event
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
-from .fixed_weights import OpenPlacement, pinned_arguments
+from .fixed_weights import OpenPlacement
 from .plan import Question
-from .shares import best_shares
+from .scenarios import pinned_arguments, with_only_used_models
+from .shares import as_deployed, best_shares
 from .solution import make_solvable, solve_instance
-from .trials import Candidate, Trials
+from .trials import Trials
 
 Env = gym.Env[Any, Any]
 
@@ -49,7 +51,7 @@ def deploy(env: Env, question: Question) -> Deployment:
             f"a plan for service needs queues, and the {kind.name} task has none. Use "
             "CECServing-v0, or CECPlacement-v1 to choose the devices' models too"
         )
-    scenario = _with_only_used_models(scenario)
+    scenario = with_only_used_models(scenario)
     with warnings.catch_warnings(action="ignore"):  # `env` has given them
         serving = make_solvable("CECServing-v0", scenario)
     solution, episode, loads = solve_instance(serving, question)
@@ -64,15 +66,15 @@ def deploy(env: Env, question: Question) -> Deployment:
 
 
 def single_failures(env: Env, question: Question, plan: Deployment) -> Iterator[dict[str, object]]:
-    """For each device that fails, yield what the plan then earns and misses, and the best new plan.
-
-    Only the devices that serve or relay requests are tried.
-    """
+    """For each device that fails, yield what the plan then earns and misses with its weights as
+    they are, and the best new plan. Only the devices that serve or relay requests are tried."""
     devices, on_progress = _devices_in_use(plan), question.on_progress
     routing = plan.episode.config.routing
     with warnings.catch_warnings(action="ignore"):  # `env` has given them
         planned = ServingArguments(plan.scenario).config()
     with_all_models = plan.placed[0].config if plan.placed else SimulatedEnv.inside(env).config
+    assert isinstance(plan.episode, QueueEpisode)
+    deployed = as_deployed(np.array(plan.solution["shares"]), plan.episode, planned)
     for done, device in enumerate(devices):
         question = question._replace(
             on_progress=lambda what, *_: on_progress(f"{device} fails: {what}", done, len(devices))  # noqa: B023 (used at once)
@@ -80,9 +82,7 @@ def single_failures(env: Env, question: Question, plan: Deployment) -> Iterator[
         failure = Event("device_failure", step=0, device=planned.topology.index(device))
         broken = replace(planned, events=(*planned.events, failure))
         spare = replace(with_all_models, events=broken.events, routing=routing)
-        unchanged = Trials(broken, ServingEpisode, question).quick_test(
-            Candidate(np.array(plan.solution["shares"]))
-        )
+        unchanged = Trials(broken, ServingEpisode, question).quick_test(deployed)
         if plan.placed:
             placement = plan.placed[0].best(spare, plan.placed[1])
             spare = replace(spare, start={d: int(v) for d, v in enumerate(placement) if v >= 0})
@@ -113,25 +113,3 @@ def _hosts(config: Config) -> dict[str, list[str]]:
     """Return the models on each device whose versions are given."""
     names, hosted = config.version_names, sorted(config.starting_topology().hosted.items())
     return {str(config.topology.devices[d]): [names[v] for v in own] for d, own in hosted if own}
-
-
-def _with_only_used_models(scenario: Arguments) -> dict[str, Any]:
-    """Leave out the models that no device holds, so that no proxy or agent sends them requests.
-    Devices then give theirs by name."""
-    scenario = {name: value for name, value in scenario.items() if name != "shares"}
-    with warnings.catch_warnings(action="ignore"):
-        config = ServingArguments(scenario).config()
-    topology, names = config.topology, config.version_names
-    is_whole = len(topology.hosted) == len(topology.devices)
-    counts_on_numbers = any(event.version is not None for event in config.events)
-    if not (config.profile and is_whole) or counts_on_numbers:
-        return scenario
-    given: Mapping[object, Arguments] = scenario.get("devices") or {}
-    devices = {topology.devices[topology.index(name)]: dict(own) for name, own in given.items()}
-    for device, versions in topology.hosted.items():
-        if versions:  # in a list, a name such as "50" is not taken for a number
-            held = [names[version] for version in versions]
-            devices.setdefault(topology.devices[device], {})["version"] = held
-    used = sorted(set().union(*topology.hosted.values()))
-    scenario.pop("versions", None)
-    return scenario | {"models": [names[version] for version in used], "devices": devices}

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.placement.arguments import PlacementArguments
 from ..envs.placement.episode import PlacementEpisode
-from ..envs.serving.arguments import OF_ROUTERS, ServingArguments
+from ..envs.serving.arguments import ServingArguments
 from ..envs.serving.episode import ServingEpisode
 from ..queues.episode import QueueEpisode
 from ..queues.hosts import NONE
@@ -16,12 +15,11 @@ from ..settings.config import Config
 from ..support.arrays import Flags, Floats
 from .placements import improve_placement, runnable
 from .plan import Question
+from .scenarios import spelt_out, with_versions
 from .search import Search
 from .shares import filled
 from .trials import PRICE, Candidate, Trials
 
-_OTHER_DEFAULTS = ("nodes", "edge_probability")  # in which the two tasks differ
-_OF_PLACEMENT = PlacementArguments.own.keys() - ServingArguments.own.keys()
 # A placement is judged by the best of the splits that fill its capacities to these loads.
 _LOADS = (0.97, 0.92, 0.85, 0.75, 0.6, 0.3)
 _NEARLY_ALL = 0.9
@@ -32,7 +30,7 @@ class OpenPlacement:
 
     def __init__(self, config: Config, question: Question) -> None:
         episode = Trials(config, PlacementEpisode, question).episode
-        self._question, self._arguments = question, _spelt_out(config, episode, question.seed)
+        self._question, self._arguments = question, spelt_out(config, episode, question.seed)
         self._runs, self._given = runnable(episode), episode.queues.hosts.version.astype(float)
         self._offloading = np.where(self._given == NONE, NONE, _offloading(episode))
         with warnings.catch_warnings(action="ignore"):  # they were given once, or are of no plan
@@ -44,13 +42,7 @@ class OpenPlacement:
 
     def scenario(self, placement: Floats) -> dict[str, Any]:
         """Return the arguments of CECServing-v0 in which the devices hold these versions."""
-        devices = {
-            name: own if version == NONE else own | {"version": int(version)}
-            for (name, own), version in zip(
-                self._arguments["devices"].items(), placement, strict=True
-            )
-        }
-        return self._arguments | {"devices": devices}
+        return with_versions(self._arguments, [[] if v == NONE else int(v) for v in placement])
 
     def best(self, config: Config, *starts: Floats) -> Floats:
         """Return each device's best version under `config`, which is `self.config` or that with
@@ -100,35 +92,3 @@ def _offloading(episode: QueueEpisode) -> Floats:
     is_site = np.isin(np.arange(len(link)), [site.device for site in episode.sites])
     preference = np.nan_to_num(np.where(is_site[:, None], -capacity, capacity), nan=-np.inf)
     return np.asarray(preference.argmax(1), float)
-
-
-def _spelt_out(config: Config, episode: QueueEpisode, seed: int) -> dict[str, Any]:
-    """Return arguments that spell out what this task has drawn: hardware, sites and rates."""
-    topology, profile = config.topology, config.profile
-    arguments: dict[str, Any] = pinned_arguments(config, seed) | {"versions": config.versions}
-    arguments |= {
-        name: config.arguments[name] for name in _OTHER_DEFAULTS if config.arguments[name]
-    }
-    arguments |= {name: config.ignored[name] for name in OF_ROUTERS if name in config.ignored}
-    arguments["events"] = list(config.arguments["events"])
-    given = {topology.index(name): own for name, own in (arguments.get("devices") or {}).items()}
-    devices = [
-        {**given.get(device, {}), "version": "relay"} for device in range(len(topology.devices))
-    ]
-    for device, kind in enumerate(episode.hardware.tolist()):
-        if profile and kind >= 0 and topology.hosted.get(device) != ():
-            devices[device]["hardware"] = profile.hardware[kind]
-    for site in () if config.sites else episode.sites:
-        devices[site.device]["rate"] = float(site.mean_rate)
-    if arguments.pop("load", None) or not config.sites:
-        arguments["total_rate"] = episode.mean_rate
-    arguments = {name: value for name, value in arguments.items() if name not in _OF_PLACEMENT}
-    return arguments | {"devices": dict(zip(topology.devices, devices, strict=True))}
-
-
-def pinned_arguments(config: Config, seed: int) -> dict[str, Any]:
-    """Return the arguments that were given, with the `instance` that a plan is for."""
-    given = {name: value for name, value in config.arguments.items() if name in config.given}
-    given["instance"] = seed if config.instance is None else config.instance
-    given.pop("optimum", None)  # solving sets it
-    return {name: value for name, value in given.items() if value is not None}

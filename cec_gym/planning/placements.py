@@ -12,7 +12,7 @@ from ..queues.hosts import NONE
 from ..support.arrays import Flags, Floats
 from .plan import Plan, Question
 from .search import AT_A_TIME, Search
-from .trials import MOST_MISSED, Candidate, Trials
+from .trials import MOST_MISSED, UNTESTED_TABLES, Candidate, Trials
 
 CandidatesOf = Callable[[Floats], Iterable[Candidate]]  # the ways to play a placement
 _MOST_SIMULATED, _MOST_WEIGHED = 120, 1000  # placements, of which many need no simulation
@@ -50,7 +50,9 @@ def plan_placement(kind: PlacementKind, question: Question) -> Plan:
     router = "our dispatcher, which knows every queue and chooses a host for each request"
     if (nearest := config.arguments["nearest_hosts"]) != "all":
         router += f" among the {nearest} nearest to its site (nearest_hosts)"
-    return Plan(figures | trials.report(best, test, router), flows, episode)
+    report = trials.report(test, trials.margin(best, test), router)
+    report["assumes"].append(UNTESTED_TABLES)
+    return Plan(figures | report, flows, episode)
 
 
 def runnable(episode: QueueEpisode) -> Flags:

@@ -14,6 +14,10 @@ class Question(NamedTuple):
     seed: int  # draws what the settings leave open
     horizon: int  # the steps of an episode
     on_progress: OnProgress
+    # The rest is for a plan with a proxy.
+    headroom: float = 1.0  # it is to hold at this multiple of the load too
+    survive: bool = False  # and when any one host fails
+    shows_failures: bool = False  # even if it need not survive them
 
 
 class Plan(NamedTuple):

@@ -15,11 +15,12 @@ from ..envs.serving.kind import ServingKind
 from ..errors import warn
 from ..queues.bound import fill_by_gain, fill_levels
 from ..queues.episode import QueueEpisode
+from ..settings.config import Config
 from ..support.arrays import Floats
 from .coverage import network_changes
 from .plan import Plan, Question
 from .search import AT_A_TIME, Search
-from .trials import MOST_MISSED, Candidate, Trials
+from .trials import MOST_MISSED, UNTESTED_TABLES, Candidate, Trials
 
 _WEIGHS_DELAYS = "queue-aware"
 _LOADS = (0.9, 0.7, 0.5, 0.3)  # to which the first candidates fill the bound's capacities
@@ -49,7 +50,29 @@ def plan_shares(kind: ServingKind, question: Question) -> Plan:
         router += ", which " + (
             "knows the queues" if knows else "may change its routes at every step"
         )
-    return Plan(figures | trials.report(shares, test, router, is_fixed), flows, episode)
+    deployed = as_deployed(played, episode, config)
+    has_tables = deployed.fixed_weights is not None
+    fixed = trials.quick_test(deployed) if has_tables and not is_fixed else test
+    report = trials.report(test, trials.margin(deployed, fixed), router)
+    if has_tables:
+        report["fixed_weights"] = {"earned": fixed.earned, "missed": fixed.missed}
+        tables = f"its averages. As fixed weights they missed {fixed.missed:.2%}"
+        tables = "the fixed weights that it used" if is_fixed else tables
+        report["assumes"] += [
+            f"The forwarding tables are {tables}.",
+            "The margin, and what a failure costs, are for those weights, which nothing changes.",
+        ]
+    else:
+        report["assumes"].append(UNTESTED_TABLES)
+    return Plan(figures | report, flows, episode)
+
+
+def as_deployed(shares: Floats, episode: QueueEpisode, config: Config) -> Candidate:
+    """Return the shares, with the episode's flows as fixed weights. Where links come and go there
+    can be no such tables, so the router stays."""
+    has_other_links = config.topology.wireless or any(e.kind == "rewire" for e in config.events)
+    weights = None if has_other_links else episode.queues.sent.astype(float)
+    return Candidate(shares.copy(), fixed_weights=weights)
 
 
 def best_shares(trials: Trials) -> Candidate:

@@ -15,13 +15,16 @@ from ..interface.env import SimulatedEnv
 from ..interface.specs import kind_class_of
 from ..queues.episode import QueueEpisode
 from ..rendering.text import link_table
+from ..settings.arguments import given_arguments
 from ..settings.config import Arguments
+from ..settings.proxy import PROXY_EXAMPLE
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
 from .assumptions import assumed_settings, crowded_channels
 from .optimum import optimal_plan
 from .placements import plan_placement
 from .plan import OnProgress, Question
+from .proxy_plan import plan_proxy
 from .shares import plan_shares
 
 FORMAT_VERSION = 1
@@ -38,6 +41,11 @@ def make_solvable(env_id: str, arguments: Arguments) -> gym.Env[Any, Any]:
         raise InputError(
             "solving needs an allocation task, such as CEC-v0 or with queues CECServing-v0"
         )
+    may_have_proxy = {name: arguments.get(name) for name in ("scenario", "proxy")}
+    if issubclass(kind, PlacementKind) and "proxy" in given_arguments(
+        may_have_proxy, kind.arguments.own
+    ):
+        env_id = "CECServing-v0"  # a proxy takes the dispatcher's place, and models are planned
     exact: dict[str, Any] = {**arguments, "optimum": True}
     if not kind.arguments.has_queues:
         exact["routing"] = "optimal"
@@ -59,7 +67,11 @@ def solve_instance(
     """Return the solution, and for a picture an episode that follows it and its links' loads."""
     env.reset(seed=question.seed)
     kind = SimulatedEnv.inside(env).task_kind
-    if isinstance(kind, PlacementKind):
+    if kind.config.queues and kind.config.queues.proxy:
+        figures, flows, episode = plan_proxy(kind.config, question)
+    elif question.headroom != 1.0 or question.survive:
+        raise InputError(f"headroom and survive need {PROXY_EXAMPLE}")
+    elif isinstance(kind, PlacementKind):
         figures, flows, episode = plan_placement(kind, question)
     elif isinstance(kind, ServingKind):
         figures, flows, episode = plan_shares(kind, question)
@@ -73,8 +85,9 @@ def solve_instance(
         "versions": episode.config.version_names,
         **figures,
         "exceeds_capacity": any(link["load"] > 1.0 for link in links),
+        "sites": [str(episode.config.topology.devices[site.device]) for site in episode.sites],
         "links": links,
-        "forwarding": _forwarding(episode, flows),
+        "forwarding": [] if "order" in figures else _forwarding(episode, flows),
     }
     if isinstance(episode, QueueEpisode):
         solution["assumes"] += assumed_settings(kind.config, kind.arguments.own)

@@ -6,7 +6,7 @@ A search tries them in condensed episodes. A test plays one in whole episodes, o
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..queues.batch import QueueSimulation
 from ..queues.episode import QueueEpisode
 from ..settings.config import Config
 from ..settings.events import LOAD_KINDS, Event
+from ..settings.proxy import Proxy
 from ..support.arrays import Floats, Values
 from ..support.threads import usable_cores
 from . import coverage
@@ -23,6 +24,10 @@ from .plan import Question
 MOST_MISSED = 0.01  # of a plan that runs
 _AIM = MOST_MISSED / 2  # a search leaves room for other days
 PRICE = 20.0  # of a miss past that aim, as a multiple of what a request can earn
+UNTESTED_TABLES = (
+    "The forwarding tables are its averages. As fixed weights they were not tested, and may miss "
+    "far more."
+)
 # Roughly, the requests of a trial. Episodes are repeated up to the first, and condensed past the
 # second.
 _SEARCH_REQUESTS, _CHECK_REQUESTS = (80_000, 250_000), (1_000_000, 1_500_000)
@@ -32,12 +37,28 @@ _SEARCH_SEEDS, _CHECK_SEEDS = 2**64, 2**65  # and on: apart from any that a user
 # Where all steps are alike, a few long ones will do. A fifth of them tells how a candidate fares if
 # it misses over this part of its requests.
 _STEADY_STEPS, _PLAIN_OVERLOAD = 30, 0.1
+_SILENCE_S = 0.1
 
 
 class Candidate(NamedTuple):
     action: Floats  # shares, or each device's version
     placement: Floats | None = None  # each device's version from the start; negative at a relay
     ceiling: float = np.inf  # the mean accuracy of its requests, if none were missed
+    # What takes the place of the settings' own.
+    proxy: Proxy | None = None
+    fixed_weights: Floats | None = None
+
+    def applied_to(self, config: Config) -> Config:
+        if self.placement is not None:
+            held = {device: int(own) for device, own in enumerate(self.placement) if own >= 0}
+            config = replace(config, start=held)
+        assert config.queues
+        if self.proxy:
+            return replace(config, queues=replace(config.queues, proxy=self.proxy))
+        if self.fixed_weights is not None:
+            queues = replace(config.queues, fixed_weights=self.fixed_weights)
+            return replace(config, queues=queues, routing="shortest-path")
+        return config
 
 
 class Trial(NamedTuple):
@@ -59,6 +80,9 @@ class Episodes(NamedTuple):
     steps: int
     repeats: int
     seed: int  # the first
+    # Whether a Wi-Fi channel is silent for a moment in the first. One that cannot clear the
+    # pile-up collapses under rare phases of its cameras, which a few episodes would not show.
+    has_pile_up: bool = False
 
 
 class Trials:
@@ -70,7 +94,7 @@ class Trials:
         self, config: Config, episode_class: type[QueueEpisode], question: Question
     ) -> None:
         assert config.queues
-        seed, horizon, self._on_progress = question
+        seed, horizon, self._on_progress = question.seed, question.horizon, question.on_progress
         self.config = replace(config, instance=seed if config.instance is None else config.instance)
         self._episode_class, self._seed, self._horizon, self._tried = (
             episode_class,
@@ -82,8 +106,10 @@ class Trials:
         self._whole_load = coverage.condensed(self.config, horizon, self._steps, self._seconds)
         self.episode, self._is_steady = self.sample(None), coverage.is_steady(config)
         self._each_step = max(self.episode.world.schedule.rate.mean() * self._seconds, 1e-9)
-        self.searched = self._condensed(*_SEARCH_REQUESTS, 5, _SEARCH_SEEDS)
-        self.checked = self._condensed(*_CHECK_REQUESTS, _MOST_EPISODES // 2, _CHECK_SEEDS)
+        searched = self._condensed(*_SEARCH_REQUESTS, 5, _SEARCH_SEEDS)
+        checked = self._condensed(*_CHECK_REQUESTS, _MOST_EPISODES // 2, _CHECK_SEEDS)
+        is_wifi = config.queues.channel_access == "wifi"
+        self.searched, self.checked = (e._replace(has_pile_up=is_wifi) for e in (searched, checked))
         self.test_steps = coverage.span(config, horizon)
         self.test_is_whole = (
             self.test_steps <= _LONGEST_TEST
@@ -174,7 +200,7 @@ class Trials:
     def mean_flows(self, candidate: Candidate, rate: float) -> tuple[Floats, Floats, QueueEpisode]:
         """Return the flows by version and link at that total rate, the shares as they were played,
         and the episode. Its network stays as it is in the first step."""
-        config, steps, count, _ = self.checked
+        config, steps, count, *_ = self.checked
         assert config.queues
         events = [
             event if event.kind in LOAD_KINDS else replace(event, duration=None)
@@ -193,11 +219,9 @@ class Trials:
         flows = np.asarray(episode.queues.sent * (rate / arrived), float)
         return flows, simulation.by_version.shares[0], episode
 
-    def report(
-        self, candidate: Candidate, test: Trial, router: str, is_fixed: bool = False
-    ) -> dict[str, object]:
-        """Return a plan's figures, and what a reader must know before relying on them.
-        `is_fixed` says that the router never changed its tables."""
+    def report(self, test: Trial, margin: float, chooser: str) -> dict[str, Any]:
+        """Return a plan's figures, and what a reader must know before relying on them. `chooser`
+        names what chose the requests' ways."""
         if test.missed > MOST_MISSED:
             warn(
                 f"the best plan that was found missed {test.missed:.1%} of the deadlines. Raise "
@@ -206,13 +230,7 @@ class Trials:
         how = (
             "played whole" if self.test_is_whole else "condensed, so brief overloads may cost more"
         )
-        tables = "are its averages. As fixed weights they were not tested, and may miss far more"
-        if is_fixed:
-            tables = "are the fixed weights that it used, since nothing changes"
-        assumptions = [
-            f"The figures are for {self.test_steps:,} steps, {how}, under {router}.",
-            f"The forwarding tables {tables}.",
-        ]
+        assumptions = [f"The figures are for {self.test_steps:,} steps, {how}, under {chooser}."]
         if coverage.network_changes(self.config):
             assumptions.append(
                 "The tables and loads are for the network as it is in the first step."
@@ -222,7 +240,7 @@ class Trials:
             "optimal_utility": test.bound,
             "earned": test.earned,
             "missed": test.missed,
-            "rate_margin": self.margin(candidate, test),
+            "rate_margin": margin,
             "assumes": assumptions,
         }
 
@@ -244,19 +262,17 @@ class Trials:
     def _started(self, candidates: Sequence[Candidate], episodes: Episodes) -> QueueSimulation:
         """Return a batch that has been reset, with all of one candidate's episodes after
         another's."""
-        config, _, repeats, seed = episodes
+        config, _, repeats, seed, has_pile_up = episodes
         count = len(candidates) * repeats
         simulation = QueueSimulation(config, count, min(usable_cores(), count), self._episode_class)
         for index in range(count):
-            if (placement := candidates[index // repeats].placement) is not None:
-                start = {
-                    device: int(version) for device, version in enumerate(placement) if version >= 0
-                }
-                simulation.own_configs[index] = replace(config, start=start)
+            simulation.own_configs[index] = candidates[index // repeats].applied_to(config)
         seeds = {index: seed + index % repeats for index in range(count)}
         with warnings.catch_warnings():  # most candidates are no plan, and the chosen one warns
             warnings.filterwarnings("ignore", "no route leads from site")
             simulation.reset(seeds, np.random.default_rng(0), 0)
+        for index in range(0, count, repeats) if has_pile_up else ():
+            simulation.episode(index).queues.channels["free_at"] = _SILENCE_S
         if episodes.steps:
             simulation.actions[:] = np.repeat([own.action for own in candidates], repeats, 0)
         return simulation

@@ -6,7 +6,7 @@ from ..simulation.world import BLOCK, Phase, count_step
 from ..support.arrays import Records
 from ..support.jit import Packed, by_type, inlined_kernel, instance_at
 from ..support.limits import MAX_REQUESTS_PER_STEP
-from .assignment.interface import AnyInstance, assign, begin_step, next_link, note_sent
+from .assignment.interface import AnyInstance, assign, assigns_at, begin_step, next_link, note_sent
 from .meters import close_step, score, start_counting
 from .requests import STEP_OVER, in_hand, next_request, open_step, send
 from .state import QueueRecord
@@ -69,7 +69,7 @@ def _run_until(end: float, instance: AnyInstance, record: QueueRecord, rate: flo
         if node < 0:
             return node == STEP_OVER
         request = in_hand(queues)
-        if node == network.source:
+        if node == network.source or assigns_at(own, request, node):
             assigned = assign(own, instance, request)
             request.version, request.host, request.place, request.route = assigned
         link = next_link(own, instance, request, node)

@@ -115,7 +115,7 @@ def start_counting(queues: Queues, record: QueueRecord, at_reset: int) -> None:
         record.in_flight = record.in_network = 0
         record.earned = record.earnable = record.unsettled_earnable = 0.0
         queues.latency_histogram[:] = 0
-        queues.sent[:] = 0
+        queues.sent[:] = queues.unanswered[:] = 0
         for place in range(len(queues.bound.levels)):
             queues.bound.levels[place].backlog = 0.0
         queues.departures[:] = 0.0

@@ -69,9 +69,12 @@ def next_request(
             else:
                 begin_batch(request, queues)
             _wait(request, queues, record)
-        elif not request.discarded:
-            if network.head[request.link] <= network.source:
-                return int(network.head[request.link])
+        elif request.discarded:
+            _answer(request, queues)
+        elif network.head[request.link] <= network.source:
+            return int(network.head[request.link])
+        else:
+            _answer(request, queues)
             _complete(request, network, queues, record)
 
 
@@ -90,7 +93,7 @@ def send(link: int, end: float, network: Network, queues: Queues, record: QueueR
     elif (
         network.serves[link] >= 0
         and request.due < end
-        and not (request.discarded or request.batch_place)
+        and not (request.discarded or request.batch_place or len(queues.unanswered))
     ):
         # Nothing can happen to it any more, since failures come between steps.
         settle_if_late(request, request.due, network, queues, record)
@@ -106,7 +109,15 @@ def _wait(request: Request, queues: Queues, record: QueueRecord) -> None:
 
 
 @inlined_kernel
+def _answer(request: Request, queues: Queues) -> None:
+    """Let a proxy know that a request has ended, however it has."""
+    if len(queues.unanswered) and request.host != NONE:
+        queues.unanswered[request.host] -= 1
+
+
+@inlined_kernel
 def drop(request: Request, network: Network, queues: Queues, record: QueueRecord) -> None:
+    _answer(request, queues)
     if not request.late:
         record.dropped += 1
         queues.tallies[request.version].missed += 1

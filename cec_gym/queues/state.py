@@ -202,6 +202,8 @@ class Queues(NamedTuple):
     tallies: Records[Tally]
     accuracy: Floats  # by version, as it now is
     hosts: Hosts
+    # By host: the requests to which a proxy awaits its answer. Empty without a proxy.
+    unanswered: Integers
     bound: Bound
 
 
@@ -232,5 +234,6 @@ def new_queues(
         tallies=new_records(Tally, versions),
         accuracy=np.zeros(versions),
         hosts=hosts,
+        unanswered=np.zeros(network.source if settings.proxy else 0, np.int64),
         bound=new_bound(network, settings.channels),
     )

@@ -9,11 +9,13 @@ from typing import Any
 from ..errors import InputError, warn
 from ..readers.profiles import Batches
 from ..support import checks
+from ..support.arrays import Floats
 from ..support.limits import LARGEST, MAX_BUFFER, MAX_REQUESTS_PER_STEP
 from ..topologies.topology import Topology
 from .batching import parse_batching
 from .events import Event
 from .profiles import Profile
+from .proxy import Proxy, parse_proxy
 
 _ARRIVALS = ("poisson", "periodic")
 
@@ -36,6 +38,9 @@ class QueueSettings:
     channel_access: str
     batching: Mapping[tuple[int, int], Batches]  # by device and version
     shares: tuple[float, ...] | None
+    proxy: Proxy | None
+    # Weights by [version, link], with which a planner replaces the router for good.
+    fixed_weights: Floats | None = None
     # Where devices can change their model: the seconds that loading takes, by hardware and version.
     # The last row is for a device of no known hardware.
     loading_s: Sequence[Sequence[float]] = ()
@@ -76,6 +81,7 @@ def parse_queues(
             _by_device(values, topology, "max_batch"), topology, profile, buffer
         ),
         shares=None if values["shares"] is None else parse_shares(values["shares"], versions),
+        proxy=parse_proxy(values["proxy"], _by_device(values, topology, "address"), topology),
     )
 
 

@@ -17,7 +17,7 @@ DEVICE_KEYS = (
     *("version", "capacity", "hardware", "rate"),
     *("ingress", "ingress_delay_ms", "ingress_coefficient"),
 )
-QUEUE_KEYS = ("arrivals", "max_batch")  # further keys of a device, which only queues read
+QUEUE_KEYS = ("arrivals", "max_batch", "address")  # further keys, which only queues read
 _RELAY_WORDS = ("", "relay", "none", "-1")
 
 

@@ -3,11 +3,13 @@
 import contextlib
 import http.client
 import json
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,7 @@ class Proxy:
         self._config, self._cleanup = config, contextlib.ExitStack()
 
     def __enter__(self) -> "Proxy":
-        envoy = _envoy_program()
+        envoy = envoy_program()
         # It is stopped unless it starts. Envoy needs the folder only to start.
         with self._cleanup, tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
@@ -82,7 +84,7 @@ class Stack:
         self._cleanup = contextlib.ExitStack()
 
     def __enter__(self) -> "Stack":
-        _envoy_program()
+        envoy_program()
         require("aiohttp", "envoy")
         with self._cleanup:  # the processes are stopped unless all start
             for names, words in self.site.workers(self.slowdown):
@@ -109,9 +111,13 @@ class Stack:
         )
 
 
-def _envoy_program() -> str:
-    """Your own build comes before the third party's that the extra installs."""
-    return shutil.which("envoy") or str(require("envoy", "envoy").get_envoy_path())
+def envoy_program() -> str:
+    """Your own build comes before the third party's, whose launcher the extra puts on the path."""
+    installed = (own.files or () for own in metadata.distributions(name="envoy-server"))
+    launchers = {Path(file.locate()).resolve() for files in installed for file in files}
+    found = filter(None, (shutil.which("envoy", path=folder) for folder in os.get_exec_path()))
+    own = next((program for program in found if Path(program).resolve() not in launchers), None)
+    return own or str(require("envoy", "envoy").get_envoy_path())
 
 
 def _start(cleanup: contextlib.ExitStack, script: str, *words: object) -> subprocess.Popen[str]:

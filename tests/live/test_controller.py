@@ -254,3 +254,32 @@ def test_measurements_that_would_mislead_or_go_unused_give_a_warning():
             controller.tell(1.0, rates=[0, 0, 80])
     with pytest.raises(InputError, match="min_share"):
         Controller(min_share=0.4)
+
+
+@pytest.mark.parametrize("agent", ["marginal", "headroom"])
+@pytest.mark.parametrize("wild", [{"throughput": 3e6}, {"throughput": 0.5}, {"busy": 0.02}])
+@pytest.mark.parametrize("period, patience", [(0, 3), (10, 0)])
+def test_one_wild_reading_does_not_spoil_the_capacities(agent, wild, period, patience):
+    profile = [
+        {"model": name, "accuracy": accuracy, "hardware": "board", "milliseconds": ms}
+        for name, accuracy, ms in (("small", 40, 2.5), ("large", 52, 10))
+    ]
+
+    def answers(spoilt):
+        controller = Controller(agent, profile=profile, deadline_ms=150)
+        for number in range(16):
+            yield (rates := controller.ask(160))
+            seen = {
+                "throughput": np.minimum(rates, [400, 100]),
+                "missed": [0, 0],
+                "backlog": [0, 0],
+            }
+            seen["busy"] = seen["throughput"] / [400, 100]
+            for name, value in wild.items() if number == spoilt else ():
+                seen[name][1] = value
+            controller.tell(45, rates, seen)
+
+    after = period + patience + 1
+    assert np.array([*answers(period)])[after:] == pytest.approx(
+        np.array([*answers(-1)])[after:], abs=1
+    )

@@ -9,12 +9,12 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from test_envoy import EXAMPLE, eventually
+from test_envoy import EXAMPLE, eventually, skip_without_envoy
 
 from cec_agents import Envoy
 from cec_gym import CECError, CECWarning
 
-envoy = pytest.importorskip("envoy")
+skip_without_envoy()
 DEADLINE_MS = 1000
 TYPES = "type.googleapis.com/envoy.extensions."
 

@@ -20,7 +20,7 @@ SHARED = {
     "failures": {"events": FAILURES},
     "rewired": {"events": [{"kind": "rewire", "rate": 0.2}], "channels": {"air": [0, 1, 2, 3, 4]}},
     "moving": {"topology": "wireless", "topology_options": {"speed_mps": 6}},
-    "warehouse": {"scenario": ROOT / "examples" / "warehouse.yaml"},
+    "warehouse": {"scenario": ROOT / "examples" / "warehouse.yaml", "channel_access": "ideal"},
 }
 OWN = {
     "CECServing-v0": {

@@ -67,6 +67,8 @@ OTHER = {
     "arrivals": "periodic",
     "splitting": "round-robin",
     "channels": {"wifi": list(range(9))},
+    "channel_access": "wifi",
+    "proxy": {"device": 1},
     "shares": [1, 0, 0, 0, 0],
     "loading_s": 0.01,
     "nearest_hosts": 2,

@@ -44,11 +44,13 @@ class MostAccurate(_FixedSplit):
 
 
 class Planned(_FixedSplit):
-    """The scenario's `shares`, as `cec solve --save` writes them."""
+    """The scenario's `shares`, as `cec solve --save` writes them, or zeros behind a proxy."""
 
     name = "plan"
 
     def _choose(self, config: Config) -> Floats:
+        if config.queues and config.queues.proxy:
+            return np.zeros(config.versions)
         if not (config.queues and config.queues.shares):
             raise InputError(
                 "plan needs a scenario of CECServing-v0 with shares, as `cec solve --save` writes"

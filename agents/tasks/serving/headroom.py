@@ -17,6 +17,7 @@ from .filling import shares_of
 from .fixed_splits import by_accuracy
 
 _LEAST_BUSY = 0.01  # a version that is idler than this gives only a lower bound on its capacity
+_WILD = 2.0  # a factor between a live system's estimate and the known capacity
 _LEAN = 2.0  # from each version to the next less accurate one
 
 
@@ -31,7 +32,7 @@ class Headroom(Allocator):
 
     name = "headroom"
     uses_telemetry = True
-    memory = ("capacity", "trust")
+    memory = ("capacity", "trust", "in_doubt")
     search: ClassVar[Search] = {
         "target": (0.4, 0.7, 0.98),
         "drain": (0.01, 1.0, 2.0),
@@ -48,12 +49,13 @@ class Headroom(Allocator):
             name: checks.number(name, value, 0.0, 1.0 if name == "recovery" else 100.0)
             for name, value in tuned(self, env, settings).items()
         }
-        self._order = by_accuracy(config)
+        self._order, self._is_live = by_accuracy(config), not kind_of(env).simulated
         self._step_seconds = config.queues.step_seconds if config.queues else 1.0
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
         self.capacity, self.trust = np.zeros(self.versions), np.ones(self.versions)
+        self.in_doubt = np.zeros(self.versions, np.bool_)
 
     def act(self, observation: Floats32) -> Floats32:
         rate, usable, room = self._estimate(observation, self.settings["target"])
@@ -90,4 +92,8 @@ class Headroom(Allocator):
         estimate = seen.throughput / np.maximum(seen.busy, _LEAST_BUSY)
         measured = (estimate > 0.0) & ((seen.busy > _LEAST_BUSY) | (self.capacity == 0.0))
         blend = np.where(self.capacity > 0.0, 0.3, 1.0) * measured  # a running mean
+        if self._is_live:  # its meters can err, so a wild estimate counts only if a second follows
+            is_wild = (estimate > _WILD * self.capacity) | (self.capacity > _WILD * estimate)
+            is_wild &= measured & (self.capacity > 0.0)
+            blend, self.in_doubt = np.where(is_wild, self.in_doubt, blend), is_wild & ~self.in_doubt
         self.capacity += blend * (estimate - self.capacity)

@@ -30,7 +30,7 @@ class OffloadingArguments(ServingArguments):
     }
     ignored = (
         *ServingArguments.ignored,
-        *(*OF_ROUTERS, "feedback", "feedback_delay", "splitting", "shares"),
+        *(*OF_ROUTERS, "feedback", "feedback_delay", "splitting", "shares", "proxy"),
     )
     draws_sites, usual_load = True, (0.3, 0.45)
     usual_events = (

@@ -22,7 +22,7 @@ class PlacementArguments(ServingArguments):
     # The dispatcher takes the place of a router, and the observation is always whole and prompt.
     ignored = (
         *ServingArguments.ignored,
-        *(*OF_ROUTERS, "feedback", "feedback_delay", "shares"),
+        *(*OF_ROUTERS, "feedback", "feedback_delay", "shares", "proxy"),
     )
     draws_sites, usual_load = True, (0.25, 0.4)
     usual_events = (

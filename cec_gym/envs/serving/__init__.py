@@ -51,7 +51,7 @@ class CECServingEnv(CECEnv):
     CEC-v0's for the network, the routing and the world, and: `profile`, `load`, `link_mbps`,
     `link_delay_ms`, `deadline_ms`, `step_seconds`, `buffer`, `service`, `jitter`,
     `discard_expired`, `record_requests`, `arrivals`, `splitting`, `channels`, `channel_access`,
-    `shares`.
+    `shares`, `proxy`.
     docs/serving.md gives their defaults.
     """
 

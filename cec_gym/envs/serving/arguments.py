@@ -12,6 +12,7 @@ from ...settings.config import Arguments, Config
 from ...settings.effects import Effects, always, draws_delays
 from ...settings.models import parse_models
 from ...settings.profiles import parse_profile
+from ...settings.proxy import parse_proxy
 from ...settings.queues import QueueSettings, check_request_count, parse_queues
 from ...settings.utilities import Formula
 from ...support import checks
@@ -36,6 +37,7 @@ class ServingArguments(TaskArguments):
         "channels": None,
         "channel_access": "ideal",
         "shares": None,
+        "proxy": None,
     }
     ignored: ClassVar[tuple[str, ...]] = (
         *("cost", "compute_cost", "cost_coefficient", "cost_weight"),
@@ -75,13 +77,25 @@ class ServingArguments(TaskArguments):
             "load": None if {"trace", "total_rate"} & set(chosen) else self.usual_load,
         }
 
+    def check_hosts(self, versions: int) -> None:
+        hosted = self.topology.hosted.values()
+        is_sound = any(hosted) or len(hosted) < len(self.topology.devices)
+        is_sound &= all(version < versions for own in hosted for version in own)
+        if self.values["proxy"] is None or not is_sound:  # a proxy needs no host for each version
+            super().check_hosts(versions)
+
     def config(self) -> Config:
         if self.topology.rate:  # the sites' rates replace the usual load
             self.values["load"] = self.chosen.get("load")
             self.values["events"], self.defaults["events"] = self.chosen.get("events", ()), ()
+        elif proxy := parse_proxy(self.values["proxy"], {}, self.topology):
+            rate = checks.positive("total_rate", self.values["total_rate"])
+            self.topology = replace(self.topology, rate={proxy.device: rate})  # all start there
         config = super().config()
         queues = parse_queues(self.values, config.topology, config.profile, config.version_names)
-        config = self.at_pace(config, queues.step_seconds)
+        config = self.at_pace(
+            _with_first_models(config) if queues.proxy else config, queues.step_seconds
+        )
         if queues.load is None:
             check_request_count(config.peak_rate, queues.step_seconds, config.events)
         for trace in config.traces:
@@ -91,7 +105,8 @@ class ServingArguments(TaskArguments):
                     f"step_seconds={queues.step_seconds:g}. To keep its pace, set "
                     f"trace={{'step': {queues.step_seconds:g}}} or that argument"
                 )
-        if "routing" not in self.ignored and not ROUTERS[config.routing].looks_at_queues:
+        has_router = "routing" not in self.ignored and not queues.proxy
+        if has_router and not ROUTERS[config.routing].looks_at_queues:
             self._warn_of_long_delays(queues)
         accuracies = tuple(Formula("linear", model.accuracy, 0.0) for model in config.models or ())
         arguments = {**config.arguments, "total_rate": None if queues.load else config.total_rate}
@@ -103,9 +118,10 @@ class ServingArguments(TaskArguments):
         queues, profile, sites = config.queues, config.profile, config.sites
         assert queues
         is_sampled = profile and set(profile.samples) >= set(profile.batches) != set()
-        return super().effects(config) | {
+        of_weights = (*OF_ROUTERS, "splitting", "shares") if queues.proxy else ()
+        own = {
             **always("load", "deadline_ms", "step_seconds", "buffer", "service", "shares"),
-            **always("discard_expired", "record_requests", "splitting", "channels"),
+            **always("discard_expired", "record_requests", "splitting", "channels", "proxy"),
             "channel_access": (bool(queues.channels), "there are no channels"),
             "optimum": (config.optimum, "the bound is still computed, and only left out of info"),
             "link_delay_ms": (
@@ -121,6 +137,9 @@ class ServingArguments(TaskArguments):
                 "every site names its own",
             ),
         }
+        return (
+            super().effects(config) | own | dict.fromkeys(of_weights, (False, "the proxy chooses"))
+        )
 
     def _without_a_router(self, nodes: int, mean_degree: float) -> dict[str, Any]:
         """Return the defaults of a task that finds its own routes: so many devices, which keep that
@@ -143,3 +162,14 @@ class ServingArguments(TaskArguments):
                 f"a link's delay is up to {longest:g} ms of the {queues.deadline_ms:g} ms "
                 'deadline, and this router does not weigh delays; routing="queue-aware" does'
             )
+
+
+def _with_first_models(config: Config) -> Config:
+    """Behind a proxy, a host that was given no version holds its quickest until a plan chooses."""
+    topology, profile, start = config.topology, config.profile, {}
+    for device in set(range(len(topology.devices))).difference(topology.hosted):
+        start[device] = 0
+        if profile and (hardware := topology.hardware.get(device)):
+            times = profile.milliseconds[profile.hardware.index(hardware)]
+            start[device] = int(np.nan_to_num(times, nan=np.inf).argmin())
+    return replace(config, start=start)

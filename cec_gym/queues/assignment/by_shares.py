@@ -31,6 +31,7 @@ from .queue_aware import open_outward_routes, soonest_link
 
 class ByShares(NamedTuple):
     choices: Choices
+    is_fixed: bool  # the choices never change, as a proxy's weights do not
     # Under round robin, how far each version is behind its share, and by [version, link] each
     # next hop. Otherwise they are empty.
     version_credit: Floats
@@ -43,8 +44,9 @@ class ByShares(NamedTuple):
         return new._replace(version_credit=self.version_credit)
 
 
-def by_shares(world: World, in_turn: bool) -> ByShares:
-    """Return the assignment, which chooses by round robin if `in_turn`, and else by chance."""
+def by_shares(world: World, in_turn: bool, fixed_weights: Floats | None = None) -> ByShares:
+    """Return the assignment, which chooses by round robin if `in_turn`, and else by chance.
+    `fixed_weights` are by [version, link], and need links that stay the same."""
     (versions, nodes), links = world.network.hops.shape, len(world.network.tail)
     sites_apart = len(world.network.site_share) * world.routing.looks_at_queues
     if links * versions * sites_apart > MAX_BUFFER_PLACES:
@@ -61,7 +63,10 @@ def by_shares(world: World, in_turn: bool) -> ByShares:
         idle_seconds=np.zeros((rows, nodes)),
         finish_estimate=np.zeros((versions, nodes)),
     )
-    return ByShares(choices, np.zeros(versions * in_turn), np.zeros((versions * in_turn, links)))
+    if fixed_weights is not None:
+        list_choices(world.network, fixed_weights, choices, 0)
+    credits = np.zeros(versions * in_turn), np.zeros((versions * in_turn, links))
+    return ByShares(choices, fixed_weights is not None, *credits)
 
 
 @implements(begin_step, ByShares)
@@ -72,6 +77,11 @@ def _plan_routes(
     network, routing, weights = world.network, world.routing, world.forwarding.fraction
     if record.step == 0:  # forget the trial step of the reset
         own.choices.finish_estimate[:] = own.hop_credit[:] = own.version_credit[:] = 0.0
+    if own.is_fixed:  # a version that is out of reach keeps its share too
+        update_sites(world.schedule, network, record.step)
+        for version in range(len(weights)):
+            instance.by_version.shares[version] = instance.action[version]
+        return SOLVED
     if routing.rounds and not at_reset:
         route_on_measurements(routing, network, world.forwarding, world.routed.demand, links)
         record.routing_rounds += routing.rounds
@@ -108,9 +118,11 @@ def _choose_link(own: ByShares, instance: Instance[ByShares], request: Request, 
     if instance.world.routing.looks_at_queues:
         return soonest_link(network, instance.queues, own.choices, request, node)
     if len(own.hop_credit):
-        return link_in_turn(own.choices, own.hop_credit, request.version, node)
-    request.rng_state, chance = uniform(request.rng_state)
-    return draw_link(own.choices, request.version, node, chance)
+        link = link_in_turn(own.choices, own.hop_credit, request.version, node)
+    else:
+        request.rng_state, chance = uniform(request.rng_state)
+        link = draw_link(own.choices, request.version, node, chance)
+    return NONE if own.is_fixed and network.capacity[link] == 0.0 else link
 
 
 @inlined_kernel

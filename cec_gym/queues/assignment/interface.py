@@ -36,7 +36,7 @@ AnyInstance = Instance[Assignment]
 
 class Assigned(NamedTuple):
     version: int
-    host: int  # `NONE` if it is refused, or is to find a host hop by hop
+    host: int  # `NONE` if it is refused, or is yet to find a host
     place: int  # the host's among those of its site. A change of the network may move it
     route: int  # which of the site's routes to that host it takes; 0 is the quickest
 
@@ -48,8 +48,14 @@ def begin_step(own: Assignment, instance: AnyInstance, record: QueueRecord, at_r
 
 
 @by_type
+def assigns_at(own: Assignment, request: Request, node: int) -> bool:
+    """Return whether a request that is on its way is to be assigned again at that device."""
+    return False
+
+
+@by_type
 def assign(own: Assignment, instance: AnyInstance, request: Request) -> Assigned:
-    """Return where a request that has just arrived is to be served."""
+    """Return where a request is to be served. It has just arrived, or is where `assigns_at`."""
     raise NotImplementedError
 
 

@@ -10,7 +10,7 @@ from ...routing.flows import Forwarding, carry
 from ...routing.paths import Paths
 from ...routing.routers import Routing, routing_round
 from ...support.arrays import Floats, Indices, Records
-from ...support.jit import inlined_kernel, inner_kernel
+from ...support.jit import inlined_kernel, inner_kernel, kernel
 from ..hosts import NONE
 from ..state import Queue
 
@@ -66,7 +66,7 @@ def route_on_measurements(
         routing_round(routing, network, forwarding, allocation, cost)
 
 
-@inner_kernel
+@kernel
 def list_choices(network: Network, weights: Floats, choices: Choices, site: int) -> None:
     """Write a site's choices from `weights`, by version and link. A node without weights may still
     hold earlier requests, and splits those evenly among its neighbours that are nearer a host."""
