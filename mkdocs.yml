@@ -2,15 +2,19 @@ site_name: cec-gym
 site_dir: build/site
 use_directory_urls: false  # so that it can be read from disk, with no server
 theme:
-  name: readthedocs
-  highlightjs: false  # it would come from another host
+  name: material
+  font: false  # it would come from another host
+  features: [navigation.sections, navigation.footer, search.highlight, content.code.copy]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default, primary: teal}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: teal}
 validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
 markdown_extensions:
   - toc: {permalink: true}
-  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.highlight
   - pymdownx.superfences
 plugins:
   - search
@@ -28,13 +32,34 @@ plugins:
             filters: ["!^_"]
             docstring_options: {warnings: false}
 nav:
-  - index.md
-  - concepts.md
-  - tutorial.md
-  - leaderboard.md
-  - results.md
-  - Environments: [environments.md, assisted.md, wireless.md, routing.md, serving.md, placement.md, offloading.md, fluid-and-queues.md]
-  - Your own system: [your-own-network.md, your-own-traffic.md, your-own-models.md, files.md, your-own-site.md, single-requests.md]
-  - Agents: [agents.md, learning.md, your-library.md, your-own-agent.md, research.md, live.md]
-  - Reference: [api.md, all-results.md, paper.md, performance.md, upgrading.md]
-  - For maintainers: [architecture.md]
+  - Home: index.md
+  - Tutorial: [tutorial.md]
+  - Guides:
+      - training.md
+      - your-library.md
+      - your-own-agent.md
+      - comparing.md
+      - leaderboard.md
+      - your-own-network.md
+      - your-own-traffic.md
+      - your-own-models.md
+      - your-own-objective.md
+      - your-own-site.md
+      - fixed-weights.md
+      - live.md
+  - Reference:
+      - Environments:
+          - Overview: environments.md
+          - allocation.md
+          - assisted.md
+          - routing.md
+          - joint.md
+          - serving.md
+          - placement.md
+          - offloading.md
+      - wireless.md
+      - agents.md
+      - files.md
+      - api.md
+      - upgrading.md
+  - Explanations: [concepts.md, results.md, paper.md, realism.md, performance.md, architecture.md]

@@ -1,4 +1,4 @@
-"""How the fluid optimum fares under real queues: the table in docs/fluid-and-queues.md.
+"""How the fluid optimum fares under real queues: the table in docs/realism.md.
 
 python benchmarks/agreement.py
 """

@@ -1,4 +1,4 @@
-"""Trains stock agents on the assisted environments, and rewrites the table in docs/assisted.md.
+"""Trains stock agents on the assisted environments, and rewrites the table in docs/results.md.
 
     python benchmarks/assisted.py
 
@@ -15,7 +15,7 @@ import numpy as np
 import optuna
 import stable_baselines3
 import torch
-from results import ROOT, fill_in, markdown, run
+from results import ROOT, markdown, run
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from cec_agents.core.task import Task
@@ -144,7 +144,7 @@ def main() -> None:
     rivals = [run(Task.of(i, {}), "gs-oma thompson", len(TEST_SEEDS), FOLDER)[1] for i in ENVS]
     for agent, name in (("gs-oma", "GS-OMA"), ("thompson", "Thompson sampling")):
         lines.append([name, *(figure(rows[agent]["iqm_regret"]) for rows in rivals)])
-    fill_in(ROOT / "docs" / "assisted.md", {"stock agents": markdown(lines)})
+    print(markdown(lines))
 
 
 if __name__ == "__main__":

@@ -12,13 +12,12 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from results import FLUID_IDS, ROOT, fill_in, markdown
+from results import ROOT, fill_in, markdown
 
 import cec_agents
 from cec_agents.core.task import Task
 from cec_agents.tasks.allocation.apg.drawn_settings import changed_setting
 from cec_gym import CECWarning
-from cec_gym.settings.config import Config
 
 EPISODES, LONG_EPISODE, LONG_EVERY = 24, 2000, 8
 TOO_FAR_BEHIND = 1.25
@@ -32,7 +31,6 @@ NEAR_THE_DEFAULT: tuple[Mapping[str, object], ...] = (
 
 
 class Setting(NamedTuple):
-    config: Config
     steps: int
     is_drawn: bool
     ratios: list[float]  # of each agent's IQM regret to Thompson sampling's
@@ -41,24 +39,18 @@ class Setting(NamedTuple):
 GROUPS: dict[str, Callable[[Setting], bool]] = {
     "Near `CEC-v0`": lambda one: not one.is_drawn,
     "Drawn": lambda one: one.is_drawn,
-    "Drawn, with 9 to 16 versions": lambda one: one.is_drawn and one.config.versions > 8,
-    "Drawn, with noise over 1": lambda one: one.is_drawn and one.config.noise > 1,
     f"Drawn, for {LONG_EPISODE:,} steps": lambda one: one.steps == LONG_EPISODE,
-    "All": lambda one: True,
 }
 
 
-def measured(
-    task: Task, steps: int, is_drawn: bool, seed: int, names: list[str], episodes: int = EPISODES
-) -> Setting:
+def measured(task: Task, steps: int, is_drawn: bool, seed: int, names: list[str]) -> Setting:
     agents = ["thompson", *names]
     with warnings.catch_warnings(action="ignore", category=CECWarning):
         rival, *ours = cec_agents.compare(
-            agents, task.env_id, episodes, 1000 * seed, max_episode_steps=steps, **task.arguments
+            agents, task.env_id, EPISODES, 1000 * seed, max_episode_steps=steps, **task.arguments
         ).rows
-        kind = task.kind()
     ratios = [row["iqm_regret"] / rival["iqm_regret"] for row in ours]
-    return Setting(kind.config, steps, is_drawn, ratios)
+    return Setting(steps, is_drawn, ratios)
 
 
 def table(names: list[str], seed: int, count: int) -> list[list[str]]:
@@ -77,9 +69,6 @@ def table(names: list[str], seed: int, count: int) -> list[list[str]]:
             lines.append([name, str(len(group)), *cells])
     worst = np.max([one.ratios for one in settings], 0)
     lines.append(["The worst", "1", *(f"{ratio:.2f}" for ratio in worst)])
-    for env_id in FLUID_IDS:
-        ratios = measured(Task(env_id), 300, False, seed, names, 100).ratios
-        lines.append([f"`{env_id}`", "1", *(f"{ratio:.2f}" for ratio in ratios)])
     return lines
 
 

@@ -1,8 +1,6 @@
-"""The routers beyond the default networks, and what their decisions cost.
+"""What the routers' decisions cost.
 
-    python benchmarks/routers.py
-
-This times them. `results.py` makes the table of their regrets from `SETTINGS`.
+python benchmarks/routers.py
 """
 
 import time
@@ -23,19 +21,6 @@ def of_size(nodes: int) -> dict[str, object]:
         connected_er(nodes, 4 / (nodes - 1), np.random.default_rng(0)).tolist()
     )
     return {"topology": graph, "total_rate": 2.4 * nodes}
-
-
-FAILURES = [{"kind": "link_failure", "rate": 0.1, "duration": 30}]
-# For each setting, its arguments and its part of the episodes.
-SETTINGS: dict[str, tuple[dict[str, object], float]] = {
-    "GEANT at 30 requests a second": ({"topology": "geant", "total_rate": 30}, 0.5),
-    "100 devices": ({"nodes": 100, "edge_probability": 0.045, "total_rate": 240}, 0.2),
-    "1,000 devices": (of_size(1000), 0.04),
-    "Moving wireless devices": ({"topology": "wireless"}, 0.5),
-    "A link that fails in one step of ten": ({"events": FAILURES}, 0.5),
-    "`cost=mm1`": ({"cost": "mm1"}, 0.5),
-    "Three times the load": ({"total_rate": 180}, 0.5),
-}
 
 
 def acting(name: str, **arguments: object) -> Callable[[], float]:

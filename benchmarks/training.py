@@ -1,4 +1,4 @@
-"""Trains with the default budgets, and rewrites the tables of those runs in docs/all-results.md.
+"""Trains with the default budgets, and prints tables of those runs: docs/results.md.
 
     python benchmarks/training.py [--env ENV ...]
 
@@ -13,7 +13,7 @@ import sys
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
-from results import ROOT, fill_in, run, table
+from results import ROOT, run
 
 from cec_agents.core.task import Task
 from cec_gym.support.threads import usable_cores
@@ -65,8 +65,7 @@ def compared(env_id: str) -> str:
     runs, rules = RUNS[env_id]
     agents = {f"`{flags}`": str(folder_of(env_id, flags)) for flags in runs}
     agents |= {rule: rule for rule in rules.split()}
-    comparison, rows = run(Task.of(env_id, {}), agents, EPISODES, FOLDER)
-    return table(comparison, list(rows.values()), "agent IQM ratio wins final")
+    return str(run(Task.of(env_id, {}), agents, EPISODES, FOLDER)[0])
 
 
 def main() -> None:
@@ -76,7 +75,7 @@ def main() -> None:
     with ThreadPool(usable_cores()) as pool:
         pool.starmap(train, [(name, flags) for name in names for flags in RUNS[name][0]], 1)
     for name in names:
-        fill_in(ROOT / "docs" / "all-results.md", {"runs": compared(name)}, marker=name)
+        print(name, compared(name), sep="\n\n")
 
 
 if __name__ == "__main__":

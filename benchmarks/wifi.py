@@ -52,7 +52,7 @@ def show_fit() -> None:
     for doublings in (2.8, 3.0, 3.2, 3.4, 3.6):
         ratios = [wifi.efficiencies(r["cameras"], doublings)[-1] / r["saturated"] for r in rows]
         print(f"{doublings} doublings: {min(ratios):.3f} to {max(ratios):.3f} of ns-3's throughput")
-    for lingering in (1.0, 2.0, 2.25, 2.5, 2.75, 3.0):
+    for lingering in (1.0, 1.25, 1.5, 1.75, 2.0):
         wifi.LINGERING = lingering
         errors = [highest_load(partial(in_our_simulator, r)) - r["highest_load"] for r in rows]
         print(f"lingering {lingering}: the highest load errs by {np.round(errors, 3).tolist()}")

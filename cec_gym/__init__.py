@@ -5,7 +5,7 @@ from typing import Any
 from .envs import registration
 from .errors import CECError, CECWarning, InputError, MissingExtraError, SolverError, require
 
-__version__ = "0.3.0"
+__version__ = "1.0.0"
 __all__ = [
     "CECError",
     "CECWarning",

@@ -8,7 +8,11 @@ cd "$scratch"
 awk '/^```python/ {inside=1; next} /^```/ {inside=0} inside' "$repo/README.md" |
     sed 's/100_000/4_000/; s/"CEC-v0"))/"CEC-v0", episodes=3))/' > example.py
 
-python3 -m pip wheel --quiet --no-deps --wheel-dir dist "git+file://$repo"
+git clone --quiet "$repo" clone
+python3 -m venv tools
+tools/bin/pip install --quiet build twine
+tools/bin/python -m build --outdir dist clone > /dev/null
+tools/bin/twine check --strict dist/*
 wheel=$(echo "$scratch"/dist/*.whl)
 for source in "file://$wheel" "git+file://localhost$repo"; do
     rm -rf venv run
@@ -20,7 +24,7 @@ for source in "file://$wheel" "git+file://localhost$repo"; do
             -exec rm -r {} \; -exec touch {} \;
         export XDG_CACHE_HOME=$scratch/cache
     fi
-    venv/bin/cec compare --episodes 3
+    venv/bin/cec benchmark thompson --suite allocation --episodes 2 --out "suite-${source:0:3}"
     refusal=$(venv/bin/cec train 2>&1 || true)
     grep -F '[train]' <<< "$refusal"
     venv/bin/pip install --quiet -c "$repo/constraints.txt" "cec-gym[train] @ $source"

@@ -1,17 +1,21 @@
 """Runs the snippets of the README and the manual, and the examples. Long commands are shrunk."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import gymnasium as gym
+import nbformat
 import pytest
 from conftest import ROOT, python
+from nbclient import NotebookClient
 
 import cec_agents
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+LIBRARIES = ROOT / "examples" / "libraries"
 BRIEF = ["--episodes", "1", "--max-episode-steps", "4"]
 SHRINK = {
     "compare": BRIEF,
@@ -32,12 +36,19 @@ def shrunk(snippet):
     brief = re.sub(r"episodes=\d+\)", "episodes=1)", snippet)
     brief = brief.replace('}, "CEC-v0"))', '}, "CEC-v0", episodes=1))')
     brief = re.sub(r"(1_000|100)_000", "4_000", brief)
-    brief = brief.replace("model.learn(6000)", "model.learn(250)")
     return brief.replace("STEPS // 80", "STEPS // 8")
 
 
+def assert_that_it_replays(dataset):
+    env, episode = dataset.recover_environment(), dataset[0]
+    env.reset(seed=10**6)
+    assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+    assert dataset.total_steps == 1500
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_snippets_run_and_links_lead_somewhere(page, cec):
+def test_snippets_run_and_links_lead_somewhere(page, cec, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "results/minari")
     text = page.read_text("utf-8")
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists()
@@ -47,8 +58,10 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
         assert (ROOT / path).exists()
     shutil.copytree(ROOT / "examples", "examples")
     for language, snippet in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if language == "python" and "ray.rllib" not in snippet:
-            exec(shrunk(snippet), {"__name__": "snippet"})
+        if language == "python":
+            exec(shrunk(snippet), names := {"__name__": "snippet"})
+            if "minari" in snippet:
+                assert_that_it_replays(names["minari"].load_dataset(names["dataset"].id))
         elif language == "yaml":
             Path("snippet.yaml").write_text(snippet)
             assert gym.make("CEC-v0", scenario="snippet.yaml").reset(seed=0)[1]["regret"] >= 0
@@ -69,10 +82,50 @@ def test_snippets_run_and_links_lead_somewhere(page, cec):
     }
 
 
+@pytest.mark.parametrize(
+    "name", sorted({file.stem for file in LIBRARIES.glob("*.py")} - {"rllib_ppo", "graph_policy"})
+)
+def test_a_librarys_recipe_runs(name):
+    exec(shrunk((LIBRARIES / f"{name}.py").read_text("utf-8")), {"__name__": "recipe"})
+
+
+def test_the_notebook_runs_to_a_score_and_a_figure(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "first-study.ipynb", 4)
+    for cell in notebook.cells:
+        cell.source = re.sub(r'(\}|"allocation")\)\n', r"\1, episodes=2)\n", shrunk(cell.source))
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
+    assert any("allocation" in own.get("text/html", "") for own in shown)
+    assert "image/png" in shown[-1]
+
+
+def test_a_package_index_gets_no_link_into_the_clone():
+    description = runpy.run_path(ROOT / "setup.py")["description"]()
+    assert set(re.findall(r"\]\((.{6})", description)) == {"https:"}
+    assert "the tutorial (`docs/tutorial.md`)" in description and "![" not in description
+
+
+def test_the_page_of_each_environment_has_the_same_shape():
+    shape = ["The model", "Actions", "Observations", "Reward and info", "Arguments", "Agents"]
+    for name in (
+        "allocation",
+        "assisted",
+        "routing",
+        "joint",
+        "serving",
+        "placement",
+        "offloading",
+    ):
+        assert (
+            re.findall(r"(?m)^## (.*)", (ROOT / "docs" / f"{name}.md").read_text("utf-8")) == shape
+        )
+
+
 def test_the_rllib_recipe(tmp_path):
     pytest.importorskip("tree", reason='needs "ray[rllib]", which pins an older Gymnasium')
-    text = (ROOT / "docs" / "your-library.md").read_text("utf-8")
-    (recipe,) = (s for s in re.findall(r"```python\n(.*?)```", text, re.DOTALL) if "rllib" in s)
+    recipe = (LIBRARIES / "rllib_ppo.py").read_text("utf-8")
     on_loopback = (
         "from cec_agents.studies import ray_workers; ray_workers.set_ray_switches('local')\n"
         f"ray_workers._start_locally({str(tmp_path)!r})\n"

@@ -10,7 +10,7 @@ from cec_gym.support.arrays import Floats, Integers
 from ..core.methodology import Methodology
 from .outcomes import Outcome, each_once
 
-Row = dict[str, Any]  # of a table; docs/agents.md defines its keys
+Row = dict[str, Any]  # of a table; docs/comparing.md defines its keys
 
 RESAMPLES = 2000
 # An agent has recovered from an event once its regret, over this many steps, is back under

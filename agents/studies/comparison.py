@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 
 class Comparison(Report):
-    """`rows` has one mapping of statistics per agent; docs/agents.md defines them.
+    """`rows` has one mapping of statistics per agent; docs/comparing.md defines them.
 
     `regrets` maps each agent to its regret by episode and step. In a pooled row, all of the first
     model's episodes come first. With `metric="reward"`, `rewards` takes its place.

@@ -41,7 +41,7 @@ def fingerprint(task: Task, agent_files: Sequence[Path], *more: object) -> str:
     digest = hashlib.sha256(re.sub(r" at 0x\w+", "", json.dumps(settings, sort_keys=True)).encode())
 
     utilities = config.utility if checks.is_sequence(config.utility) else ()
-    makers = [*map(type, wrappers_of(env)), type(env.unwrapped), spec.entry_point]
+    makers: list[object] = [*map(type, wrappers_of(env)), type(env.unwrapped), spec.entry_point]
     makers += [config.cost, config.compute_cost]
     modules = [sys.modules.get(module), *map(_module_of, [*makers, *utilities])]
     code = [getattr(module, "__file__", None) for module in modules]

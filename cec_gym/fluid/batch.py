@@ -11,7 +11,7 @@ from ..simulation.world import Phase
 from ..support.arrays import Floats
 from ..support.jit import BoundKernel, PackedInstances
 from . import callables
-from .dynamics import Instance, advance_exactly, advance_iteratively
+from .dynamics import FreeEntry, Instance, Sites, advance_exactly, advance_iteratively
 from .episode import FluidEpisode
 from .record import FluidRecord
 
@@ -52,7 +52,8 @@ class FluidSimulation(Simulation[FluidRecord, FluidEpisode]):
         return in_turn
 
     def _instance(self, index: int) -> Instance:
-        return Instance(self.episode(index).world, *self._rows(index))
+        entry = Sites() if self.config.sites else FreeEntry()
+        return Instance(self.episode(index).world, entry, *self._rows(index))
 
     def _update_optimum(self, index: int) -> None:
         solve = partial(self._run_until_done, index, _OPTIMUM)

@@ -9,7 +9,7 @@ from ..model.network import Network
 from ..model.utilities import TABULATED, Utilities, utility
 from ..routing.best_split import best_split
 from ..routing.flows import carry, follow_fractions, marginal_cost
-from ..routing.optimal import SOLVED, least_marginal_cost, solve
+from ..routing.optimal import SOLVED, STALLED, least_marginal_cost, solve
 from ..routing.paths import Paths, Workspace, is_large_enough
 from ..routing.routers import routing_round
 from ..routing.sensitivity import note_sensitivity, predict_flows
@@ -17,15 +17,40 @@ from ..simulation.observation import write_observation
 from ..simulation.record import SKIPPED, VersionRecord
 from ..simulation.world import BLOCK, Phase, Schedule, World, allocate, count_step, update_sites
 from ..support.arrays import Floats, Floats32, Records
-from ..support.jit import Packed, inner_kernel, instance_at, kernel
+from ..support.jit import Packed, by_type, implements, inner_kernel, instance_at, kernel
 from ..support.limits import OBSERVATION_BOUND
 from .record import FluidRecord
+
+
+class FreeEntry(NamedTuple):
+    """Without sites, the search over their shares is not even compiled."""
+
+    has_sites: bool = False
+
+
+class Sites(NamedTuple):
+    has_sites: bool = True
+
+
+@by_type
+def _best_split_of_sites(
+    entry: FreeEntry | Sites, world: World, work: Workspace, rate: float, optimal: Floats
+) -> tuple[int, float, float]:
+    return STALLED, 0.0, 0.0
+
+
+@implements(_best_split_of_sites, Sites)
+def _search_shares(
+    entry: Sites, world: World, work: Workspace, rate: float, optimal: Floats
+) -> tuple[int, float, float]:
+    return best_split(world.network, world.utilities, world.best, work, rate, optimal)
 
 
 class Instance(NamedTuple):
     """A world, with its rows of the arrays that the batch reads and writes."""
 
     world: World
+    entry: FreeEntry | Sites
     action: Floats
     observation: Floats32
     by_version: VersionRecord
@@ -64,9 +89,7 @@ def advance_exactly(
         if phases & Phase.OPTIMUM and world.has_optimum and not solved:
             optimal = by_version.optimal_allocation
             if world.best.sites:
-                status, cost, gap = best_split(
-                    network, world.utilities, world.best, work, rate, optimal
-                )
+                status, cost, gap = _best_split_of_sites(instance.entry, world, work, rate, optimal)
             else:
                 world.best.demand[0] = rate if _serves_any(network) else 0.0
                 status, cost, gap = _resolve(network, world.utilities, world.best, work)

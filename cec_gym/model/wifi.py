@@ -17,7 +17,7 @@ BURST_S, REQUEST_S = 2e-3, 2e-4  # 64 kB at 80 MHz, and a request with its ackno
 DOUBLINGS = 3.2
 # Our channel serves in the order of arrival, where Wi-Fi lets a late sender in before an early one
 # is done. So a device goes on contending for this multiple of its wait. Fair sharing would give 1.
-LINGERING = 2.25
+LINGERING = 1.5
 
 
 @functools.cache

@@ -23,7 +23,7 @@ MESSAGES = {"omd-rt": (1, 0), "sgp": (2, 1), "gallager": (1, 1)}
 def rates(quick: bool) -> Result:
     seeds, count = range(4 if quick else 100), 100 if quick else 1000
     title = f"The least error so far, with small fixed steps, on {len(seeds)} networks"
-    router = {"routing": "omd-rt", "routing_step": SMALL_STEPS["routing"]}
+    router: Row = {"routing": "omd-rt", "routing_step": SMALL_STEPS["routing"]}
     errors = {"Theorem 4, OMD-RT": cost_gaps(seeds, count - 1, router)}
     for label, method, env in (
         ("Theorem 2, GS-OMA", GSOMA, paper_env()),

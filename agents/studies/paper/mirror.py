@@ -13,7 +13,7 @@ from ...evaluation.seeds import tuning_seeds
 from ...tasks.allocation.gs_oga import GSOGA
 from ...tasks.allocation.gs_oma import GSOMA
 from .allocation import DELTA, iterate
-from .common import Result, Row, band, finish, first_within, paper_env
+from .common import FLOOR, Result, Row, band, finish, first_within, paper_env
 from .routing import PAPER_ROUNDS, best_fixed_step, cost_gaps
 
 VERSIONS, ITERATIONS = (3, 8, 16, 32), 20
@@ -39,7 +39,9 @@ def mirror(quick: bool) -> Result:
 
 def _allocation(axes: Axes, seeds: range, quick: bool) -> tuple[list[Row], list[Row]]:
     """Each method gets the best step and cap of one grid, for each number of versions."""
-    axes.set(xlabel="versions", ylabel="mean regret over the even split's", yscale="log")
+    axes.set(
+        xlabel="versions", ylabel=f"geometric mean regret in {ITERATIONS} iterations", yscale="log"
+    )
     sizes = VERSIONS[:2] if quick else VERSIONS
     curves, summary = [], []
     for index, method in enumerate((GSOMA, GSOGA)):
@@ -47,15 +49,14 @@ def _allocation(axes: Axes, seeds: range, quick: bool) -> tuple[list[Row], list[
         for versions in sizes:
             env, tuning = _with_versions(versions), tuning_seeds(2 if quick else 8)
             scores = {
-                pair: np.log(_regrets(env, method, tuning, *pair).mean(1)).mean()
+                pair: np.log(_regrets(env, method, tuning, *pair)).mean()
                 for pair in itertools.product(STEPS, CAPS)
             }
             step, cap = min(scores, key=scores.__getitem__)
             regrets = _regrets(env, method, seeds, step, cap)
-            means.append(regrets.mean(1))
-            summary.append(
-                _row(method.name, versions, f"{step}, capped at {cap}", regrets, regrets)
-            )
+            means.append(_geometric_means(regrets))
+            shown = f"{step}, capped at {cap}"
+            summary.append(_row(method.name, versions, shown, regrets, regrets / regrets[:, :1]))
         curves += band(axes, index, method.name, np.array(sizes), np.transpose(means))
     return curves, summary
 
@@ -75,10 +76,13 @@ def _with_versions(versions: int) -> CECEnv:
 
 
 def _regrets(env: CECEnv, method: type[GSOMA], seeds: range, step: float, cap: float) -> Floats:
-    """Return each iteration's regret over that of the first, which probes the even split."""
+    """Return the regrets by [seed, iteration]. The first iteration probes the even split."""
     agent = method(env, delta=DELTA, step=step, max_move=cap)
-    regrets = iterate(env, agent, seeds, ITERATIONS)["regret"]
-    return regrets / regrets[:, :1]
+    return iterate(env, agent, seeds, ITERATIONS)["regret"]
+
+
+def _geometric_means(gaps: Floats) -> Floats:
+    return np.asarray(np.exp(np.log(gaps.clip(FLOOR)).mean(1)))
 
 
 def _row(label: str, versions: int, step: str, early: Floats, gaps: Floats) -> Row:
@@ -86,7 +90,7 @@ def _row(label: str, versions: int, step: str, early: Floats, gaps: Floats) -> R
         "method": label,
         "versions": versions,
         "step": step,
-        f"median of the mean gap in {ITERATIONS}": float(np.median(early.mean(1))),
+        f"median geometric mean gap in {ITERATIONS}": float(np.median(_geometric_means(early))),
         f"median gap at {ITERATIONS}": float(np.median(early[:, -1])),
         "median updates to 1%": float(np.median(first_within(gaps, 0.01))),
     }

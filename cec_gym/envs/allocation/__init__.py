@@ -58,7 +58,7 @@ class CECEnv(SimulatedEnv):
     - Routing: `routing`, `routing_rounds`, `routing_step`, `sgp_scaling`, `optimum`.
     - World: `instance`, `trace`, `events`, and `scenario`, a file of any of these.
 
-    docs/environments.md gives their defaults and forms.
+    docs/allocation.md gives their defaults and forms.
     """
 
     kind_class: ClassVar[type[TaskKind]] = AllocationKind

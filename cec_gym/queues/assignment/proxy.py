@@ -55,7 +55,7 @@ class Proxy(NamedTuple):
         self.outward[:], away_s = _tree(graph, self.device)
         for number in range(len(backends)):
             own = backends[number]
-            own.link = np.argmax((network.tail == own.host) & (network.serves == own.version))
+            own.link = int(np.argmax((network.tail == own.host) & (network.serves == own.version)))
             own.away_s = away_s[own.host] if network.capacity[own.link] > 0.0 else np.inf
         return self
 

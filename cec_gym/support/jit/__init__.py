@@ -17,7 +17,7 @@ Numba's own bookkeeping costs more than the work, so four shortcuts use its priv
   optimise only the outermost kernel.
 
 Each has a plain fallback with the same results. internals.py chooses between them, and
-docs/architecture.md gives what each gains. cache.py keeps Numba's disk cache correct.
+benchmarks/builds.py measures what each gains. cache.py keeps Numba's disk cache correct.
 """
 
 from .by_type import by_type, implements, kernel_for

@@ -1,5 +1,6 @@
-"""Numba's compiler, without two kinds of work that nothing uses. They were half of its time."""
+"""Numba's compiler, without three kinds of work that nothing uses."""
 
+import gc
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
@@ -27,7 +28,14 @@ class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
 class KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.flags = _ComparedAsStored(self.state.flags)
-        return super().compile_extra(function)
+        # It makes millions of objects that live on, and the collector would visit them many times.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class InnerCompiler(KernelCompiler):

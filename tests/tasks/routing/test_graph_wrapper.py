@@ -1,6 +1,6 @@
 """The routing task as a padded graph."""
 
-import re
+import runpy
 
 import gymnasium as gym
 import numpy as np
@@ -66,12 +66,8 @@ def test_what_does_not_fit_says_so():
         cec_agents.GraphWrapper(gym.make(ID), max_nodes=5)
 
 
-def test_the_manuals_recipe_learns_on_one_size_what_serves_another():
+def test_the_recipe_learns_on_one_size_what_serves_another():
     pytest.importorskip("stable_baselines3")
-    snippets = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/routing.md").read_text("utf-8"), re.S
-    )
-    (recipe,) = (snippet for snippet in snippets if "GraphWrapper" in snippet)
-    exec(recipe, names := {"__name__": "snippet"})
+    names = runpy.run_path(ROOT / "examples/libraries/graph_policy.py")
     rows = cec_agents.compare(names["agents"], ID, 12, max_episode_steps=10).rows
     assert rows[0]["iqm_regret"] < 0.4 * rows[2]["iqm_regret"]
