@@ -55,7 +55,7 @@ def tuned_rule() -> dict[str, Floats]:
 
 _PRICE = learned_price.LearnedPrice, learned_price.NAME, offloading_setting
 RECIPES = {
-    "blend": Recipe(blend.Blend, blend.NAME, allocation_setting, 1400, 0.14, 0.011, 0.003, 0.4),
+    "blend": Recipe(blend.Blend, blend.NAME, allocation_setting, 560, 0.14, 0.014, 0.003, 0.4),
     "learned-price": Recipe(*_PRICE, 400, 0.08, 0.02, 0.2, start=tuned_rule),
     "congestion-price": Recipe(*_PRICE, 200, 0.25, 0.07, 0.2, only="log_settings"),
 }

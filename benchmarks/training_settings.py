@@ -28,7 +28,7 @@ def allocation_setting(rng: np.random.Generator) -> Task:
         more["extra_events"] = failures(rng, 0.015)
     if rng.random() < 0.05:
         more["feedback_delay"] = int(rng.integers(1, 5))
-    if rng.random() < 0.08:  # so that it learns to settle
+    if rng.random() < 0.05:  # so that it learns to settle
         more["max_episode_steps"] = 1000
     return Task.of(task.env_id, {**task.arguments, **more})
 
