@@ -91,5 +91,5 @@ def test_the_leaderboard_shows_its_entries_and_every_shipped_agent():
                 score = figures_of(suites()[task], entry["regrets"])["score"]
                 shown = re.search(rf"\| {re.escape(agent)} \| ([\d.]+)", table.replace("\\", ""))
                 assert float(shown[1]) == pytest.approx(score, rel=0.01, abs=5e-4)
-                listed.add(agent)
+                listed.add(agent.split()[0])  # without what the agent is told
     assert set(AGENTS) - listed == {"plan"}
