@@ -68,7 +68,8 @@ def made_tables(entries: Entries) -> dict[str, str]:
     for task, agents in entries.items():
         scores = Scores(LATEST, {task: agents}, {}, [], [])
         cells = [line[1:] for line in scores._cells(None)]
-        made[task] = tables.markdown(cells, tables.notes(scores.rows))
+        notes = [note for note in tables.notes(scores.rows) if "(told the" not in note]
+        made[task] = tables.markdown(cells, notes)
     rows = [
         [
             own.name,
@@ -79,7 +80,7 @@ def made_tables(entries: Entries) -> dict[str, str]:
         ]
         for own in suites().values()
     ]
-    header = ["Suite", "Environment", "Reference", "Naive", "Floor", "Episodes", "Moved settings"]
+    header = ["Suite", "Environment", "Reference", "Naive", "Floor", "Episodes", "Other settings"]
     return made | {"suites": markdown([header, *rows])}
 
 

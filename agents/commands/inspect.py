@@ -66,7 +66,9 @@ def run(options: argparse.Namespace) -> None:
         + printable(f", for {reading.env_id}")
     ]
     if whole or reading.kind in ("topology", "positions"):
-        parts += inspection.topology_text(config.starting_topology(), rows)
+        is_planned = config.queues and config.queues.proxy  # and its first models are stand-ins
+        topology = config.topology if is_planned else config.starting_topology()
+        parts += inspection.topology_text(topology, rows)
     if config.sites:
         parts.append(inspection.sites_text(config, rows))
     if config.trace:

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from cec_gym.rendering.text import link_name
+from cec_gym.rendering.text import LinkRow, link_name
 from cec_gym.support.writing import printable
 
 from .tables import figure, terminal
@@ -18,7 +18,7 @@ def summary(solution: Solution, links: int) -> str:
     parts = [] if "cost" in solution else [_wrapped(_test_of(solution), *solution["assumes"])]
     parts += _of_proxy(solution) if "order" in solution else _of_split(solution)
     busiest = [
-        [link_name(row), *(figure(row[key]) for key in ("flow", "capacity", "load"))]
+        [_link(row, solution), *(figure(row[key]) for key in ("flow", "capacity", "load"))]
         for row in solution["links"][:links]
     ]
     parts.append(terminal("Busiest links", [["link", "flow", "capacity", "load"], *busiest]))
@@ -27,6 +27,12 @@ def summary(solution: Solution, links: int) -> str:
     if "failures" in solution:
         parts.append(_failures(solution))
     return "\n\n".join(parts)
+
+
+def _link(row: LinkRow, solution: Solution) -> str:
+    if row["version"] is None or "hosts" not in solution:
+        return link_name(row)
+    return f"compute at {row['from']} ({solution['versions'][row['version']]})"
 
 
 def _wrapped(*sentences: str) -> str:
@@ -51,10 +57,11 @@ def _test_of(plan: Solution) -> str:
             f" That is {plan['earned'] - given['earned']:+.2f} over the given placement, which "
             f"missed {given['missed']:.2%}."
         )
+    of_what = "for its models " if "hosts" in plan else ""
     return (
         f"In a test this plan earned {plan['earned']:.2f} for each request, where the fluid bound "
-        f"is {plan['optimal_utility']:.2f}, and missed {plan['missed']:.2%} of the deadlines. "
-        + margin
+        f"{of_what}is {plan['optimal_utility']:.2f}, and missed {plan['missed']:.2%} of the "
+        f"deadlines. {margin}"
     )
 
 

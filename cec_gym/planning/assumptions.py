@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import warn
 from ..model.wifi import DOUBLINGS, efficiencies
 from ..queues.episode import QueueEpisode
+from ..readers.files.notes import listed
 from ..settings.config import Config
 from ..settings.effects import draws_delays, shared_effects
 from ..support.arrays import Floats
@@ -49,10 +50,26 @@ def _text(value: object) -> str:
     return "/".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def crowded_channels(episode: QueueEpisode, loads: Floats) -> Iterator[str]:
-    """Warn of each channel that the links' loads fill past what Wi-Fi carries once it has fallen
-    behind, and yield what was said."""
-    config, channel = episode.config, episode.queues.links["channel"]
+def drawn_hosts(config: Config) -> Iterator[str]:
+    """Warn of the devices of a given network whose hardware was left to chance, and yield what
+    was said."""
+    topology = config.topology
+    if topology.wiring or topology.wireless or not config.profile:
+        return
+    relays = {device for device, versions in topology.hosted.items() if not versions}
+    known = {*relays, *topology.hardware, *topology.compute}
+    if drawn := [name for device, name in enumerate(topology.devices) if device not in known]:
+        said = f"these devices are taken for hosts, with drawn hardware: {listed(drawn)}"
+        if config.queues and config.queues.proxy:  # whose plan is meant to be deployed as it is
+            warn(f"{said}. Give each its hardware, or version: relay")
+        yield f"T{said[1:]}."
+
+
+def crowded_channels(episode: QueueEpisode, loads: Floats, headroom: float) -> Iterator[str]:
+    """Warn of each channel that `headroom` times the links' loads fill past what Wi-Fi carries
+    once it has fallen behind, and yield what was said."""
+    config, channel, loads = episode.config, episode.queues.links["channel"], headroom * loads
+    when = " with the headroom" if headroom > 1.0 else ""
     assert config.queues
     ideal = advice = ""
     if config.queues.channel_access == "ideal":
@@ -63,8 +80,8 @@ def crowded_channels(episode: QueueEpisode, loads: Floats) -> Iterator[str]:
         if senders > 1 and loads[used].sum() > (carried := efficiencies(senders, DOUBLINGS)[-1]):
             said = (
                 f"the channel {name!r} is {ideal}loaded to "
-                f"{loads[used].sum():.0%}. Wi-Fi carries only {carried:.0%} while its {senders} "
-                f"senders contend, so one pile-up can make it collapse{advice}"
+                f"{loads[used].sum():.0%}{when}. Wi-Fi carries only {carried:.0%} while its "
+                f"{senders} senders contend, so one pile-up can make it collapse{advice}"
             )
             warn(said)
             yield f"T{said[1:]}."

@@ -46,7 +46,7 @@ def check_addresses(config: Config) -> Proxy:
     hosts = (d for d in range(len(topology.devices)) if topology.hosted.get(d) != ())
     if missing := [topology.devices[host] for host in hosts if host not in proxy.addresses]:
         raise InputError(
-            f"HAProxy needs the address of every host, and {listed(missing)} has none. Give it "
+            f"HAProxy needs the address of every host, and has none for {listed(missing)}. Give it "
             'under devices, as in address: "10.0.0.7:8000", or give a relay version: relay'
         )
     return proxy

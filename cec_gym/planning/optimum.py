@@ -8,8 +8,9 @@ import numpy as np
 from ..errors import warn
 from ..interface.env import SimulatedEnv
 from ..model.costs import MM1_KNEE
-from ..rendering.text import LinkRow, link_name, link_table
-from ..settings.config import Config
+from ..rendering.text import link_name, link_table
+from ..simulation.episode import AnyEpisode
+from ..support.arrays import Floats
 from .plan import Plan
 
 
@@ -24,23 +25,23 @@ def optimal_plan(env: gym.Env[Any, Any]) -> Plan:
         if paths.flow[path] > 1e-9 * paths.demand[paths.commodity[path]] > 0.0:
             links = paths.links[paths.start[path] : paths.start[path + 1]]
             flows[paths.version[path], links] += paths.flow[path]
-    _warn_of_overload(link_table(episode, episode.loads_under(flows.sum(0))), inner.config)
+    _warn_of_overload(episode, episode.loads_under(flows.sum(0)))
     figures = ("optimal_utility", "task_utility", "cost", "idle_cost", "duality_gap")
     allocation = {"total_rate": float(rates.sum()), "optimal_allocation": rates.tolist()}
     return Plan(allocation | {key: info[key] for key in figures}, flows, episode)
 
 
-def _warn_of_overload(links: list[LinkRow], config: Config) -> None:
-    if over := [link for link in links if link["load"] > 1.0]:
-        way_out = "; this cost allows that, and cost=mm1 avoids it if it can"
+def _warn_of_overload(episode: AnyEpisode, loads: Floats) -> None:
+    config, network = episode.config, episode.world.network
+    if over := [link for link in link_table(episode, loads) if link["load"] > 1.0]:
+        argument = "compute_cost" if over[0]["kind"] == "compute" else "cost"
+        way_out = f"; this cost allows that, and {argument}=mm1 avoids it if it can"
         warn(
             f"this plan exceeds {len(over)} of the capacities, most of all {link_name(over[0])} at "
             f"{over[0]['load']:.0%}. Real queues would grow there until they drop requests"
-            + ("" if _cost_of(over[0], config) == "mm1" else way_out)
+            + ("" if getattr(config, argument) == "mm1" else way_out)
         )
-    if any(_cost_of(link, config) == "mm1" and link["load"] > MM1_KNEE for link in links):
+    is_queue = np.where(network.serves >= 0, config.compute_cost == "mm1", config.cost == "mm1")
+    coefficients = network.costs.own["coefficient"] if len(network.costs.own) else 1.0
+    if (is_queue & (coefficients * loads > MM1_KNEE)).any():
         warn("this network cannot carry the rate: some M/M/1 queue is full even at the optimum")
-
-
-def _cost_of(link: LinkRow, config: Config) -> object:
-    return config.compute_cost if link["kind"] == "compute" else config.cost

@@ -1,6 +1,8 @@
 """A plan for a proxy that dispatches by room, with what it promises in each case."""
 
+import itertools
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from ..envs.serving.arguments import OF_ROUTERS, ServingArguments
 from ..envs.serving.proxy_episode import ProxyEpisode
 from ..errors import warn
+from ..readers.files.notes import listed
 from ..settings.config import Config
 from ..settings.proxy import BY_ROOM, CHECKS_TO_NOTICE, DISPATCHES
 from ..support import checks
@@ -24,7 +27,7 @@ _OF_WEIGHTS = (*OF_ROUTERS, "splitting", "shares")
 def plan_proxy(config: Config, question: Question) -> Plan:
     """Return the plan. Its figures hold the scenario that plays it, under "scenario"."""
     headroom = checks.number("headroom", question.headroom, 1.0, 100.0)
-    arguments, runs = _with_open_models(config, question)
+    given, (arguments, runs) = config, _with_open_models(config, question)
     with warnings.catch_warnings(action="ignore"):  # they were given once, or are of no plan
         every_model = with_versions(arguments, [np.flatnonzero(own).tolist() for own in runs])
         config = ServingArguments(every_model).config()
@@ -42,16 +45,18 @@ def plan_proxy(config: Config, question: Question) -> Plan:
     cases = [_in_case(case, config, question, candidate, rival) for case in shown]
     for case, row in zip(shown, cases, strict=True):
         if row["missed"] > MOST_MISSED and any(case in own for own in wishes.values()):
-            rest = "" if case in held else ". The plan is for the other cases"
+            rest = "" if case in held or not held else ". The plan is for the other cases"
             warn(f"no plan was found that holds {_when(row)}: it misses {row['missed']:.1%}{rest}")
     trials = Trials(config, ProxyEpisode, question)
     test = trials.quick_test(candidate)
     flows, _, episode = trials.mean_flows(candidate, test.rate)
     report = trials.report(test, trials.margin(candidate, test), "a proxy that dispatches by room")
-    report["assumes"].append(
-        "Those of a failure hold once the health checks have noticed it, which takes up to "
-        f"{CHECKS_TO_NOTICE * config.queues.proxy.check_ms / 1e3:g} s."
-    )
+    if any(case.fails is not None for case in shown):
+        report["assumes"].append(
+            "Those of a failure hold once the health checks have noticed it, which takes up to "
+            f"{CHECKS_TO_NOTICE * config.queues.proxy.check_ms / 1e3:g} s."
+        )
+    report["assumes"] += _departures(given, best)
     network, models = episode.world.network, config.version_names
     served = flows[:, network.serves >= 0]
     rates = np.bincount(network.tail[network.serves >= 0], served.sum(0), len(names))
@@ -85,6 +90,21 @@ def _with_open_models(config: Config, question: Question) -> tuple[dict[str, Any
     return {name: value for name, value in arguments.items() if name not in _OF_WEIGHTS}, runs
 
 
+def _departures(given: Config, choice: Choice) -> Iterator[str]:
+    """Yield a sentence for each way in which the plan sets aside what the user gave."""
+    assert given.queues and given.queues.proxy
+    topology = given.topology
+    changed = [
+        topology.devices[host]
+        for host, version, limit in choice
+        if limit and host not in given.start and topology.hosted[host] != (version,)
+    ]
+    if changed:
+        yield f"The plan changes the model that you gave {listed(changed)}."
+    if given.queues.proxy.limits or given.queues.proxy.dispatch != BY_ROOM:
+        yield "It replaces the proxy's given limits and dispatch."
+
+
 def _granted(
     search: ProxySearch, wishes: dict[str, list[Case]]
 ) -> tuple[Choice, list[Case], dict[str, float]]:
@@ -92,7 +112,7 @@ def _granted(
     the accuracy that each wish has cost."""
     held, lost, costs = [Case()], list[Case](), {}
     if not search.holds(safe := search.safest(Case()), Case()):
-        return search.best([], held, safe), [], {}
+        return search.best([], [*held, *itertools.chain(*wishes.values())], safe), [], {}
     best, starts = search.best(held, lost, safe), [safe]
     for wish, cases in wishes.items():
         before = best

@@ -168,10 +168,14 @@ class ProxySearch:
         return self._tried[key]
 
     def _starts(self, cases: Sequence[Case]) -> Iterator[Choice]:
-        """Yield placements of all hosts. A request to one on a radio channel takes airtime from
-        the cameras, so also yield some in which those are a last resort, or are left out."""
+        """Yield placements of all hosts. Requests that wait for a radio channel have less time
+        left, so with one also yield lower limits. A request to a host on a channel takes airtime
+        from the cameras, so also yield some in which those are a last resort, or are left out."""
         for held in self._filled(cases, self._capacity):
-            yield self._in_order([self._backend(host, held[host]) for host in self._hosts])
+            backends = [self._backend(host, held[host]) for host in self._hosts]
+            yield self._in_order(backends)
+            if self._config.arguments["channels"]:
+                yield self._in_order([own._replace(limit=(own.limit + 1) // 2) for own in backends])
         if 0 < len(self._on_air) < len(self._hosts):
             wired = [host for host in self._hosts if host not in self._on_air]
             capacity = self._capacity * np.isin(range(len(self._runs)), wired)[:, None]

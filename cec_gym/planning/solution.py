@@ -20,7 +20,7 @@ from ..settings.config import Arguments
 from ..settings.proxy import PROXY_EXAMPLE
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
-from .assumptions import assumed_settings, crowded_channels
+from .assumptions import assumed_settings, crowded_channels, drawn_hosts
 from .optimum import optimal_plan
 from .placements import plan_placement
 from .plan import OnProgress, Question
@@ -91,7 +91,8 @@ def solve_instance(
     }
     if isinstance(episode, QueueEpisode):
         solution["assumes"] += assumed_settings(kind.config, kind.arguments.own)
-        solution["assumes"] += crowded_channels(episode, loads)
+        solution["assumes"] += drawn_hosts(kind.config)
+        solution["assumes"] += crowded_channels(episode, loads, question.headroom)
     return solution, episode, episode.as_served(loads)[1]
 
 

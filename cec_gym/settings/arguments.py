@@ -16,7 +16,7 @@ from ..support import checks
 from ..topologies.instances import check_placement
 from .config import DEFAULTS, Arguments, Config
 from .effects import Effects, shared_effects
-from .events import parse_events
+from .events import CONTINUOUS, DISCRETE, parse_events
 from .network import parse_capacity_range, parse_coefficients, parse_topology
 from .scenarios import read_scenario
 from .sites import parse_sites
@@ -55,9 +55,11 @@ def given_arguments(arguments: Arguments, own: Arguments | None = None) -> dict[
     known = [*(DEFAULTS | owners() | dict(own or {}))]
     for name in arguments:
         if name not in (*known, "scenario"):
+            hint = checks.suggestion(name, [*known, "scenario"])
+            if name in DISCRETE | CONTINUOUS:
+                hint = f"it is an event, as in extra_events=[{{'kind': {name!r}}}]"
             raise UnknownArgumentError(
-                f"unknown argument {name!r}; {checks.suggestion(name, [*known, 'scenario'])} "
-                f"(unexpected keyword argument {name!r})"
+                f"unknown argument {name!r}; {hint} (unexpected keyword argument {name!r})"
             )
     given = {name: value for name, value in arguments.items() if value is not None}
     if "scenario" not in given:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, warn
 from ..readers.networks.roles import OPTIONS, parse_options
 from ..readers.networks.sources import fixed_topology
@@ -39,8 +41,11 @@ def parse_topology(values: dict[str, Any], mean_capacity: float, has_queues: boo
         topology = wireless_topology(values)
     else:
         topology = _wired_topology(values, mean_capacity, has_queues)
-    if isinstance(name := values["cost_coefficient"], str) and topology.link_coefficient is None:
-        raise InputError(f"cost_coefficient is {name!r}, but no link has such an attribute")
+    if isinstance(name := values["cost_coefficient"], str):
+        if topology.link_coefficient is None:
+            raise InputError(f"cost_coefficient is {name!r}, but no link has such an attribute")
+        if np.isnan(topology.link_coefficient).any():
+            warn(f"some links have no {name!r}, and get the cost coefficient 1")
     devices = values["devices"]
     if devices is None:
         return topology

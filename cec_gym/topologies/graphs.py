@@ -42,7 +42,8 @@ def topology_from_graph(graph: "nx.Graph[Any]") -> Topology:
     if loops:
         warn(f"dropped {loops} self-loop(s) from the network")
     if parallel:
-        warn(f"merged {parallel} parallel link(s); capacities add up where all are given")
+        kept = ", and the last delay and cost coefficient count" if any(others.values()) else ""
+        warn(f"merged {parallel} parallel link(s); capacities add up where all are given{kept}")
     ordered = sorted(capacities)  # so that the order of the edges does not change what is drawn
     delays, coefficients = (
         np.array([own.get(link, np.nan) for link in ordered]) if own else None

@@ -11,7 +11,8 @@ import reference
 from conftest import above_idle, play, random_actions
 
 import cec_agents
-from cec_gym import InputError
+import cec_gym
+from cec_gym import CECWarning, InputError
 
 DRAWN = {"cost_coefficient": (0.3, 2.5)}
 MIXED = [
@@ -127,6 +128,29 @@ def test_every_router_nears_the_optimum_of_these_costs(router, arguments):
     for _ in range(100):
         observation, *_, info = env.step(agent.act(observation))
     assert info["regret"] < 0.02 * (info["optimal_cost"] - info["idle_cost"])
+
+
+def test_gnn_keeps_off_the_hosts_barrier_from_its_first_steps():
+    setting = {"cost": "linear", "compute_cost": "mm1", "total_rate": 45, "max_episode_steps": 30}
+    assert cec_agents.compare(["gnn"], "CECRouting-v0", 12, **setting).rows[0]["mean_regret"] < 5
+
+
+def test_a_queue_is_full_where_its_coefficient_puts_the_barrier(recwarn):
+    cec_gym.solve(cost="mm1", cost_coefficient=0.2, total_rate=70)
+    assert not any("queue is full" in str(said.message) for said in recwarn)
+    with pytest.warns(CECWarning, match="queue is full"):
+        cec_gym.solve(cost="mm1", cost_coefficient=4, total_rate=25)
+    with pytest.warns(CECWarning, match="compute_cost=mm1 avoids"):
+        cec_gym.solve(cost="mm1", compute_cost="exp", total_rate=50)
+
+
+def test_what_is_assumed_of_a_links_coefficient_is_said():
+    graph = nx.cycle_graph(6)
+    graph.edges[0, 1]["price"] = 5
+    with pytest.warns(CECWarning, match="some links have no 'price'"):
+        gym.make("CEC-v0", topology=graph, cost_coefficient="price")
+    with pytest.raises(InputError, match="it is an event"):
+        gym.make("CEC-v0", capacity_noise=0.1)
 
 
 def test_sgps_published_bound_allows_for_the_coefficients():

@@ -17,6 +17,7 @@ from cec_gym import CECWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:loading a model")
 EXAMPLE, LINKS = ROOT / "examples/warehouse.yaml", ROOT / "examples/warehouse-links.csv"
+IDEAL = "--set", "channel_access=ideal"  # as the SimPy model's channel is
 
 
 def solved(scenario, folder, *flags):
@@ -30,7 +31,8 @@ def solved(scenario, folder, *flags):
 @pytest.fixture(scope="module")
 def plan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
-    return folder / "plan.yaml", solved(EXAMPLE, folder)
+    with pytest.warns(CECWarning, match="taken to be ideal, and is loaded to 75%"):
+        return folder / "plan.yaml", solved(EXAMPLE, folder, *IDEAL)
 
 
 @pytest.mark.filterwarnings("error::cec_gym.CECWarning")
@@ -87,9 +89,12 @@ def test_its_tables_as_fixed_weights_in_a_simpy_model(plan):
     assert np.mean(on_time) > 0.99 and np.mean(np.multiply(on_time, earned)) >= 53.5
 
 
-@pytest.mark.parametrize("more, fits", [(5, True), (10, False)])
-def test_how_many_more_cameras_the_channel_takes(more, fits, tmp_path):
+@pytest.mark.parametrize(
+    "access, more, fits", [("wifi", 0, True), ("wifi", 5, False), ("ideal", 5, True)]
+)
+def test_how_many_more_cameras_the_channel_takes(access, more, fits, tmp_path):
     scenario, added = yaml.safe_load(EXAMPLE.read_text()), [f"new{n}" for n in range(more)]
+    scenario["channel_access"] = access
     scenario["devices"] |= {name: {"version": "relay", "rate": 15} for name in added}
     scenario["channels"]["wifi"] += added
     (tmp_path / LINKS.name).write_text(
@@ -240,7 +245,8 @@ def test_where_nothing_fits_the_plan_still_serves_what_it_can(tmp_path):
 
 
 def test_no_host_is_left_idle_where_it_could_add_to_the_margin(tmp_path):
-    solution = solved(EXAMPLE, tmp_path, "--set", "total_rate=200", "--max-episode-steps", 20)
+    flags = "--set", "total_rate=200", "--max-episode-steps", 20
+    solution = solved(EXAMPLE, tmp_path, *IDEAL, *flags)
     serving = {entry["device"] for entry in solution["forwarding"] if entry["serves"]}
     assert serving == set(solution["hosts"]) and solution["earned"] == pytest.approx(54.7)
-    assert solution["rate_margin"] > 1.5  # the server alone takes 1.2 times this rate
+    assert solution["rate_margin"] > 1.25  # of fixed weights; the server alone has 1.2

@@ -10,6 +10,7 @@ import numpy as np
 from cec_gym.envs.allocation.kind import AllocationKind
 from cec_gym.interface.kind import TaskKind
 from cec_gym.routing.routers import ITERATIVE
+from cec_gym.simulation.varied_costs import costs_vary
 from cec_gym.support.arrays import Floats, Floats32, Values
 
 from ...core.agent import BatchedAct
@@ -151,5 +152,7 @@ def _beyond_training(kind: AllocationKind) -> str:
         "noise over 3": kind.noise > 3.0,
         "feedback over 4 steps late": config.feedback_delay > 4,
         "a cost of your own": config.cost_model.has_function,
+        "costs that differ among links and hosts": costs_vary(config),
+        "noisy capacities": any(event.kind == "capacity_noise" for event in config.events),
     }
     return " or ".join(name for name, holds in cases.items() if holds)

@@ -69,11 +69,12 @@ class LearnedPrice(CongestionPrice):
 
 def _beyond_training(config: Config) -> str:
     assert config.queues
-    arguments = config.arguments
+    arguments, (lightest, heaviest) = config.arguments, config.queues.load or (0.2, 1.1)
     cases = {
         "other than 5 candidates": arguments["candidates"] != 5,
         "reports over 9 slots old": arguments["report_age"] > 9,
         "a deadline under 45 or over 200 ms": not 45.0 <= config.queues.deadline_ms <= 200.0,
+        "a load under 0.2 or over 1.1": lightest < 0.2 or heaviest > 1.1,
         "shared channels": bool(arguments["channels"]),
     }
     return " or ".join(name for name, holds in cases.items() if holds)

@@ -266,7 +266,7 @@ def test_every_command_takes_it(cec):
     rows = json.loads(Path("results/benchmark/results.json").read_text())["comparisons"][0][
         "agents"
     ]
-    assert {"ppo", "milp", "static"} < {row["agent"] for row in rows}
+    assert {"imitation", "milp", "static"} < {row["agent"] for row in rows}
     assert "changes" in cec("compare", *task, "--episodes", 1).out
     assert "allocates" in cec("compare", "gs-oma", *task, status=2).err
 

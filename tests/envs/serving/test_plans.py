@@ -104,9 +104,9 @@ def test_the_default_placement_plan_runs_and_says_what_it_assumes():
     assert plan["missed"] < 0.01 and plan["earned"] > plan["given"]["earned"]
     assert "our dispatcher" in plan["assumes"][0] and "fixed weights" in plan["assumes"][1]
     devices = {int(name): {"version": version} for name, version in plan["placement"].items()}
-    envs = gym.make_vec("CECPlacement-v1", 8, instance=0, devices=devices)
+    envs = gym.make_vec("CECPlacement-v1", 24, instance=0, devices=devices)
     envs.reset(seed=1000)
-    info = [envs.step([list(plan["placement"].values())] * 8)[4] for _ in range(300)][-1]
+    info = [envs.step([list(plan["placement"].values())] * 24)[4] for _ in range(300)][-1]
     assert (info["late"] + info["dropped"]).sum() < 0.01 * info["arrived"].sum()
 
 

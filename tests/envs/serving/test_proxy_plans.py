@@ -111,6 +111,38 @@ def test_a_plan_earns_no_less_than_least_connections(site):
     assert_ahead_of_least_connections(cec_gym.solve("CECPlacement-v1", **site, **BOTH))
 
 
+def on_wifi(rate, **arguments):
+    """Eight cameras, and two boxes that serve the large model in 15 ms."""
+    site, cameras = boxes(rate), [f"camera{n}" for n in range(8)]
+    site["devices"] |= {"hub": {"version": "relay"}}
+    site["devices"] |= {name: {"version": "relay", "rate": rate / 8} for name in cameras}
+    site["topology"].add_edges_from((("hub", name) for name in cameras), mbps=100)
+    site |= {
+        "profile": [PROFILE[0], PROFILE[1] | {"ms": 15}],
+        "channels": {"air": ["hub", *cameras]},
+    }
+    site |= {"channel_access": "wifi", "deadline_ms": 120, "request_bits": 800_000}
+    return site | {"max_episode_steps": 12} | arguments
+
+
+def test_the_limits_leave_time_for_the_wait_on_a_channel():
+    assert cec_gym.solve("CECServing-v0", **on_wifi(80))["earned"] > 49.5
+
+
+def test_the_headroom_counts_towards_what_wifi_would_carry():
+    with pytest.warns(CECWarning, match="loaded to 90% with the headroom"):
+        cec_gym.solve("CECServing-v0", **on_wifi(80, channel_access="ideal"), headroom=1.4)
+
+
+def test_a_plan_says_which_models_it_changed_and_which_hardware_it_drew():
+    site = boxes(30, ("one", "two", "three"))
+    site["devices"]["one"]["version"] = "small"
+    del site["devices"]["three"]
+    with pytest.warns(CECWarning, match="drawn hardware: 'three'"):
+        plan = cec_gym.solve("CECServing-v0", **site, max_episode_steps=5)
+    assert "The plan changes the model that you gave 'one'." in plan["assumes"]
+
+
 def write_site(arguments):
     arguments = arguments | {"topology": nx.node_link_data(arguments["topology"], edges="links")}
     Path("site.yaml").write_text(yaml.safe_dump(arguments))
@@ -133,7 +165,7 @@ def test_what_is_missing_is_said_before_the_search(cec, monkeypatch):
     monkeypatch.delattr("cec_gym.planning.solution.plan_proxy")
     site = boxes(50)
     del site["devices"]["two"]["address"]
-    assert "'two' has none" in cec(*write_site(site), "--haproxy", "out.cfg", status=2).err
+    assert "has none for 'two'" in cec(*write_site(site), "--haproxy", "out.cfg", status=2).err
     site = boxes(50, proxy={"device": "hub"})
     assert "address" in cec(*write_site(site), "--haproxy", "out.cfg", status=2).err
     assert "named twice" in cec(*write_site(site), "--haproxy", "site.yaml", status=2).err

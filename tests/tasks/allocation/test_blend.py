@@ -55,6 +55,7 @@ def test_it_has_a_note_outside_what_it_trained_on():
     compare = functools.partial(cec_agents.compare, ["blend"], episodes=1, max_episode_steps=1)
     assert not compare(noise=2).rows[0]["note"]
     assert "noise over 3" in compare(noise=5).rows[0]["note"]
+    assert "costs that differ" in compare(compute_cost="mm1").rows[0]["note"]
 
 
 def test_other_weights_are_refused():

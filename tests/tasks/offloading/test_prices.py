@@ -19,7 +19,8 @@ def gaps(without, **arguments):
 
 
 def test_chance_keeps_sites_that_are_alike_apart():
-    *ours, as_one = gaps({"chance": 0, "taste": 0}, scenario=ROOT / "examples/warehouse.yaml")
+    warehouse = {"scenario": ROOT / "examples/warehouse.yaml", "channel_access": "ideal"}
+    *ours, as_one = gaps({"chance": 0, "taste": 0}, **warehouse)
     assert max(ours) < 5 and as_one > 20
 
 
@@ -55,6 +56,6 @@ def test_a_site_chooses_from_its_own_row_alone(name):
 def test_the_policy_has_a_note_outside_what_it_trained_on():
     usual, other = (
         cec_agents.compare(["learned-price"], ID, 1, max_episode_steps=1, **own).rows[0]["note"]
-        for own in ({}, {"candidates": 3})
+        for own in ({}, {"candidates": 3, "load": 2})
     )
-    assert "trained on" not in (usual or "") and "other than 5 candidates" in other
+    assert "trained on" not in (usual or "") and "5 candidates or a load under" in other

@@ -40,12 +40,13 @@ class Setting(NamedTuple):
     """What all devices are told beforehand."""
 
     curves: CostCurves
-    has_barrier: bool  # a link's cost soars at its capacity
+    has_barrier: bool  # a link's or a host's cost soars at its capacity
     is_still: bool
 
     @classmethod
     def of(cls, kind: TaskKind) -> "Setting":
-        return cls(CostCurves(kind.config), kind.config.cost == "mm1", not kind.changing)
+        has_barrier = "mm1" in (kind.config.cost, kind.config.compute_cost)
+        return cls(CostCurves(kind.config), has_barrier, not kind.changing)
 
 
 class Memory(NamedTuple):
