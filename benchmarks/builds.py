@@ -133,7 +133,9 @@ def compare(other: str, changed: Variables) -> None:
 
 
 def solve(other: str, changed: Variables) -> None:
-    site = "--scenario", str(ROOT / "examples" / "warehouse.yaml"), "--failures", "--json"
+    # The suite's warehouse never changes, so every release can read it.
+    warehouse = str(ROOT / "agents/suites/v1/warehouse.yaml")
+    site = "--scenario", warehouse, "--set", "splitting=round-robin", "--failures", "--json"
     for env_id in ("CECServing-v0", "CECPlacement-v1"):
         with tempfile.TemporaryDirectory() as folder:
             ours, theirs = Path(folder, "ours.json"), Path(folder, "theirs.json")
