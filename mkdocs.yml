@@ -31,6 +31,7 @@ plugins:
             members_order: source
             filters: ["!^_"]
             docstring_options: {warnings: false}
+extra_css: [tables.css]
 nav:
   - Home: index.md
   - Tutorial: [tutorial.md]

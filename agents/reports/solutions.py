@@ -122,8 +122,9 @@ def _forwarding(solution: Solution) -> str:
 def _failures(solution: Solution) -> str:
     lines = [["fails", "earned", "missed", "new plan: earned", "missed", "its changes"]]
     for row in solution["failures"]:
-        changes = _changes(row["new_plan"], solution["hosts"])
-        first, *more = textwrap.wrap(", ".join(changes) or "none helps", _WIDTH - 65)
+        helps = any(row["new_plan"][key] != row[key] for key in ("earned", "missed"))
+        changes = _changes(row["new_plan"], solution["hosts"]) if helps else []
+        first, *more = textwrap.wrap(", ".join(changes) or "none", _WIDTH - 65)
         lines.append([_short(row["device"]), *_figures(row, row["new_plan"]), first])
         lines += [[*[""] * 5, line] for line in more]
     return terminal("If one device fails", lines, split=False)
@@ -136,4 +137,4 @@ def _changes(plan: Solution, hosts: Mapping[str, Sequence[str]]) -> list[str]:
         if models != hosts.get(name)
     ]
     split = [f"{share:.0%} to {name}" for name, share in plan["shares"].items() if share]
-    return [*moved, *split] if plan["earned"] else []
+    return [*moved, *split]

@@ -88,6 +88,9 @@ def single_failures(env: Env, question: Question, plan: Deployment) -> Iterator[
             spare = replace(spare, start={d: int(v) for d, v in enumerate(placement) if v >= 0})
         trials = Trials(spare, ServingEpisode, question)
         replanned = trials.quick_test(shares := best_shares(trials))
+        # The old weights drop what they sent to the device, which may spare a full channel.
+        if unchanged.earned > replanned.earned and unchanged.missed <= replanned.missed:
+            spare, shares, replanned = planned, deployed, unchanged
         hosts = {name: held for name, held in _hosts(spare).items() if name != device}
         yield {
             "device": device,

@@ -251,3 +251,11 @@ def test_no_host_is_left_idle_where_it_could_add_to_the_margin(tmp_path):
     serving = {entry["device"] for entry in solution["forwarding"] if entry["serves"]}
     assert serving == set(solution["hosts"]) and solution["earned"] == pytest.approx(54.7)
     assert solution["rate_margin"] > 1.25  # of fixed weights; the server alone has 1.2
+
+
+def test_a_new_plan_is_never_worse_than_leaving_the_weights(cec):
+    flags = "--failures", "--max-episode-steps", 10, "--json", "p.json"
+    cec("solve", "--scenario", EXAMPLE, *flags)
+    for row in json.loads(Path("p.json").read_text())["failures"]:
+        new = row["new_plan"]
+        assert new["earned"] >= row["earned"] or new["missed"] < row["missed"]
