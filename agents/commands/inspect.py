@@ -67,8 +67,8 @@ def run(options: argparse.Namespace) -> None:
     ]
     if whole or reading.kind in ("topology", "positions"):
         is_planned = config.queues and config.queues.proxy  # and its first models are stand-ins
-        topology = config.topology if is_planned else config.starting_topology()
-        parts += inspection.topology_text(topology, rows)
+        shown = config.topology if is_planned else config.starting_topology()
+        parts += inspection.topology_text(shown, rows)
     if config.sites:
         parts.append(inspection.sites_text(config, rows))
     if config.trace:
