@@ -92,8 +92,10 @@ class Headroom(Allocator):
         estimate = seen.throughput / np.maximum(seen.busy, _LEAST_BUSY)
         measured = (estimate > 0.0) & ((seen.busy > _LEAST_BUSY) | (self.capacity == 0.0))
         blend = np.where(self.capacity > 0.0, 0.3, 1.0) * measured  # a running mean
-        if self._is_live:  # its meters can err, so a wild estimate counts only if a second follows
-            is_wild = (estimate > _WILD * self.capacity) | (self.capacity > _WILD * estimate)
-            is_wild &= measured & (self.capacity > 0.0)
-            blend, self.in_doubt = np.where(is_wild, self.in_doubt, blend), is_wild & ~self.in_doubt
+        if self._is_live:  # its meters can err, so the estimate after a wild one settles the matter
+            is_high = estimate > _WILD * self.capacity  # even a lower bound can show that
+            is_low = measured & (self.capacity > _WILD * estimate)
+            is_wild = (is_high | is_low) & (self.capacity > 0.0)
+            blend = np.where(self.in_doubt, measured | is_wild, blend * ~is_wild)
+            self.in_doubt = is_wild & ~(self.in_doubt & measured)
         self.capacity += blend * (estimate - self.capacity)
