@@ -48,7 +48,7 @@ def assert_that_it_replays(dataset):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run_and_links_lead_somewhere(page, cec, monkeypatch):
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("minari").resolve()))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("results/minari").resolve()))
     text = page.read_text("utf-8")
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists()
