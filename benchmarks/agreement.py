@@ -1,4 +1,4 @@
-"""How the fluid optimum fares under real queues: the table in docs/realism.md.
+"""How the fluid optimum fares under real queues: the figures in docs/realism.md.
 
 python benchmarks/agreement.py
 """

@@ -1,4 +1,4 @@
-"""Trains stock agents on the assisted environments, and rewrites the table in docs/results.md.
+"""Trains stock agents on the assisted environments, and prints the figures of docs/results.md.
 
     python benchmarks/assisted.py
 

@@ -1,4 +1,4 @@
-"""How the default controller fares on awkward measurements: the table in docs/realism.md.
+"""How the default controller fares on awkward measurements: the figures in docs/realism.md.
 
 python benchmarks/controller.py
 """

@@ -1,4 +1,4 @@
-"""CECServing-v0 beside Envoy and HTTP workers, on the same arrivals: the tables in docs/realism.md.
+"""CECServing-v0 beside Envoy and HTTP workers, on the same arrivals: figures in docs/realism.md.
 
 python benchmarks/real_stack.py [--only real-models]
 """

@@ -36,6 +36,10 @@ class LinkCosts(NamedTuple):
     own: Records[OwnCost]  # empty unless the kind is `BY_LINK`
     table: Floats  # by link; empty unless some cost is a user's function
 
+    @property
+    def coefficients(self) -> Floats | float:
+        return self.own["coefficient"] if len(self.own) else 1.0
+
 
 class CostModel(NamedTuple):
     """The costs that a user chose, each a built-in one's name or a function."""

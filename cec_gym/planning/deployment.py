@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..interface.env import SimulatedEnv
 from ..queues.episode import QueueEpisode
 from ..settings.config import Config
-from ..settings.events import Event
 from ..simulation.episode import AnyEpisode
 from ..support.arrays import Floats
 from .fixed_weights import OpenPlacement
@@ -24,7 +23,7 @@ from .plan import Question
 from .scenarios import pinned_arguments, with_only_used_models
 from .shares import as_deployed, best_shares
 from .solution import make_solvable, solve_instance
-from .trials import Trials
+from .trials import Case, Trials
 
 Env = gym.Env[Any, Any]
 
@@ -79,8 +78,7 @@ def single_failures(env: Env, question: Question, plan: Deployment) -> Iterator[
         question = question._replace(
             on_progress=lambda what, *_: on_progress(f"{device} fails: {what}", done, len(devices))  # noqa: B023 (used at once)
         )
-        failure = Event("device_failure", step=0, device=planned.topology.index(device))
-        broken = replace(planned, events=(*planned.events, failure))
+        broken = Case(fails=planned.topology.index(device)).applied_to(planned)
         spare = replace(with_all_models, events=broken.events, routing=routing)
         unchanged = Trials(broken, ServingEpisode, question).quick_test(deployed)
         if plan.placed:

@@ -42,6 +42,5 @@ def _warn_of_overload(episode: AnyEpisode, loads: Floats) -> None:
             + ("" if getattr(config, argument) == "mm1" else way_out)
         )
     is_queue = np.where(network.serves >= 0, config.compute_cost == "mm1", config.cost == "mm1")
-    coefficients = network.costs.own["coefficient"] if len(network.costs.own) else 1.0
-    if (is_queue & (coefficients * loads > MM1_KNEE)).any():
+    if (is_queue & (network.costs.coefficients * loads > MM1_KNEE)).any():
         warn("this network cannot carry the rate: some M/M/1 queue is full even at the optimum")

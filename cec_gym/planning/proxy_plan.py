@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.serving.arguments import OF_ROUTERS, ServingArguments
+from ..envs.serving.arguments import OF_WEIGHTS, ServingArguments
 from ..envs.serving.proxy_episode import ProxyEpisode
 from ..errors import warn
 from ..readers.files.notes import listed
@@ -16,12 +16,11 @@ from ..settings.proxy import BY_ROOM, CHECKS_TO_NOTICE, DISPATCHES
 from ..support import checks
 from ..support.arrays import Flags
 from .plan import Plan, Question
-from .proxy_search import Case, Choice, ProxySearch
+from .proxy_search import Choice, ProxySearch
 from .scenarios import spelt_out, with_only_used_models, with_versions
-from .trials import MOST_MISSED, Candidate, Trials
+from .trials import MOST_MISSED, Case, Trial, Trials
 
 _USUAL_PEAK = 1.2  # the multiple of the load that is shown where no headroom is asked for
-_OF_WEIGHTS = (*OF_ROUTERS, "splitting", "shares")
 
 
 def plan_proxy(config: Config, question: Question) -> Plan:
@@ -42,13 +41,14 @@ def plan_proxy(config: Config, question: Question) -> Plan:
     candidate, rival = (search.candidate(best, dispatch) for dispatch in DISPATCHES)
     shown = [Case(), *(wishes["headroom"] or [Case(_USUAL_PEAK)])]
     shown += failures if question.survive or question.shows_failures else []
-    cases = [_in_case(case, config, question, candidate, rival) for case in shown]
+    in_case = {case: Trials(case.applied_to(config), ProxyEpisode, question) for case in shown}
+    tests = {case: own.quick_test(candidate) for case, own in in_case.items()}
+    cases = [_row(case, config, tests[case], in_case[case].quick_test(rival)) for case in shown]
     for case, row in zip(shown, cases, strict=True):
         if row["missed"] > MOST_MISSED and any(case in own for own in wishes.values()):
             rest = "" if case in held or not held else ". The plan is for the other cases"
             warn(f"no plan was found that holds {_when(row)}: it misses {row['missed']:.1%}{rest}")
-    trials = Trials(config, ProxyEpisode, question)
-    test = trials.quick_test(candidate)
+    trials, test = in_case[Case()], tests[Case()]
     flows, _, episode = trials.mean_flows(candidate, test.rate)
     report = trials.report(test, trials.margin(candidate, test), "a proxy that dispatches by room")
     if any(case.fails is not None for case in shown):
@@ -87,7 +87,7 @@ def _with_open_models(config: Config, question: Question) -> tuple[dict[str, Any
         if config.profile and host not in config.topology.compute:
             runs[host] = ~np.isnan(config.profile.milliseconds[episode.hardware[host]])
     arguments = spelt_out(config, episode, question.seed)
-    return {name: value for name, value in arguments.items() if name not in _OF_WEIGHTS}, runs
+    return {name: value for name, value in arguments.items() if name not in OF_WEIGHTS}, runs
 
 
 def _departures(given: Config, choice: Choice) -> Iterator[str]:
@@ -126,11 +126,8 @@ def _granted(
     return best, held, costs
 
 
-def _in_case(
-    case: Case, config: Config, question: Question, plan: Candidate, rival: Candidate
-) -> dict[str, Any]:
-    tests = map(Trials(case.applied_to(config), ProxyEpisode, question).quick_test, (plan, rival))
-    ours, theirs = ({"earned": test.earned, "missed": test.missed} for test in tests)
+def _row(case: Case, config: Config, plan: Trial, rival: Trial) -> dict[str, Any]:
+    ours, theirs = ({"earned": test.earned, "missed": test.missed} for test in (plan, rival))
     fails = None if case.fails is None else str(config.topology.devices[case.fails])
     return {"load": case.load, "fails": fails, **ours, "least_connections": theirs}
 

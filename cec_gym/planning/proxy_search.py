@@ -11,28 +11,16 @@ from ..envs.serving.proxy_episode import ProxyEpisode
 from ..queues.episode import QueueEpisode
 from ..queues.hosts import NONE
 from ..settings.config import Config
-from ..settings.events import Event
 from ..settings.proxy import BY_ROOM
 from ..support.arrays import Flags, Floats
 from .plan import Question
-from .trials import MOST_MISSED, PRICE, Candidate, Trial, Trials
+from .trials import MOST_MISSED, PRICE, Candidate, Case, Trial, Trials
 
 _LOADS = (0.98, 0.9, 0.8, 0.65, 0.5, 0.0)  # to which the first placements fill the hosts
 _MOST_SIMULATED, _MOST_WEIGHED = 80, 3000  # choices in a search; most need no simulation
 _NOISE = 4e-5  # of a trial, as a part of the highest accuracy
 _PART_OF_DEADLINE = 0.95  # that a search plans for; HTTP and uneven hosts take the rest
 _OF_OTHER_CASES = 0.02  # the weight of what is earned in them
-
-
-class Case(NamedTuple):
-    load: float = 1.0  # as a multiple of the planned one
-    fails: int | None = None  # a host, from the start
-
-    def applied_to(self, config: Config) -> Config:
-        events = [Event("load_change", step=0, factor=self.load)] if self.load != 1.0 else []
-        if self.fails is not None:
-            events.append(Event("device_failure", step=0, device=self.fails))
-        return replace(config, events=(*config.events, *events))
 
 
 class Backend(NamedTuple):

@@ -40,6 +40,19 @@ _STEADY_STEPS, _PLAIN_OVERLOAD = 30, 0.1
 _SILENCE_S = 0.1
 
 
+class Case(NamedTuple):
+    """What a plan may meet."""
+
+    load: float = 1.0  # as a multiple of the planned one
+    fails: int | None = None  # a device, from the start
+
+    def applied_to(self, config: Config) -> Config:
+        events = [Event("load_change", step=0, factor=self.load)] if self.load != 1.0 else []
+        if self.fails is not None:
+            events.append(Event("device_failure", step=0, device=self.fails))
+        return replace(config, events=(*config.events, *events))
+
+
 class Candidate(NamedTuple):
     action: Floats  # shares, or each device's version
     placement: Floats | None = None  # each device's version from the start; negative at a relay
@@ -185,9 +198,8 @@ class Trials:
             factor = 2.0 * low if high == np.inf else (low * high) ** 0.5 or high / 4.0
             if not 1 / 64 <= factor <= 1024:
                 break
-            config = self.checked.config
-            events = (*config.events, Event("load_change", step=0, factor=factor))
-            scaled = self.checked._replace(config=replace(config, events=events), seed=self._seed)
+            config = Case(load=factor).applied_to(self.checked.config)
+            scaled = self.checked._replace(config=config, seed=self._seed)
             scaled = scaled._replace(repeats=max(round(scaled.repeats / max(factor, 1.0)), 1))
             try:
                 (trial,) = self.race([candidate], scaled, None, 0.0)

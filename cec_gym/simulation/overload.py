@@ -16,7 +16,7 @@ def warn_of_overload(config: Config, network: Network, coming_rates: Floats) -> 
         return
     way_out = 'lower the load, or use routing="omd-rt"'
     way_out += "" if config.queues else " with optimum=False"
-    sizes = network.capacity / (network.costs.own["coefficient"] if len(network.costs.own) else 1)
+    sizes = network.capacity / network.costs.coefficients
     for name, links, cost in (
         ("entry links", network.tail == network.source, config.cost),
         ("hosts", network.serves >= 0, config.compute_cost),

@@ -18,6 +18,7 @@ from ...settings.utilities import Formula
 from ...support import checks
 
 OF_ROUTERS = ("routing", "routing_rounds", "routing_step", "sgp_scaling")
+OF_WEIGHTS = (*OF_ROUTERS, "splitting", "shares")  # for which a proxy has no use
 
 
 class ServingArguments(TaskArguments):
@@ -118,7 +119,7 @@ class ServingArguments(TaskArguments):
         queues, profile, sites = config.queues, config.profile, config.sites
         assert queues
         is_sampled = profile and set(profile.samples) >= set(profile.batches) != set()
-        of_weights = (*OF_ROUTERS, "splitting", "shares") if queues.proxy else ()
+        of_weights = OF_WEIGHTS if queues.proxy else ()
         own = {
             **always("load", "deadline_ms", "step_seconds", "buffer", "service", "shares"),
             **always("discard_expired", "record_requests", "splitting", "channels", "proxy"),
