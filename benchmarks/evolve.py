@@ -43,9 +43,10 @@ class Recipe(NamedTuple):
     spread: float  # of a perturbation
     learning_rate: float
     floor: float  # of a regret
-    first_layer: float = 1.0  # its part of the spread and the rate; chance would scramble it
+    factors: Mapping[str, tuple[float, float]] = {}  # on the spread and the rate, for some arrays
     start: Callable[[], dict[str, Floats]] = dict  # arrays that do not start untrained
     only: str | None = None  # the one array that moves, if the others stay as they are
+    focus: Callable[[dict[str, Floats], Task], None] | None = None  # changes the noise in place
 
 
 def tuned_rule() -> dict[str, Floats]:
@@ -53,9 +54,19 @@ def tuned_rule() -> dict[str, Floats]:
     return {"log_settings": np.log([[rule.settings[name] for name in rule.search]])}
 
 
+def focus_on_priors(noise: dict[str, Floats], task: Task) -> None:
+    """One setting shows only what the priors' weights do along its own facts, so perturb only
+    that. Half the variance is common to the beliefs, as the mixture hides a change in one."""
+    facts, draws = blend.facts_for_priors(task.kind()), noise["priors"]
+    changes = 0.7 * (draws[:, 0] + draws[:, 1, :1])
+    draws[:] = np.einsum("f,pbc->pfbc", facts / np.linalg.norm(facts), changes)
+
+
+_BLEND = blend.Blend, blend.NAME, allocation_setting
+_BLEND_FACTORS = {"first": (0.4, 0.4), "priors": (1.8, 7.0)}  # chance would scramble the first
 _PRICE = learned_price.LearnedPrice, learned_price.NAME, offloading_setting
 RECIPES = {
-    "blend": Recipe(blend.Blend, blend.NAME, allocation_setting, 560, 0.14, 0.014, 0.003, 0.4),
+    "blend": Recipe(*_BLEND, 2500, 0.14, 0.005, 0.003, _BLEND_FACTORS, focus=focus_on_priors),
     "learned-price": Recipe(*_PRICE, 400, 0.08, 0.02, 0.2, start=tuned_rule),
     "congestion-price": Recipe(*_PRICE, 200, 0.25, 0.07, 0.2, only="log_settings"),
 }
@@ -84,25 +95,25 @@ def evolve(recipe: Recipe, generations: int, file: Path) -> Iterator[dict[str, F
     like, rng = recipe.agent.untrained, np.random.default_rng(0)
     flat = np.concatenate([values.ravel() for values in (like | recipe.start()).values()])
     moves = np.concatenate([[recipe.only in (None, n)] * own.size for n, own in like.items()])
-    scale = np.concatenate(
-        [[recipe.first_layer if n == "first" else 1.0] * own.size for n, own in like.items()]
-    )
+    factors = [[recipe.factors.get(n, (1.0, 1.0))] * own.size for n, own in like.items()]
+    spread, rate = (np.concatenate(factors) * [recipe.spread, recipe.learning_rate]).T
     momentum, mean_square = np.zeros_like(flat), 0.0
     for generation in range(generations):
         gradient = np.zeros_like(flat)
         for _ in range(SETTINGS):
             noise = moves * rng.standard_normal((PAIRS, len(flat)))
-            population = unflattened(
-                flat + recipe.spread * scale * np.vstack([noise, -noise]), like
-            )
             seeds = 2 * (FIRST_TRAINING_SEED + rng.integers(2**40, size=PAIRS)).tolist()
-            played = regrets(recipe, file, population, recipe.draw_setting(rng), seeds)
+            task = recipe.draw_setting(rng)
+            if recipe.focus:
+                recipe.focus(unflattened(noise, like), task)
+            population = unflattened(flat + spread * np.vstack([noise, -noise]), like)
+            played = regrets(recipe, file, population, task, seeds)
             up, down = np.log(played.clip(0.0) + recipe.floor).reshape(2, PAIRS)
             gradient += np.tanh(up - down) @ noise
         momentum += 0.1 * (gradient - momentum)
         mean_square += (np.mean(gradient[moves] ** 2) - mean_square) / min(generation + 1, 50)
         left = min(1.5 * (1.0 - generation / generations), 1.0)
-        flat = flat - left * recipe.learning_rate * scale * momentum / np.sqrt(mean_square)
+        flat = flat - left * rate * momentum / np.sqrt(mean_square)
         yield unflattened(flat, like)
 
 

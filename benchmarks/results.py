@@ -44,7 +44,9 @@ def offloading(**arguments: object) -> Task:
 
 TABLES = {
     "allocation": Table(
-        "apg blend thompson bayes-probe ppo gs-oma", {f"`{i}`": Task(i) for i in FLUID_IDS}, 200
+        "apg blend blend-rule thompson bayes-probe ppo gs-oma",
+        {f"`{i}`": Task(i) for i in FLUID_IDS},
+        200,
     ),
     "routing": Table(
         "gnn newton sgp omd-rt uniform",

@@ -1,4 +1,4 @@
-"""One policy for any setting: a rule that mixes four beliefs, and a network that corrects it."""
+"""One policy for any setting: a rule that mixes four beliefs, and trained corrections to it."""
 
 import copy
 import math
@@ -21,11 +21,15 @@ from ...learning.policies.policy_files import SHIPPED
 from .allocator import Allocator, allocation_kind
 from .bayes.belief import Forgetting
 from .bayes.belief_features import BeliefFeatures
-from .bayes.features import AllocationFeatures, ContextFeatures
+from .bayes.features import FORGETTING, AllocationFeatures, ContextFeatures
+from .bayes.priors import CHANGES, changed_assumptions, named_changes
 
-# Saved policies depend on every number in this file: a change needs a new name.
+# Saved policies depend on every number here and in what this imports: a change needs a new name.
 NAME = "blend-1"
-_BELIEFS, _INPUTS, _HIDDEN = 4, 23, 10
+# The fourth belief expects only the utility's level to jump, as it does when devices move.
+_FORGETTING = np.array([*FORGETTING, Forgetting(0.01, 0.15, 0.0002)])
+_BELIEFS, _FACTS, _INPUTS, _HIDDEN = len(_FORGETTING), 8, 23, 10
+_USUAL_RATE = 20.0  # of a version, which the usual prior suits
 _PROBE = 0.45  # in posterior standard deviations
 _EVIDENCE_UNIT = 3.0  # a belief with this much less log-likelihood gets 1/e of the weight
 _OF_BELIEF, _OF_CONTEXT = (list(own.__annotations__) for own in (BeliefFeatures, ContextFeatures))
@@ -38,17 +42,10 @@ _CONTEXT = [
 ]
 
 
-class _FourBeliefs(AllocationFeatures):
-    """The fourth expects only the utility's level to jump, as it does when devices move."""
-
-    forgetting = (*AllocationFeatures.forgetting, Forgetting(0.01, 0.15, 0.0002))
-    width = AllocationFeatures.width + len(_OF_BELIEF)
-
-
 class BlendRule(Allocator):
     """Moves to a mixture of four beliefs' best splits, each weighted by how well it has predicted
     of late and by what the arguments say of the world. It probes where the leading belief is least
-    sure."""
+    sure. It expects a utility that grows as the root of each version's rate."""
 
     name = "blend-rule"
     _learns_from = "any split"
@@ -57,8 +54,8 @@ class BlendRule(Allocator):
     def __init__(self, env: Env) -> None:
         super().__init__(env)
         self._kind = allocation_kind(env, self.name)
-        self.features, self.fresh = _FourBeliefs(self._kind, 1), True
-        self._prior = _prior(self._kind)
+        self.features, self.fresh = self._new_features(1), True
+        self._first_trust = _first_trust(self._kind)
 
     def reset(self, seed: int | None = None) -> None:
         self.fresh = True
@@ -68,8 +65,18 @@ class BlendRule(Allocator):
 
     def _batched(self, seeds: list[int], kind: TaskKind) -> BatchedAct:
         twin = copy.copy(self)
-        twin.features, twin.fresh = _FourBeliefs(self._kind, len(seeds)), True
+        twin.features, twin.fresh = self._new_features(len(seeds)), True
         return twin._act
+
+    def _new_features(self, count: int) -> AllocationFeatures:
+        kind, changes = self._kind, named_changes(self._changes_to_priors())
+        changes.scale[:] += 0.5 * _log_relative_rate(kind)
+        assumptions = changed_assumptions(self.versions, kind.noise, _FORGETTING, changes)
+        return AllocationFeatures(kind, count, assumptions)
+
+    def _changes_to_priors(self) -> Floats:
+        """Return them by [episode, belief, change]. One episode stands for all."""
+        return np.zeros((1, _BELIEFS, CHANGES))
 
     def _set_measured_rate(self, rate: float) -> None:
         self.features.set_measured_rate(rate)
@@ -83,7 +90,7 @@ class BlendRule(Allocator):
         evidence = self.features.statistics.log_evidence
         evidence = (evidence - evidence.max(1, keepdims=True)) / _EVIDENCE_UNIT
         corrections = self._corrections(beliefs, evidence, rows[:, 0, width:])
-        trust = self._prior + evidence.clip(-8.0) + 3.0 * corrections[:, :_BELIEFS]
+        trust = self._first_trust + evidence.clip(-8.0) + 3.0 * corrections[:, :_BELIEFS]
         mixture = np.exp(trust - trust.max(1, keepdims=True))
         mixture /= mixture.sum(1, keepdims=True)
         move = (beliefs[..., _TO_BEST] * mixture[:, None]).sum(2)
@@ -98,21 +105,28 @@ class BlendRule(Allocator):
 
 
 class Blend(BlendRule):
-    """`blend-rule` with a small trained network, which corrects the beliefs' weights, the length of
-    the move and the size of the probe. `weights` is a policy file, by default the shipped one.
-    `command` is the command that trained it."""
+    """`blend-rule` with trained priors, and a small trained network that corrects the beliefs'
+    weights, the length of the move and the size of the probe. `weights` is a policy file, by
+    default the shipped one. `command` is the command that trained it."""
 
     name = "blend"
-    untrained: ClassVar = small_network.new_weights(_INPUTS, _HIDDEN, _BELIEFS + 2)
+    untrained: ClassVar = {
+        **small_network.new_weights(_INPUTS, _HIDDEN, _BELIEFS + 2),
+        "priors": np.zeros((_FACTS, _BELIEFS, CHANGES)),
+    }
 
     def __init__(self, env: Env, weights: str | os.PathLike[str] | None = None) -> None:
-        super().__init__(env)
-        self.fitted, self._setting = weights is not None, _public_facts(self._kind)
         self._weights, self.command = small_network.read_weights(
             weights or SHIPPED / "blend.npz", NAME, self.untrained
         )
+        super().__init__(env)
+        self.fitted, self._setting = weights is not None, _public_facts(self._kind)
         if weights is None and (beyond := _beyond_training(self._kind)):
             self._provenance = Provenance(remark=f"trained on no setting with {beyond}")
+
+    def _changes_to_priors(self) -> Floats:
+        changes = np.tensordot(facts_for_priors(self._kind), self._weights["priors"], (0, -3))
+        return changes.reshape(-1, _BELIEFS, CHANGES)
 
     def _corrections(self, beliefs: Values, evidence: Floats, context: Values) -> Floats:
         mean, squared_distance = beliefs.mean(1), np.square(beliefs[..., _TO_BEST]).mean(1)
@@ -128,7 +142,7 @@ class Blend(BlendRule):
         return np.asarray(small_network.outputs(self._weights, inputs[:, None])[:, 0])
 
 
-def _prior(kind: AllocationKind) -> Floats:
+def _first_trust(kind: AllocationKind) -> Floats:
     """Return the logarithm of each belief's weight before any evidence, from the arguments."""
     if kind.config.topology.wireless and kind.changing:
         return np.array([0.0, 0.0, 0.0, 2.0])
@@ -144,6 +158,22 @@ def _public_facts(kind: AllocationKind) -> Floats:
     return np.array([*flags, 0.5 * math.log(kind.noise + 0.3)])
 
 
+def facts_for_priors(kind: AllocationKind) -> Floats:
+    """Return the numbers that the trained priors are linear in, each of a size of about 1. The
+    families of the utility and the cost are not among them, as those are for an agent to learn."""
+    rate, versions = _log_relative_rate(kind), math.log(kind.config.versions / 4)
+    return np.array(
+        [1.0, 0.6 * rate, 0.6 * (abs(rate) - 0.7), 0.8 * versions, *_public_facts(kind)]
+    )
+
+
+def _log_relative_rate(kind: AllocationKind) -> float:
+    if not kind.simulated:  # a controller converts its measurements to suit the usual prior
+        return 0.0
+    relative = kind.config.total_rate / kind.config.versions / _USUAL_RATE
+    return min(max(math.log(relative), -3.5), 3.0)
+
+
 def _beyond_training(kind: AllocationKind) -> str:
     config = kind.config
     cases = {
@@ -151,6 +181,7 @@ def _beyond_training(kind: AllocationKind) -> str:
         "over 16 versions": config.versions > 16,
         "noise over 3": kind.noise > 3.0,
         "feedback over 4 steps late": config.feedback_delay > 4,
+        "a utility of your own": "utility" in config.given and not isinstance(config.utility, str),
         "a cost of your own": config.cost_model.has_function,
         "costs that differ among links and hosts": costs_vary(config),
         "noisy capacities": any(event.kind == "capacity_noise" for event in config.events),

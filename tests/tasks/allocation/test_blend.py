@@ -26,10 +26,25 @@ def test_untrained_it_is_the_rule_alone_and_in_a_batch(tmp_path):
     assert alone[0] == pytest.approx(trained[11], rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.parametrize("env_id", ["CEC-v0", "CECDynamic-v0", "CECMobile-v0"])
+@pytest.mark.parametrize("env_id", ["CEC-v0", "CECGeant-v0", "CECMobile-v0"])
 def test_training_has_improved_on_the_rule(env_id):
     trained, rule = cec_agents.compare(["blend", "blend-rule"], env_id, 40).rows
     assert trained["iqm_regret"] < rule["iqm_regret"]
+
+
+@pytest.mark.parametrize("env_id", ["CEC-v0", "CECDynamic-v0", "CECGeant-v0", "CECMobile-v0"])
+def test_it_has_at_most_a_tenth_more_regret_than_thompson_sampling(env_id):
+    trained, rival = cec_agents.compare(["blend", "thompson"], env_id, 200).rows
+    assert trained["iqm_regret"] < 1.1 * rival["iqm_regret"]
+
+
+def test_the_rule_gains_at_a_low_rate_by_expecting_a_small_utility(monkeypatch):
+    def regret():
+        return cec_agents.compare(["blend-rule"], episodes=12, total_rate=3).rows[0]["iqm_regret"]
+
+    suited = regret()
+    monkeypatch.setattr(blend, "_USUAL_RATE", 1.0)
+    assert suited < 0.7 * regret()
 
 
 def test_it_does_not_drift_in_ten_thousand_steps():
@@ -55,6 +70,7 @@ def test_it_has_a_note_outside_what_it_trained_on():
     compare = functools.partial(cec_agents.compare, ["blend"], episodes=1, max_episode_steps=1)
     assert not compare(noise=2).rows[0]["note"]
     assert "noise over 3" in compare(noise=5).rows[0]["note"]
+    assert "your own" in compare(utility=[np.log1p] * 3).rows[0]["note"]
     assert "costs that differ" in compare(compute_cost="mm1").rows[0]["note"]
 
 
@@ -80,3 +96,12 @@ def test_the_training_command_moves_only_the_weights_of_its_recipe(tmp_path):
     agent = cec_agents.make(tmp_path / "rule.npz", gym.make("CECOffloading-v0"))
     moved = {name for name, own in agent.untrained.items() if not np.allclose(own, weights[name])}
     assert moved == {"log_settings"} and "--generations 1" in about["command"]
+
+
+def test_training_changes_the_priors_and_the_network(tmp_path):
+    script = ROOT / "benchmarks" / "evolve.py"
+    python(script, "blend", "--generations", 1, "--out", tmp_path / "blend.npz")
+    weights = read_policy(tmp_path / "blend.npz")[1]
+    assert weights["priors"].any() and weights["last"].any()
+    # Four settings were played, and each moves the priors only along its own facts.
+    assert np.linalg.matrix_rank(weights["priors"].reshape(8, -1), 1e-5) <= 4

@@ -14,15 +14,15 @@ from cec_gym.support.jit import inner_kernel, kernel
 
 from .additive_model import BASIS_SIZE, SHARED, set_regressors
 
-_PRIOR_MEAN = (12.0, 25.0, 4.0, 1.0)
-_PRIOR_STD = (10.0, 8.0, 5.0, 2.0)
-_SHARED_PRIOR_STD = (3.0, 10.0, 20.0)
+PRIOR_MEAN = (12.0, 25.0, 4.0, 1.0)
+PRIOR_STD = (10.0, 8.0, 5.0, 2.0)
+SHARED_PRIOR_STD = (3.0, 10.0, 20.0)
 _DIFFUSE_VARIANCE = 1e6  # of the level, before the first measurement
 # How far each weight is thought to jump at a change point, relative to the others. The wall
 # jumps most, as an overloaded link is the usual cause.
 _JUMP_STD = (4.0, 2.0, 4.0, 6.0)
 _SHARED_JUMP_STD = (0.5, 4.0, 4.0)
-_LEAST_NOISE_STD = 0.05  # the model is never exact
+LEAST_NOISE_STD = 0.05  # the model is never exact
 
 
 class FilterState:
@@ -84,13 +84,22 @@ def reset_to_prior(belief: Belief, noise: float) -> None:
     covariance[:] = 0.0
     level = len(mean) - SHARED
     for index in range(level):
-        mean[index] = _PRIOR_MEAN[index % BASIS_SIZE]
-        covariance[index, index] = _PRIOR_STD[index % BASIS_SIZE] ** 2
+        mean[index] = PRIOR_MEAN[index % BASIS_SIZE]
+        covariance[index, index] = PRIOR_STD[index % BASIS_SIZE] ** 2
     for index in range(SHARED):
-        covariance[level + index, level + index] = _SHARED_PRIOR_STD[index] ** 2
-    state.noise_variance = state.least_noise_variance = noise**2 + _LEAST_NOISE_STD**2
+        covariance[level + index, level + index] = SHARED_PRIOR_STD[index] ** 2
+    state.noise_variance = state.least_noise_variance = noise**2 + LEAST_NOISE_STD**2
     state.innovation = state.log_likelihood = 0.0
     state.measurements = 0
+
+
+@inner_kernel
+def restart(belief: Belief, prior: Belief) -> None:
+    belief.state[0] = prior.state[0]
+    for row in range(len(prior.mean)):
+        belief.mean[row] = prior.mean[row]
+        for column in range(len(prior.mean)):
+            belief.covariance[row, column] = prior.covariance[row, column]
 
 
 @kernel

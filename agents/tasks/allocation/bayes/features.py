@@ -30,9 +30,11 @@ from .belief import (
     learn,
     new_belief,
     reset_to_prior,
+    restart,
     select,
 )
 from .belief_features import BeliefFeatures, describe_belief, new_scratch, symlog
+from .priors import Assumptions
 
 # Saved policies depend on every number here and in what this imports: a change needs a new name.
 NAME = "allocation-1"
@@ -43,7 +45,7 @@ FEATURE_BOUND = 10.0
 # model fits badly, and for a moving one.
 BELIEFS = ("stationary", "misspecified", "moving")
 _STATIONARY, _MISSPECIFIED, _MOVING = range(len(BELIEFS))
-_FORGETTING = (
+FORGETTING = (
     Forgetting(0.01, 0.0002, 0.75),
     Forgetting(0.045, 0.07, 0.7),
     Forgetting(0.5, 0.3, 0.0002),
@@ -105,12 +107,19 @@ class Statistics(NamedTuple):
     log_evidence: Floats  # [env, belief]: a discounted sum of log-likelihoods
 
 
+def _usual_assumptions(kind: AllocationKind) -> Assumptions:
+    prior = new_belief(kind.config.versions, 1, len(BELIEFS))
+    for which in range(len(BELIEFS)):
+        reset_to_prior(Belief(*(part[0, which] for part in prior)), kind.noise)
+    return Assumptions(prior, np.array([FORGETTING]))
+
+
 class AllocationFeatures:
-    """The running statistics of `count` environments."""
+    """The running statistics of `count` environments. `assumptions` may have more beliefs, whose
+    features then widen each row."""
 
     name = NAME
     width = len(FEATURE_NAMES)
-    forgetting: tuple[Forgetting, ...] = _FORGETTING  # a subclass may add beliefs, and their width
     directions: tuple[int, ...] = DIRECTIONS
     # What a controller saves.
     memory = (
@@ -118,10 +127,14 @@ class AllocationFeatures:
         *(f"statistics.{part}" for part in Statistics._fields),
     )
 
-    def __init__(self, kind: AllocationKind, count: int) -> None:
-        self._layout, self._noise, delay = kind.layout, kind.noise, kind.config.feedback_delay
+    def __init__(
+        self, kind: AllocationKind, count: int, assumptions: Assumptions | None = None
+    ) -> None:
+        self._layout, delay = kind.layout, kind.config.feedback_delay
         self.versions = self.groups = versions = kind.config.versions
-        self._forgetting, beliefs = np.array(self.forgetting), len(self.forgetting)
+        self._assumptions = assumptions or _usual_assumptions(kind)
+        beliefs = self._assumptions.forgetting.shape[1]
+        self.width = beliefs * len(_BELIEF_FEATURES) + len(_CONTEXT_FEATURES)
         self.beliefs = new_belief(versions, count, beliefs)
         self.statistics = Statistics(
             history=new_records(History, count),
@@ -141,7 +154,7 @@ class AllocationFeatures:
         features = np.zeros((len(fresh), self.versions, self.width), np.float32)
         # The same memory, with names.
         shape, strides = features.shape[:2], features.strides[:2]
-        size, beliefs = _BELIEF_FEATURES.itemsize, len(self.forgetting)
+        size, beliefs = _BELIEF_FEATURES.itemsize, self.beliefs.mean.shape[1]
         by_belief: Values = np.ndarray(
             (*shape, beliefs), _BELIEF_FEATURES, features, 0, (*strides, size)
         )
@@ -159,8 +172,7 @@ class AllocationFeatures:
             seen.next_rate.copy(),
             fresh,
             chosen,
-            self._noise,
-            self._forgetting,
+            self._assumptions,
             by_belief,
             context,
             features,
@@ -192,8 +204,7 @@ def _observe(
     next_rates: Floats,
     fresh: Flags,
     chosen: Flags,
-    noise: float,
-    forgetting: Floats,  # the fields of Forgetting, by belief
+    assumptions: Assumptions,
     by_belief: Values,  # of BeliefFeatures: [env, version, belief]
     context: Values,  # of ContextFeatures: [env, version]
     numbers: Floats32,
@@ -205,8 +216,12 @@ def _observe(
             continue
         history, anchor = statistics.history[env], statistics.anchor[env]
         shares, utility, next_rate = applied[env], utilities[env], next_rates[env]
+        assumed = env % len(assumptions.forgetting)
+        forgetting = assumptions.forgetting[assumed]
         if fresh[env]:
-            _begin(select(beliefs, env), statistics, env, utility, next_rate, noise)
+            for which in range(len(forgetting)):
+                restart(select(beliefs, (env, which)), select(assumptions.prior, (assumed, which)))
+            _begin(statistics, env, utility, next_rate)
         if history.first_rate == 0.0:
             history.first_rate = next_rate
         reference = max(history.first_rate, 1e-30)
@@ -239,14 +254,11 @@ def _observe(
 
 
 @inner_kernel
-def _begin(
-    beliefs: Belief, statistics: Statistics, env: int, utility: float, rate: float, noise: float
-) -> None:
+def _begin(statistics: Statistics, env: int, utility: float, rate: float) -> None:
     versions, history = statistics.anchor.shape[1], statistics.history[env]
     statistics.anchor[env] = 1.0 / versions
     statistics.log_evidence[env] = 0.0
-    for which in range(len(beliefs.mean)):
-        reset_to_prior(select(beliefs, which), noise)
+    for which in range(statistics.probe.shape[1]):
         for version in range(versions):  # any direction that favours no version
             statistics.probe[env, which, version] = math.cos(2.4 * version)
     history.steps = history.first_rate = history.progress = history.recent_surprise = 0.0
