@@ -7,8 +7,10 @@ Seed 1 chooses among agents, and seed 2 tests them. Training draws with seeds fa
 
 import argparse
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,8 @@ from results import ROOT, fill_in, markdown
 
 import cec_agents
 from cec_agents.core.task import Task
+from cec_agents.learning.policies.policy_files import SHIPPED, read_policy, write_policy
+from cec_agents.tasks.allocation import blend
 from cec_agents.tasks.allocation.apg.drawn_settings import changed_setting
 from cec_gym import CECWarning
 
@@ -53,13 +57,27 @@ def measured(task: Task, steps: int, is_drawn: bool, seed: int, names: list[str]
     return Setting(steps, is_drawn, ratios)
 
 
-def table(names: list[str], seed: int, count: int) -> list[list[str]]:
+def halves_of_blend(folder: Path) -> dict[str, str]:
+    """Write `blend` with one trained part, and return the two files by their labels."""
+    trained, untrained = read_policy(SHIPPED / "blend.npz")[1], blend.Blend.untrained
+    halves = {
+        "Its priors only": {**untrained, "priors": trained["priors"]},
+        "Its network only": {**trained, "priors": untrained["priors"]},
+    }
+    for label, weights in halves.items():
+        write_policy(folder / f"{label}.npz", weights, blend.NAME, "")
+    return {label: str(folder / f"{label}.npz") for label in halves}
+
+
+def table(agents: Mapping[str, str], seed: int, count: int) -> list[list[str]]:
+    """`agents` are by their labels."""
+    names = list(agents.values())
     settings = [measured(Task("CEC-v0", own), 300, False, seed, names) for own in NEAR_THE_DEFAULT]
     for number in range(count):
         task = changed_setting(np.random.default_rng([seed, number]))
         steps = LONG_EPISODE if number % LONG_EVERY == 0 else 300
         settings.append(measured(task, steps, True, seed, names))
-    lines = [["Settings", "How many", *(f"`{name}`" for name in names)]]
+    lines = [["Settings", "How many", *agents]]
     for name, belongs in GROUPS.items():
         if group := [one.ratios for one in settings if belongs(one)]:
             cells = (
@@ -74,11 +92,15 @@ def table(names: list[str], seed: int, count: int) -> list[list[str]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("agents", nargs="*", default=["blend", "blend-rule", "apg"])
+    parser.add_argument("agents", nargs="*")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--settings", type=int, default=40)
     flags = parser.parse_args()
-    made = markdown(table(flags.agents, flags.seed, flags.settings))
+    with tempfile.TemporaryDirectory() as scratch:
+        usual = {"`blend`": "blend", **halves_of_blend(Path(scratch))}
+        usual |= {"`blend-rule`": "blend-rule", "`apg`": "apg"}
+        chosen = {f"`{name}`": name for name in flags.agents} or usual
+        made = markdown(table(chosen, flags.seed, flags.settings))
     print(made)
     if len(sys.argv) == 1:
         fill_in(ROOT / "docs" / "results.md", {"agents": made}, marker="drawn settings")

@@ -16,7 +16,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from training_settings import allocation_setting, offloading_setting
@@ -29,6 +29,7 @@ from cec_agents.tasks.allocation import blend
 from cec_agents.tasks.offloading import learned_price
 from cec_agents.tasks.offloading.congestion_price import CongestionPrice
 from cec_gym import CECWarning
+from cec_gym.envs.allocation.kind import AllocationKind
 from cec_gym.support.arrays import Floats
 
 FIRST_TRAINING_SEED = 2**49
@@ -57,16 +58,24 @@ def tuned_rule() -> dict[str, Floats]:
 def focus_on_priors(noise: dict[str, Floats], task: Task) -> None:
     """One setting shows only what the priors' weights do along its own facts, so perturb only
     that. Half the variance is common to the beliefs, as the mixture hides a change in one."""
-    facts, draws = blend.facts_for_priors(task.kind()), noise["priors"]
+    facts, draws = blend.facts_for_priors(cast(AllocationKind, task.kind())), noise["priors"]
     changes = 0.7 * (draws[:, 0] + draws[:, 1, :1])
     draws[:] = np.einsum("f,pbc->pfbc", facts / np.linalg.norm(facts), changes)
 
 
-_BLEND = blend.Blend, blend.NAME, allocation_setting
-_BLEND_FACTORS = {"first": (0.4, 0.4), "priors": (1.8, 7.0)}  # chance would scramble the first
 _PRICE = learned_price.LearnedPrice, learned_price.NAME, offloading_setting
 RECIPES = {
-    "blend": Recipe(*_BLEND, 2500, 0.14, 0.005, 0.003, _BLEND_FACTORS, focus=focus_on_priors),
+    "blend": Recipe(
+        blend.Blend,
+        blend.NAME,
+        allocation_setting,
+        generations=3000,
+        spread=0.14,
+        learning_rate=0.004,
+        floor=0.003,
+        factors={"first": (0.4, 0.4), "priors": (1.8, 7.0)},  # chance would scramble the first
+        focus=focus_on_priors,
+    ),
     "learned-price": Recipe(*_PRICE, 400, 0.08, 0.02, 0.2, start=tuned_rule),
     "congestion-price": Recipe(*_PRICE, 200, 0.25, 0.07, 0.2, only="log_settings"),
 }

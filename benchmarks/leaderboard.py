@@ -22,7 +22,7 @@ SHIPPED = {
     "allocation": "blend blend-rule apg thompson bayes-probe ppo gs-oma gs-oga gs-oma-decay "
     "spsa omad best-fixed oracle uniform random",
     "routing": "gnn newton sgp gallager omd-rt uniform",
-    "joint": "blend+gnn thompson+newton omad uniform",
+    "joint": "blend+gnn blend-rule+gnn thompson+newton omad uniform",
     "serving": "marginal headroom backoff ppo thompson gs-oma fastest most-accurate uniform",
     "placement": "forecast imitation look-ahead threshold milp static unchanged clairvoyant",
     "offloading": "learned-price congestion-price ppo two-choices least-wait local dispatcher",

@@ -28,9 +28,20 @@ def allocation_setting(rng: np.random.Generator) -> Task:
         more["extra_events"] = failures(rng, 0.015)
     if rng.random() < 0.05:
         more["feedback_delay"] = int(rng.integers(1, 5))
+    if rng.random() < 0.07:
+        more["trace"] = _with_quiet_spells(rng)
+    if rng.random() < 0.15:
+        more["routing"] = str(rng.choice(["omd-rt", "omd-rt", "sgp"]))
     if rng.random() < 0.05:  # so that it learns to settle
         more["max_episode_steps"] = 1000
     return Task.of(task.env_id, {**task.arguments, **more})
+
+
+def _with_quiet_spells(rng: np.random.Generator) -> dict[str, list[float]]:
+    """Return a trace that may begin in either spell. A third of the quiet ones are idle."""
+    quiet = 0.0 if rng.random() < 1 / 3 else between(rng, 0.01, 0.5)
+    rates = np.repeat([1.0, quiet], [int(rng.integers(20, 80)), round(between(rng, 3, 60))])
+    return {"rates": np.roll(rates, rng.integers(len(rates))).tolist()}
 
 
 def _near_a_registered_one(rng: np.random.Generator) -> Task:

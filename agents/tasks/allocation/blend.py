@@ -29,6 +29,7 @@ NAME = "blend-1"
 # The fourth belief expects only the utility's level to jump, as it does when devices move.
 _FORGETTING = np.array([*FORGETTING, Forgetting(0.01, 0.15, 0.0002)])
 _BELIEFS, _FACTS, _INPUTS, _HIDDEN = len(_FORGETTING), 8, 23, 10
+_SETTLES_AFTER = 1000.0  # steps, the longest that it trains on
 _USUAL_RATE = 20.0  # of a version, which the usual prior suits
 _PROBE = 0.45  # in posterior standard deviations
 _EVIDENCE_UNIT = 3.0  # a belief with this much less log-likelihood gets 1/e of the weight
@@ -72,6 +73,8 @@ class BlendRule(Allocator):
         kind, changes = self._kind, named_changes(self._changes_to_priors())
         changes.scale[:] += 0.5 * _log_relative_rate(kind)
         assumptions = changed_assumptions(self.versions, kind.noise, _FORGETTING, changes)
+        if not kind.changing:  # to go on forgetting would make the regret rise again
+            assumptions = assumptions._replace(settles_after=_SETTLES_AFTER)
         return AllocationFeatures(kind, count, assumptions)
 
     def _changes_to_priors(self) -> Floats:
@@ -116,6 +119,7 @@ class Blend(BlendRule):
     }
 
     def __init__(self, env: Env, weights: str | os.PathLike[str] | None = None) -> None:
+        # The weights come first, since the rule builds its priors from them.
         self._weights, self.command = small_network.read_weights(
             weights or SHIPPED / "blend.npz", NAME, self.untrained
         )
@@ -125,8 +129,8 @@ class Blend(BlendRule):
             self._provenance = Provenance(remark=f"trained on no setting with {beyond}")
 
     def _changes_to_priors(self) -> Floats:
-        changes = np.tensordot(facts_for_priors(self._kind), self._weights["priors"], (0, -3))
-        return changes.reshape(-1, _BELIEFS, CHANGES)
+        by_episode = self._weights["priors"].reshape(-1, _FACTS, _BELIEFS, CHANGES)
+        return np.asarray(np.einsum("f,efbc->ebc", facts_for_priors(self._kind), by_episode))
 
     def _corrections(self, beliefs: Values, evidence: Floats, context: Values) -> Floats:
         mean, squared_distance = beliefs.mean(1), np.square(beliefs[..., _TO_BEST]).mean(1)
@@ -159,8 +163,8 @@ def _public_facts(kind: AllocationKind) -> Floats:
 
 
 def facts_for_priors(kind: AllocationKind) -> Floats:
-    """Return the numbers that the trained priors are linear in, each of a size of about 1. The
-    families of the utility and the cost are not among them, as those are for an agent to learn."""
+    """Return the numbers that the trained priors are linear in. The constants bring each to a
+    size of about 1. The families of the utility and the cost are left for the agent to learn."""
     rate, versions = _log_relative_rate(kind), math.log(kind.config.versions / 4)
     return np.array(
         [1.0, 0.6 * rate, 0.6 * (abs(rate) - 0.7), 0.8 * versions, *_public_facts(kind)]

@@ -47,9 +47,12 @@ def test_the_rule_gains_at_a_low_rate_by_expecting_a_small_utility(monkeypatch):
     assert suited < 0.7 * regret()
 
 
-def test_it_does_not_drift_in_ten_thousand_steps():
-    regrets = cec_agents.compare(["blend"], episodes=2, max_episode_steps=10_000).regrets["blend"]
-    assert (regrets[:, -2000:].mean(1) < regrets[:, 100:300].mean(1)).all()
+@pytest.mark.parametrize("name", ["blend", "blend-rule"])
+def test_it_does_not_drift_in_ten_thousand_steps(name):
+    regrets = cec_agents.compare([name], episodes=16, max_episode_steps=10_000).regrets[name]
+    early, late = regrets[:, 100:300].mean(1), regrets[:, -2000:].mean(1)
+    # A few episodes are near the optimum early by luck, also under Thompson sampling.
+    assert late.mean() < 0.5 * early.mean() and (late < early).mean() >= 0.75
 
 
 def test_a_controller_goes_on_alike_after_it_was_saved(tmp_path):

@@ -14,7 +14,7 @@ def changed(**numbers):
     changes = priors.named_changes(np.zeros((1, 1, priors.CHANGES)))
     for name, values in numbers.items():
         getattr(changes, name)[:] = values
-    prior, forgetting = priors.changed_assumptions(2, 0.5, FORGETTING, changes)
+    prior, forgetting, _ = priors.changed_assumptions(2, 0.5, FORGETTING, changes)
     noise = prior.state["noise_variance"].item()
     return prior.mean[0, 0], prior.covariance[0, 0], noise, forgetting[0, 0]
 
@@ -47,7 +47,9 @@ def test_a_weight_that_varies_with_the_slope_keeps_its_variance():
 
 def test_any_changes_give_a_covariance_and_probabilities():
     numbers = np.random.default_rng(0).normal(0, 2, (50, 1, priors.CHANGES))
-    prior, forgetting = priors.changed_assumptions(5, 0, FORGETTING, priors.named_changes(numbers))
+    prior, forgetting, _ = priors.changed_assumptions(
+        5, 0, FORGETTING, priors.named_changes(numbers)
+    )
     eigenvalues = np.linalg.eigvalsh(prior.covariance)
     assert prior.covariance == pytest.approx(prior.covariance.swapaxes(-1, -2))
     assert (eigenvalues[..., 0] > -1e-12 * eigenvalues[..., -1]).all()

@@ -134,7 +134,7 @@ class AllocationFeatures:
         self.versions = self.groups = versions = kind.config.versions
         self._assumptions = assumptions or _usual_assumptions(kind)
         beliefs = self._assumptions.forgetting.shape[1]
-        self.width = beliefs * len(_BELIEF_FEATURES) + len(_CONTEXT_FEATURES)
+        self.width += (beliefs - len(BELIEFS)) * len(BeliefFeatures.__annotations__)
         self.beliefs = new_belief(versions, count, beliefs)
         self.statistics = Statistics(
             history=new_records(History, count),
@@ -216,7 +216,7 @@ def _observe(
             continue
         history, anchor = statistics.history[env], statistics.anchor[env]
         shares, utility, next_rate = applied[env], utilities[env], next_rates[env]
-        assumed = env % len(assumptions.forgetting)
+        assumed = env if len(assumptions.forgetting) > 1 else 0
         forgetting = assumptions.forgetting[assumed]
         if fresh[env]:
             for which in range(len(forgetting)):
@@ -229,10 +229,12 @@ def _observe(
         for version in range(versions):
             anchor[version] += ANCHOR_RATE * (shares[version] - anchor[version])
         evidence = statistics.log_evidence[env]
+        unsettled = min(assumptions.settles_after / max(history.steps, 1.0), 1.0) ** 2
         for which in range(len(forgetting)):
             belief, own_way = select(beliefs, (env, which)), forgetting[which]
             if load > 0.0:
-                learn(belief, shares, load, utility, Forgetting(own_way[0], own_way[1], own_way[2]))
+                way = Forgetting(unsettled * own_way[0], unsettled * own_way[1], own_way[2])
+                learn(belief, shares, load, utility, way)
             probe, features = statistics.probe[env, which], by_belief[env, :, which]
             describe_belief(belief, anchor, next_load, unit, probe, scratch, features)
             evidence[which] = 0.98 * evidence[which] + belief.state[0].log_likelihood
